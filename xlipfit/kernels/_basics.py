@@ -1,0 +1,86 @@
+"""Small pieces that the other kernels share."""
+
+import numpy as np
+
+from xlipfit._types import Floats, Ints
+from xlipfit.kernels._jit import kernel
+
+
+@kernel
+def lesser(new: float, old: float) -> float:
+    """The minimum in one instruction. A NaN in `new` is ignored."""
+    return new if new < old else old
+
+
+@kernel
+def greater(new: float, old: float) -> float:
+    """The maximum in one instruction. A NaN in `new` is ignored."""
+    return new if new > old else old
+
+
+@kernel
+def clip(value: float, low: float, high: float) -> float:
+    return lesser(high, greater(low, value))
+
+
+@kernel
+def reading(value: float) -> float:
+    """The value, with infinity turned to NaN without a branch."""
+    return value + (value - value)
+
+
+@kernel
+def gather(x: Floats, order: Ints, row: Floats, xs: Floats, ys: Floats) -> int:
+    """Pack one series' readings into `xs` and `ys`, in order, and return their count."""
+    n = 0
+    for i in range(x.size):
+        value = row[np.uint64(order[i])]
+        xs[np.uint64(n)] = x[i]
+        ys[np.uint64(n)] = value
+        n += abs(value) < np.inf
+    return n
+
+
+@kernel
+def merge_repeats(xs: Floats, ys: Floats, n: int) -> int:
+    """Replace the readings at each position by their mean, and return the new count."""
+    count = first = 0
+    total = 0.0
+    for i in range(n):
+        total += ys[i]
+        if i + 1 == n or xs[i + 1] > xs[i]:
+            xs[count], ys[count] = xs[i], total / (i + 1 - first)
+            count, first, total = count + 1, i + 1, 0.0
+    return count
+
+
+@kernel
+def useful_pairs(lbs: Floats, slacks: Floats, lb: Floats, slack: Floats) -> int:
+    """Pack the pairs that can matter, given ascending LBs, and return their count.
+
+    A steeper pair that allows no less slack than an earlier one never tightens a band.
+    """
+    count = 0
+    least = np.inf
+    for k in range(lbs.size):
+        if slacks[k] < least and lbs[k] >= 0:
+            least = slacks[k]
+            lb[count], slack[count] = lbs[k], least
+            count += 1
+    return count
+
+
+@kernel
+def summarize(y: Floats) -> Floats:
+    """The count, least and greatest of each series' readings."""
+    out = np.empty((3, y.shape[0]))
+    for r in range(y.shape[0]):
+        count, low, high = 0, np.inf, -np.inf
+        for i in range(y.shape[1]):
+            value = reading(y[r, i])
+            count += value == value
+            low, high = lesser(value, low), greater(value, high)
+        out[0, r] = count
+        out[1, r] = low if count else np.nan
+        out[2, r] = high if count else np.nan
+    return out
