@@ -1,0 +1,45 @@
+"""The operands of a task, for one tile of locations."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from xlipfit._types import Floats
+from xlipfit.kernels._basics import summarize
+
+
+@dataclass(frozen=True)
+class Block:
+    """Every array is ``[location, value]``."""
+
+    values: Floats
+    lb: Floats | None = None
+    bd: Floats | None = None
+    #: The reference at the sites, and where results are wanted (at the queries, or its mean).
+    reference: Floats | None = None
+    offset: Floats | None = None
+
+    @cached_property
+    def y(self) -> Floats:
+        """What the assumption describes: the values, or their difference from the reference."""
+        return self.values if self.reference is None else self.values - self.reference
+
+    @cached_property
+    def _summary(self) -> Floats:
+        return summarize(self.y)
+
+    @property
+    def count(self) -> Floats:
+        return self._summary[0]
+
+    @property
+    def rounding(self) -> Floats:
+        """How far rounding alone can move a BD."""
+        return 1e-12 * np.abs(self._summary[1:]).max(axis=0)[:, None]
+
+    def restore(self, difference: Floats) -> Floats:
+        """Add the reference back."""
+        if self.offset is None:
+            return difference
+        return difference + np.where(np.isfinite(self.offset), self.offset, np.nan)

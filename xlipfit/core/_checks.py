@@ -1,0 +1,121 @@
+"""Checks of arguments that the NumPy and the xarray interfaces share."""
+
+import math
+import os
+from collections.abc import Sequence
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from xlipfit._types import Array, Floats
+from xlipfit.core._geometry import NO_LIMITS, Limits
+
+
+def choice(name: str, value: Any, choices: Sequence[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name}={value!r} is not known; use one of {list(choices)}")
+    return value
+
+
+def switch(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool | np.timedelta64)
+
+
+def positive(name: str, value: Any) -> float:
+    if not is_number(value):
+        raise TypeError(f"{name} must be a positive number here, not {value!r}")
+    if not 0 < value < math.inf:
+        raise ValueError(f"{name} must be positive and finite, not {value!r}")
+    return float(value)
+
+
+def fraction(name: str, value: Any) -> float:
+    if not is_number(value) or not 0 < value < 1:
+        raise ValueError(f"{name} must be a share between 0 and 1, not {value!r}")
+    return float(value)
+
+
+def count(name: str, value: Any, least: int) -> int:
+    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    return int(value)
+
+
+def real_dtype(name: str, dtype: Any) -> None:
+    kind = getattr(dtype, "kind", "O")
+    if kind not in "fiub":
+        remedy = "take .real or abs() of it" if kind == "c" else "convert it with .astype(float)"
+        raise TypeError(f"{name} must hold real numbers, but its dtype is {dtype}; {remedy}")
+
+
+def numbers(name: str, value: Any) -> Floats:
+    """Plain real numbers as float64. Masked values become NaN."""
+    if hasattr(value, "magnitude"):
+        raise TypeError(f"{name} is a pint quantity; pass its magnitude, in the data's units")
+    array = np.asarray(value)
+    if array.dtype.kind not in "fiu":
+        raise TypeError(f"{name} must be a number or hold real numbers, not {value!r}")
+    return np.ma.filled(value.astype(float), np.nan) if np.ma.isMA(value) else array.astype(float)
+
+
+def not_negative(name: str, values: Array, allow_nan: bool) -> None:
+    bad = (values < 0) | (np.isinf(values) if allow_nan else ~np.isfinite(values))
+    if bad.any():
+        raise ValueError(
+            f"{name} must be finite and not negative, but {values[bad].flat[0]} was given; "
+            "use 0 or more"
+        )
+
+
+def falling(bd: Array) -> None:
+    """Refuse a curve, along the last axis, that rises by more than a solver's rounding."""
+    slack = 1e-6 * np.fmax.reduce(bd, axis=-1, keepdims=True, initial=0.0)
+    if (bd > np.fmin.accumulate(bd, axis=-1) + slack).any():
+        raise ValueError(
+            "curve rises with lb, but an LB-BD curve never does. If it combines curves taken "
+            "on different grids, compute them on one with lbbd(lb=...)"
+        )
+
+
+def limits(value: Any) -> Limits:
+    if value is None:
+        return NO_LIMITS
+    if not isinstance(value, tuple | list | np.ndarray) or len(value) != 2:
+        raise TypeError(f"limits must be (low, high), where either may be None, not {value!r}")
+    low, high = (none if end is None else end for end, none in zip(value, NO_LIMITS, strict=True))
+    if not (is_number(low) and is_number(high) and low <= high):
+        raise ValueError(f"limits must be numbers or None with low <= high, not {value!r}")
+    return float(low), float(high)
+
+
+def exclusive(lb: Any, bd: Any, curve: Any) -> None:
+    if curve is not None and (lb is not None or bd is not None):
+        raise ValueError("curve already holds its lb and bd; pass either curve, or lb and bd")
+
+
+def _memory() -> float:
+    """The bytes of memory on this machine, or allowed to this container if that is less."""
+    try:
+        total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError, OSError):
+        return math.inf
+    try:
+        return min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    except (OSError, ValueError):
+        return total
+
+
+def fits_in_memory(what: str, size: float, remedy: str) -> None:
+    if size > 2**28 and size > (memory := _memory()):
+        raise MemoryError(
+            f"{what} would take {size / 1e9:,.1f} GB, and this machine has {memory / 1e9:,.1f} GB "
+            f"of memory; {remedy}"
+        )

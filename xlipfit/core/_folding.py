@@ -1,0 +1,55 @@
+"""Positions and spans, folded onto a period."""
+
+import numpy as np
+
+from xlipfit._types import Floats, Ints
+from xlipfit.core._geometry import TOLERANCE
+
+
+def sort_positions(x: Floats) -> tuple[Floats, Ints]:
+    """The positions in order, and where each came from."""
+    if (x[1:] >= x[:-1]).all():
+        return x, np.arange(x.size)
+    order = np.argsort(x, kind="stable")
+    return x[order], order
+
+
+def fold(x: Floats, at: Floats | None, period: float) -> tuple[Floats, Floats]:
+    """Sites and queries within [0, period).
+
+    Labels a whole number of periods apart must land on the very same position. Left a rounding
+    error apart, their readings would imply an enormous slope.
+    """
+    if period == np.inf:
+        return x, x if at is None else at
+    both = x if at is None else np.concatenate([x, at])
+    if both.min(initial=0.0) < 0 or both.max(initial=0.0) >= period * (1 - TOLERANCE):
+        step = np.diff(np.unique(x)).min(initial=period)
+        both = _snap(np.mod(both, period), period, min(TOLERANCE * period, 1e-3 * step))
+    return both[: x.size], both if at is None else both[x.size :]
+
+
+def _snap(folded: Floats, period: float, tolerance: float) -> Floats:
+    folded[folded >= period - tolerance] = 0.0
+    ordered, order = sort_positions(folded)
+    starts = np.diff(ordered, prepend=-np.inf) > tolerance
+    folded[order] = ordered[starts][np.cumsum(starts) - 1]
+    return folded
+
+
+def span_parts(span: tuple[float, float], period: float) -> Floats:
+    """Rows of (start, stop, weight) within one period, whose weighted lengths sum to one."""
+    start, stop = span
+    if stop == start:  # A record of one label: take the limit of a short span.
+        stop = start + TOLERANCE * max(abs(start), TOLERANCE)
+    length = stop - start
+    if period == np.inf:
+        return np.array([[start, stop, 1 / length]])
+    laps, rest = divmod(length, period)
+    start %= period
+    parts = [
+        (0.0, period, laps / length),
+        (start, min(start + rest, period), 1 / length),
+        (0.0, start + rest - period, 1 / length),
+    ]
+    return np.array([part for part in parts if part[1] > part[0] and part[2] > 0])

@@ -1,0 +1,68 @@
+"""The options that shape a fit or a band, checked once."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from xlipfit.core import _checks as checks
+from xlipfit.core._geometry import NO_LIMITS, Geometry, Limits
+from xlipfit.core._rounding import result_dtype
+
+METHODS = ("lipfit", "linear", "nearest", "mean")
+
+
+@dataclass(frozen=True)
+class Options:
+    dtype: np.dtype[Any]
+    method: str = "lipfit"
+    of: str = "signal"
+    limits: Limits = NO_LIMITS
+    max_gap: float | None = None
+    extrapolate: bool = True
+    #: Whether the pairs came as a curve, which may turn out to be the readings' own.
+    curve: bool = False
+
+    @property
+    def margin(self) -> int:
+        """How many BDs the band lies beyond the envelopes."""
+        return 2 if self.of == "signal" else 1
+
+
+def check_method(geometry: Geometry, method: Any) -> str:
+    if checks.choice("method", method, METHODS) not in geometry.methods:
+        raise ValueError(
+            f"method={method!r} is 1-D only; in space use one of {list(geometry.methods)}"
+        )
+    return str(method)
+
+
+def make_options(
+    geometry: Geometry,
+    dtype: np.dtype[Any],
+    *,
+    curve: bool = False,
+    method: Any = "lipfit",
+    of: Any = "signal",
+    limits: Any = None,
+    max_gap: float | None = None,
+    extrapolate: Any = True,
+) -> Options:
+    return Options(
+        dtype=result_dtype(dtype),
+        method=check_method(geometry, method),
+        of=checks.choice("of", of, ("signal", "trend")),
+        limits=checks.limits(limits),
+        max_gap=None if max_gap is None else checks.positive("max_gap", max_gap),
+        extrapolate=checks.switch("extrapolate", extrapolate),
+        curve=curve,
+    )
+
+
+def check_trend(options: Options, pairs: int) -> None:
+    """Each LB has a different trend, so the trend's band cannot draw on several."""
+    if options.of == "trend" and pairs != 1:
+        raise ValueError(
+            "of='trend' needs a single pair, because each lb has its own trend; "
+            "pass lb and bd, for example those that tune() chooses"
+        )

@@ -1,0 +1,62 @@
+"""Score the methods and the band on readings that are hidden from them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from xlipfit._types import Array, Bools, Floats
+from xlipfit.core import _checks as checks
+from xlipfit.core._band import Filling
+from xlipfit.core._block import Block
+from xlipfit.core._geometry import Geometry
+from xlipfit.core._options import Options, check_method
+
+SCORES = ("mae", "rmse", "coverage", "half_width")
+
+
+def choose_methods(geometry: Geometry, methods: Any) -> tuple[str, ...]:
+    if methods is None:
+        return geometry.methods
+    names = [methods] if isinstance(methods, str) else list(methods)
+    if not names:
+        raise ValueError(f"methods is empty; choose among {list(geometry.methods)}")
+    return tuple(check_method(geometry, name) for name in names)
+
+
+def choose_hidden(geometry: Geometry, gap: float | None, share: Any, seed: Any) -> Bools:
+    """The sites to hide. They are the same at every location, so chunks cannot matter."""
+    share = checks.fraction("share", share)
+    hidden = geometry.hide(gap, share, np.random.default_rng(seed))
+    if hidden.size > 1 and hidden.all():
+        raise ValueError("gap and share would hide the whole record; use a shorter gap")
+    return hidden
+
+
+def _mean(values: Floats) -> Floats:
+    known = np.isfinite(values)
+    return np.asarray(np.sum(values, axis=1, where=known) / known.sum(axis=1))
+
+
+def validate_task(
+    geometry: Geometry, options: Options, hidden: Bools, methods: Sequence[str], **operands: Floats
+) -> dict[str, Array]:
+    block = Block(**operands)
+    truth = np.where(hidden & np.isfinite(block.values), block.values, np.nan)
+    thinned = replace(block, values=np.where(hidden, np.nan, block.values))
+    filling = Filling(geometry, options, thinned)
+    band = filling.band()
+    half_width = (band["upper"] - band["lower"]) / 2 + 0 * truth
+    inside = (band["lower"] <= truth) & (truth <= band["upper"])
+    misses = [
+        np.abs((band["fit"] if method == options.method else filling.fit(method)) - truth)
+        for method in methods
+    ]
+    scores = {
+        "mae": [_mean(miss) for miss in misses],
+        "rmse": [np.sqrt(_mean(miss**2)) for miss in misses],
+        "coverage": [_mean(inside + 0 * half_width)] * len(methods),
+        "half_width": [_mean(half_width)] * len(methods),
+    }
+    return {name: np.stack(score, axis=1) for name, score in scores.items()}
