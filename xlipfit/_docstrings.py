@@ -1,0 +1,63 @@
+"""The keywords that several methods share, each described once."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+_KEYWORDS = {
+    "dim": """dim : str or sequence of str, optional
+    The dimension to work along, or several for a joint fit. Every other dimension holds
+    independent locations. Default: the only dimension, else the only time dimension.""",
+    "pair": """lb, bd : float or DataArray, optional
+    The signal stays within ``bd`` of a trend whose slope is at most ``lb``. Given one, the
+    other is the least that the readings allow. Given neither, both come from the readings.
+    On a Dataset, they may be mappings by variable.""",
+    "curve": """curve : DataArray or Dataset, optional
+    A result of `lbbd`, shared or per location, in place of ``lb`` and ``bd``.""",
+    "method": """method : {"lipfit", "linear", "nearest", "mean"}, default "lipfit"
+    The estimate. The bounds are the same for all, but the error is not.""",
+    "of": """of : {"signal", "trend"}, default "signal"
+    What to bound. The trend's bounds are the paper's, and need a single pair.""",
+    "at": """at : array-like, DataArray, mapping or Dataset, optional
+    Labels to evaluate at, in place of the data's own. In space, coordinates by name, read
+    as ``interp`` reads them.""",
+    "reference": """reference : DataArray, optional
+    A dense series. The difference from it is fitted, and ``lb``, ``bd`` and ``curve``
+    describe that difference. It is aligned by label, and broadcast.""",
+    "limits": """limits : (low, high), optional
+    Physical limits, either of which may be None. They clip filled values and bounds.""",
+    "gaps": """max_gap : float or duration, optional
+    Longer gaps stay wholly empty. On an axis a gap runs from reading to reading; in space
+    this is the greatest distance to a reading.
+extrapolate : bool, default True
+    Whether to fill beyond the first and last reading, or in space their convex hull.""",
+    "span": """span : (start, stop), optional
+    The interval to cover. Default: from the first label to the last, or one period.""",
+    "norm": """norm : {"max", "l1", "l2"}, default "max"
+    The deviation from the trend: greatest, mean absolute or root-mean-square. The last two
+    tolerate outliers, bound no single value, and need cvxpy.""",
+    "wrap": """per : duration, default "1D"
+    On a time axis, the duration that ``lb`` is measured against.
+periodic : bool, default False
+    Whether the axis wraps. Without ``period`` it must be regular, and wraps end to start.
+period : float, duration, "1Y" or mapping, optional
+    Implies ``periodic``. Longer records fold onto it. In a joint fit, a mapping by dimension.""",
+    "space": """coords : str or sequence of str, optional
+    The coordinates that give position, such as ``("lat", "lon")`` along ``"station"``.
+metric : {"great_circle", "euclidean"}, optional
+    Default: great-circle distance in km for latitude and longitude, else Euclidean.
+scale : mapping, optional
+    Converts unlike axes to one length: ``{"time": 50}`` is 50 km per ``per``.""",
+}
+
+
+def shared_keywords(method: Method) -> Method:
+    """Replace each docstring line that reads ``{name}`` with that description."""
+    if method.__doc__:
+        lines = inspect.cleandoc(method.__doc__).split("\n")
+        method.__doc__ = "\n".join(
+            _KEYWORDS[line[1:-1]] if line.startswith("{") else line for line in lines
+        )
+    return method

@@ -1,0 +1,507 @@
+"""The ``.lipfit`` accessors: signatures and docstrings. The work is done in `labeled`."""
+
+import datetime
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, Generic, TypeAlias, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from xlipfit._docstrings import shared_keywords
+
+__all__ = ["LipfitDataArrayAccessor", "LipfitDatasetAccessor"]
+
+Data = TypeVar("Data", xr.DataArray, xr.Dataset)
+Names: TypeAlias = Hashable | Sequence[Hashable]
+Duration: TypeAlias = str | datetime.timedelta | np.timedelta64
+Length: TypeAlias = float | Duration
+Bound: TypeAlias = float | xr.DataArray | Mapping[Any, Any]
+Arrays: TypeAlias = xr.DataArray | Mapping[Any, Any]
+Limits: TypeAlias = tuple[float | None, float | None] | Mapping[Any, Any]
+
+
+class _Accessor(Generic[Data]):
+    def __init__(self, data: Data) -> None:
+        self._data: Data = data
+
+    def _call(self, name: str, arguments: dict[str, Any]) -> Any:
+        # Imported here, so that importing xlipfit does not import numba.
+        from xlipfit.labeled._dispatch import call
+
+        return call(name, self._data, {k: v for k, v in arguments.items() if k != "self"})
+
+    @shared_keywords
+    def fit(
+        self,
+        dim: Names | None = None,
+        *,
+        lb: Bound | None = None,
+        bd: Bound | None = None,
+        curve: Arrays | None = None,
+        method: str = "lipfit",
+        at: Any = None,
+        reference: Arrays | None = None,
+        limits: Limits | None = None,
+        max_gap: Length | None = None,
+        extrapolate: bool = True,
+        per: Duration | None = None,
+        periodic: bool = False,
+        period: Length | Mapping[Any, Length] | None = None,
+        coords: Names | None = None,
+        metric: str | None = None,
+        scale: Mapping[Any, float] | None = None,
+    ) -> Data:
+        """Fill the gaps. NaN and infinite values count as missing.
+
+        With ``lb``, this is Lipfit: the estimate whose worst error is least. With a curve, it is
+        the middle of the whole-curve band. With neither, each length of gap at each location gets
+        a cross-validated LB.
+
+        Parameters
+        ----------
+        {dim}
+        {pair}
+        {curve}
+        {method}
+        {at}
+        {reference}
+        {limits}
+        {gaps}
+        {wrap}
+        {space}
+
+        Returns
+        -------
+        DataArray or Dataset
+            With the input's name, attributes and dimension order. Readings are unchanged.
+
+        Examples
+        --------
+        >>> da = xr.DataArray([0.0, np.nan, np.nan, np.nan, 2.0], dims="x")
+        >>> da.lipfit.fit(lb=1).values
+        array([0., 0., 1., 2., 2.])
+        """
+        return self._call("fit", locals())
+
+    @shared_keywords
+    def band(
+        self,
+        dim: Names | None = None,
+        *,
+        lb: Bound | None = None,
+        bd: Bound | None = None,
+        curve: Arrays | None = None,
+        method: str = "lipfit",
+        of: str = "signal",
+        at: Any = None,
+        reference: Arrays | None = None,
+        limits: Limits | None = None,
+        max_gap: Length | None = None,
+        extrapolate: bool = True,
+        per: Duration | None = None,
+        periodic: bool = False,
+        period: Length | Mapping[Any, Length] | None = None,
+        coords: Names | None = None,
+        metric: str | None = None,
+        scale: Mapping[Any, float] | None = None,
+    ) -> xr.Dataset:
+        """Fill the gaps, and bound each filled value.
+
+        The ``basis`` attribute says what the bounds rest on. If it is "given", they are certain
+        for a signal that obeys the pair or curve. If "empirical", LB or BD came from the readings
+        themselves: the band is then widened near them, and withheld where they are too few.
+
+        Parameters
+        ----------
+        {dim}
+        {pair}
+        {curve}
+        {method}
+        {of}
+        {at}
+        {reference}
+        {limits}
+        {gaps}
+        {wrap}
+        {space}
+
+        Returns
+        -------
+        Dataset
+            ``fit``, ``lower``, ``upper``, ``error`` (the furthest that the truth can be from the
+            fit) and the CF flags ``status``. Readings that contradict the pair or curve raise its
+            BD at that location, which is flagged ``widened``.
+
+        Examples
+        --------
+        >>> da = xr.DataArray([0.0, np.nan, np.nan, np.nan, 0.0], dims="x")
+        >>> da.lipfit.band(lb=1, bd=0).error.values
+        array([0., 1., 2., 1., 0.])
+        """
+        return self._call("band", locals())
+
+    @shared_keywords
+    def lbbd(
+        self,
+        dim: Names | None = None,
+        *,
+        lb: Any = None,
+        bd: Any = None,
+        reference: Arrays | None = None,
+        norm: str = "max",
+        solver: str | None = None,
+        per: Duration | None = None,
+        periodic: bool = False,
+        period: Length | Mapping[Any, Length] | None = None,
+        coords: Names | None = None,
+        metric: str | None = None,
+        scale: Mapping[Any, float] | None = None,
+    ) -> Data:
+        """The LB-BD curve: for each LB, the least BD that the readings allow.
+
+        Parameters
+        ----------
+        {dim}
+        lb : float, array-like or DataArray, optional
+            Where to evaluate the curve. Default: 0, then the values ``10**(k/10)`` that span the
+            data's slopes. Choosing those costs one pass over lazy data.
+        bd : float, array-like or DataArray, optional
+            In place of ``lb``, to get the inverse: the least LB at each BD.
+        {reference}
+        {norm}
+        solver : {"exact", "cvxpy", "cvxpy-general"}, optional
+            The closed form, the paper's program (on an axis, between neighbours only), or its
+            general program between all pairs. Default: the closed form where there is one.
+        {wrap}
+        {space}
+
+        Returns
+        -------
+        DataArray or Dataset
+            ``bd`` over ``lb``, or ``lb`` over ``bd``. A scalar adds no dimension. That
+            coordinate's attributes record what the curve means.
+
+        Examples
+        --------
+        >>> da = xr.DataArray([0.0, 4.0, 2.0], dims="x")
+        >>> da.lipfit.lbbd(lb=[0, 2, 4]).values
+        array([2., 1., 0.])
+        >>> da.lipfit.lbbd(bd=1).item()
+        2.0
+        """
+        return self._call("lbbd", locals())
+
+    @shared_keywords
+    def smooth(
+        self,
+        dim: Names | None = None,
+        *,
+        lb: Bound | None = None,
+        norm: str = "max",
+        per: Duration | None = None,
+        periodic: bool = False,
+        period: Length | Mapping[Any, Length] | None = None,
+        coords: Names | None = None,
+        metric: str | None = None,
+        scale: Mapping[Any, float] | None = None,
+    ) -> Data:
+        """The trend nearest to the readings, at readings and gaps alike.
+
+        Parameters
+        ----------
+        {dim}
+        lb : float or DataArray, optional
+            The trend's greatest slope. Default: cross-validated, as in `tune`.
+        {norm}
+        {wrap}
+        {space}
+
+        Returns
+        -------
+        DataArray or Dataset
+            With the input's name, attributes and dimension order.
+
+        Examples
+        --------
+        >>> xr.DataArray([0.0, np.nan, 10.0], dims="x").lipfit.smooth(lb=1).values
+        array([4., 5., 6.])
+        """
+        return self._call("smooth", locals())
+
+    @shared_keywords
+    def mean(
+        self,
+        dim: Names | None = None,
+        *,
+        lb: Bound | None = None,
+        bd: Bound | None = None,
+        curve: Arrays | None = None,
+        method: str = "lipfit",
+        span: tuple[Any, Any] | None = None,
+        reference: Arrays | None = None,
+        limits: Limits | None = None,
+        per: Duration | None = None,
+        periodic: bool = False,
+        period: Length | Mapping[Any, Length] | None = None,
+        coords: Names | None = None,
+        metric: str | None = None,
+        scale: Mapping[Any, float] | None = None,
+    ) -> xr.Dataset:
+        """The mean over the whole continuous span, with bounds. In space, it is area-weighted.
+
+        Given a curve, the bounds are the tightest among its pairs.
+
+        Parameters
+        ----------
+        {dim}
+        {pair}
+        {curve}
+        {method}
+        {span}
+        {reference}
+        {limits}
+        {wrap}
+        {space}
+
+        Returns
+        -------
+        Dataset
+            As `band`, without ``dim``.
+
+        Examples
+        --------
+        >>> da = xr.DataArray([3.0, 3.0], coords={"x": [1, 3]})
+        >>> mean = da.lipfit.mean(lb=1, bd=0, span=(0, 4))
+        >>> mean.lower.item(), mean.fit.item(), mean.upper.item()
+        (2.5, 3.0, 3.5)
+        """
+        return self._call("mean", locals())
+
+    @shared_keywords
+    def errors(
+        self,
+        dim: Names | None = None,
+        *,
+        lb: Bound | None = None,
+        bd: Bound | None = None,
+        method: str = "lipfit",
+        of: str = "signal",
+        span: tuple[Any, Any] | None = None,
+        reference: Arrays | None = None,
+        standardize: bool = False,
+        per: Duration | None = None,
+        periodic: bool = False,
+        period: Length | Mapping[Any, Length] | None = None,
+        coords: Names | None = None,
+        metric: str | None = None,
+        scale: Mapping[Any, float] | None = None,
+    ) -> xr.Dataset:
+        """The paper's six worst-case errors of a method, in the data's units.
+
+        On an axis they are exact over the continuous span. In space they are taken over the
+        array's own missing points, weighted by area.
+
+        Parameters
+        ----------
+        {dim}
+        {pair}
+        {method}
+        {of}
+        {span}
+        {reference}
+        standardize : bool, default False
+            Whether to divide each by ``lb`` times the domain's length.
+        {wrap}
+        {space}
+
+        Returns
+        -------
+        Dataset
+            The supremum (``spwe``) and mean (``mpwe``) of the point-wise error, and the error of
+            the mean (``ie``), from the readings' positions alone; and ``dspwe``, ``dmpwe`` and
+            ``die``, which use their values too.
+
+        Examples
+        --------
+        >>> errors = xr.DataArray([0.0, 2.0], coords={"x": [0, 4]}).lipfit.errors(lb=1, bd=0)
+        >>> errors.spwe.item(), errors.dspwe.item()
+        (2.0, 1.0)
+        """
+        return self._call("errors", locals())
+
+    @shared_keywords
+    def tune(
+        self,
+        dim: Names | None = None,
+        *,
+        curve: Arrays | None = None,
+        error: str = "dspwe",
+        gap: Length | None = None,
+        method: str = "lipfit",
+        of: str = "signal",
+        span: tuple[Any, Any] | None = None,
+        reference: Arrays | None = None,
+        per: Duration | None = None,
+        periodic: bool = False,
+        period: Length | Mapping[Any, Length] | None = None,
+        coords: Names | None = None,
+        metric: str | None = None,
+        scale: Mapping[Any, float] | None = None,
+    ) -> xr.Dataset:
+        """Choose one pair for each location.
+
+        Given a curve, it is the pair that minimises a worst-case error (the paper's PEM).
+        Otherwise the LB is cross-validated, and the BD is the least that the readings allow.
+
+        Parameters
+        ----------
+        {dim}
+        {curve}
+        error : {"spwe", "dspwe", "mpwe", "dmpwe", "ie", "die"}, default "dspwe"
+            The measure from `errors` to minimise over the curve.
+        gap : float or duration, optional
+            The length of gap to cross-validate for. Default: each location's median gap.
+        {method}
+        {of}
+        {span}
+        {reference}
+        {wrap}
+        {space}
+
+        Returns
+        -------
+        Dataset
+            ``lb``, ``bd`` and ``error``: the minimum, or the held-out mean absolute error.
+
+        Examples
+        --------
+        >>> curve = xr.DataArray([3.0, 0.5, 0.0], coords={"lb": [0, 1, 4]})
+        >>> xr.DataArray([0.0, 1.0], coords={"x": [0, 4]}).lipfit.tune(curve=curve).lb.item()
+        1.0
+        """
+        return self._call("tune", locals())
+
+    @shared_keywords
+    def validate(
+        self,
+        dim: Names | None = None,
+        *,
+        gap: Length | None = None,
+        share: float = 0.2,
+        seed: int | None = 0,
+        methods: Sequence[str] | None = None,
+        lb: Bound | None = None,
+        bd: Bound | None = None,
+        curve: Arrays | None = None,
+        method: str | None = None,
+        of: str = "signal",
+        reference: Arrays | None = None,
+        limits: Limits | None = None,
+        max_gap: Length | None = None,
+        extrapolate: bool = True,
+        per: Duration | None = None,
+        periodic: bool = False,
+        period: Length | Mapping[Any, Length] | None = None,
+        coords: Names | None = None,
+        metric: str | None = None,
+        scale: Mapping[Any, float] | None = None,
+    ) -> xr.Dataset:
+        """Hide blocks of readings, and score each method and the band on them.
+
+        Parameters
+        ----------
+        {dim}
+        gap : float or duration, optional
+            The length of each hidden block; in space, its radius. Default: single labels.
+        share : float, default 0.2
+            The share of the labels to hide. They are the same at every location.
+        seed : int, default 0
+            Seeds the choice of blocks.
+        methods : sequence of str, optional
+            The methods to score. Default: all.
+        {pair}
+        {curve}
+        method : str, optional
+            Short for ``methods=[method]``.
+        {of}
+        {reference}
+        {limits}
+        {gaps}
+        {wrap}
+        {space}
+
+        Returns
+        -------
+        Dataset
+            ``mae``, ``rmse``, ``coverage`` and ``half_width`` over the locations and ``method``.
+            The last two count only the hidden readings that have bounds. Select a method with
+            ``sel({"method": ...})``, since ``sel`` has a keyword of that name.
+
+        Examples
+        --------
+        >>> da = xr.DataArray(np.sin(np.arange(200) / 10), dims="x")
+        >>> da.lipfit.validate(gap=5, lb=0.1, bd=0).coverage.sel({"method": "lipfit"}).item()
+        1.0
+        """
+        return self._call("validate", locals())
+
+    @shared_keywords
+    def plan(
+        self,
+        dim: Names | None = None,
+        *,
+        n: int = 1,
+        at: Any = None,
+        lb: Bound | None = None,
+        bd: Bound | None = None,
+        curve: Arrays | None = None,
+        per: Duration | None = None,
+        periodic: bool = False,
+        period: Length | Mapping[Any, Length] | None = None,
+        coords: Names | None = None,
+        metric: str | None = None,
+        scale: Mapping[Any, float] | None = None,
+    ) -> xr.Dataset:
+        """Where to sample next, to leave the least distance to a reading.
+
+        The choice is optimal on an axis, and greedy in space.
+
+        Parameters
+        ----------
+        {dim}
+        n : int, default 1
+            The number of new samples.
+        at : array-like, DataArray, mapping or Dataset, optional
+            The labels to choose from. Default: the data's own.
+        {pair}
+        {curve}
+        {wrap}
+        {space}
+
+        Returns
+        -------
+        Dataset
+            The labels over ``sample``, named as their coordinates; the greatest ``distance`` to a
+            reading that then remains; and, given a pair or curve, the ``spwe`` that it leaves.
+
+        Examples
+        --------
+        >>> da = xr.DataArray([1.0] + [np.nan] * 11, coords={"month": np.arange(1, 13)})
+        >>> da.lipfit.plan(n=2, periodic=True).month.values
+        array([5, 9])
+        """
+        return self._call("plan", locals())
+
+
+@xr.register_dataarray_accessor("lipfit")
+class LipfitDataArrayAccessor(_Accessor[xr.DataArray]):
+    """``da.lipfit``: each method works along ``dim``, and keeps dask input lazy."""
+
+
+@xr.register_dataset_accessor("lipfit")
+class LipfitDatasetAccessor(_Accessor[xr.Dataset]):
+    """``ds.lipfit``: the same methods, applied to each measured variable along ``dim``.
+
+    `fit` and `smooth` pass every other variable through. The other methods name their results
+    ``<variable>_<result>``, and each variable's curve has its own dimension, ``<variable>_lb``.
+    """

@@ -1,0 +1,1 @@
+"""Private: xarray. Turns coordinates into a geometry, runs `core` on it, and labels the results."""

@@ -1,0 +1,154 @@
+"""`errors`, `tune`, `validate` and `plan` on a DataArray."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xlipfit._types import Array
+from xlipfit.core import _checks as checks
+from xlipfit.core._errors import (
+    MEASURES,
+    check_plan,
+    check_tuning,
+    errors_task,
+    plan_task,
+    tune_task,
+)
+from xlipfit.core._validate import SCORES, choose_hidden, choose_methods, validate_task
+from xlipfit.labeled._apply import Result
+from xlipfit.labeled._attributes import described, subject
+from xlipfit.labeled._domain import Placement
+from xlipfit.labeled._inputs import is_lazy
+from xlipfit.labeled._lbbd import pair_attrs
+from xlipfit.labeled._problem import Problem
+
+_TITLES = {
+    "spwe": "supremum point-wise error",
+    "dspwe": "data-informed supremum point-wise error",
+    "mpwe": "mean point-wise error",
+    "dmpwe": "data-informed mean point-wise error",
+    "ie": "integral error",
+    "die": "data-informed integral error",
+    "mae": "mean absolute error on hidden readings",
+    "rmse": "root-mean-square error on hidden readings",
+    "coverage": "share of hidden readings inside the band",
+    "half_width": "mean half-width of the band at hidden readings",
+}
+
+
+def errors(
+    data: xr.DataArray,
+    where: Placement,
+    *,
+    lb: Any,
+    bd: Any,
+    reference: Any,
+    standardize: Any,
+    **keywords: Any,
+) -> xr.Dataset:
+    problem = Problem(data, where)
+    problem.add_reference(reference)
+    problem.add_assumption(lb, bd)
+    options = problem.options(**keywords)
+    task = partial(
+        errors_task, problem.geometry, options, checks.switch("standardize", standardize)
+    )
+    result = problem.per_location(task, dict.fromkeys(MEASURES, Result(problem.dtype, {})))
+    prefix, units = ("family-standardised ", "1") if standardize else ("", problem.units)
+    for name in MEASURES:
+        result.variables[name].attrs = described(prefix + _TITLES[name], units, basis=problem.basis)
+    return result.assign_attrs(basis=problem.basis, method=options.method, of=options.of)
+
+
+def tune(
+    data: xr.DataArray,
+    where: Placement,
+    *,
+    curve: Any,
+    error: Any,
+    gap: Any,
+    reference: Any,
+    **keywords: Any,
+) -> xr.Dataset:
+    problem = Problem(data, where)
+    problem.add_reference(reference)
+    problem.add_assumption(curve=curve)
+    options = problem.options(**keywords)
+    check_tuning(options, error, gap)
+    length = None if gap is None else problem.domain.length("gap", gap)
+    dtypes = {"lb": np.dtype(float), "bd": problem.dtype, "error": problem.dtype}
+    result = problem.per_location(
+        partial(tune_task, problem.geometry, options, error, length),
+        {name: Result(dtype, {}) for name, dtype in dtypes.items()},
+    )
+    measure = error if options.curve else "mae"
+    attrs = pair_attrs(problem) | {"error": described(_TITLES[measure], problem.units)}
+    for name in dtypes:
+        result.variables[name].attrs = attrs[name]
+    return result.assign_attrs(
+        basis=problem.basis, measure=measure, method=options.method, of=options.of
+    )
+
+
+def validate(
+    data: xr.DataArray,
+    where: Placement,
+    *,
+    gap: Any,
+    share: Any,
+    seed: Any,
+    methods: Any,
+    method: Any,
+    reference: Any,
+    **keywords: Any,
+) -> xr.Dataset:
+    if method is not None and methods is not None:
+        raise ValueError("method is short for methods=[method]; pass only one of them")
+    problem = Problem(data, where)
+    problem.add_reference(reference, "queries")
+    problem.add_assumption(*(keywords.pop(name) for name in ("lb", "bd", "curve")))
+    options = problem.band_options(**keywords)
+    methods = choose_methods(problem.geometry, methods if method is None else method)
+    length = None if gap is None else problem.domain.length("gap", gap)
+    hidden = choose_hidden(problem.geometry, length, share, seed)
+    result = problem.per_location(
+        partial(validate_task, problem.geometry, options, hidden, methods),
+        dict.fromkeys(SCORES, Result(problem.dtype, {"method": len(methods)})),
+    )
+    for name in SCORES:
+        units = "1" if name == "coverage" else problem.units
+        result.variables[name].attrs = described(_TITLES[name], units)
+    result = result.assign_coords(method=list(methods))
+    return result.assign_attrs(basis=problem.basis, share=float(share))
+
+
+def plan(data: xr.DataArray, where: Placement, *, n: Any, **assumption: Any) -> xr.Dataset:
+    problem = Problem(data, where)
+    problem.add_assumption(**assumption)
+    n = check_plan(problem.geometry, n)
+    results = {"picks": Result(np.int64, {"sample": n}), "distance": Result(float, {})}
+    if any(value is not None for value in assumption.values()):
+        results["spwe"] = Result(problem.dtype, {})
+    result = problem.per_location(partial(plan_task, problem.geometry, problem.dtype, n), results)
+    picks = result.variables["picks"]
+    labels = {
+        name: _take(values, picks, f"{name} at which to sample {subject(data)}")
+        for name, values in problem.domain.query_labels().items()
+    }
+    title = "greatest distance to a reading after sampling"
+    result.variables["distance"].attrs = described(title, problem.domain.ruler.units)
+    if "spwe" in results:
+        result.variables["spwe"].attrs = described(_TITLES["spwe"], problem.units)
+    return result.drop_vars("picks").assign(labels)
+
+
+def _take(labels: Array, picks: xr.Variable, title: str) -> xr.Variable:
+    if is_lazy(picks):
+        taken = picks.data.map_blocks(
+            partial(np.take, labels), meta=labels[:0].reshape((0,) * picks.ndim)
+        )
+    else:
+        taken = labels[picks.values]
+    return xr.Variable(picks.dims, taken, described(title, ""))

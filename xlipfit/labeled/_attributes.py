@@ -1,0 +1,60 @@
+"""The names, units and flags that results carry."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xlipfit.core._status import FLAGS, STATUS_DTYPE
+
+# These describe the stored values, and would make a reader mask filled ones beyond them.
+_RANGES = ("valid_range", "valid_min", "valid_max", "actual_range")
+
+_BOUNDS = {"lower": "lower bound", "upper": "upper bound", "error": "greatest possible error"}
+
+
+def subject(data: xr.DataArray) -> str:
+    name = data.attrs.get("long_name", data.attrs.get("standard_name", data.name))
+    return "the data" if name is None else str(name)
+
+
+def inherited(data: xr.DataArray) -> dict[Hashable, Any]:
+    return {key: value for key, value in data.attrs.items() if key not in _RANGES}
+
+
+def like_data(result: xr.DataArray, data: xr.DataArray) -> xr.DataArray:
+    """Give a result the data's name and attributes, but none of its packing."""
+    result.name, result.attrs = data.name, inherited(data)
+    if data.encoding.get("grid_mapping") in result.coords:
+        result.encoding = {"grid_mapping": data.encoding["grid_mapping"]}
+    return result
+
+
+def described(long_name: str, units: str, **more: Any) -> dict[Any, Any]:
+    return {"long_name": long_name, **({"units": units} if units else {}), **more}
+
+
+def slope_units(units: str, distance: str) -> str:
+    """The units of an LB, as UDUNITS writes them."""
+    if not distance:
+        return units
+    below = distance if distance.isidentifier() or distance.startswith("(") else f"({distance})"
+    return f"{units} {below}-1".strip()
+
+
+def label_band(
+    band: xr.Dataset, data: xr.DataArray, what: str, options: dict[str, Any]
+) -> xr.Dataset:
+    """Label the variables of a band of `what`, and record the options that made it."""
+    units, variables = str(data.attrs.get("units", "")), band.variables
+    variables["fit"].attrs = inherited(data)
+    for name, title in _BOUNDS.items():
+        variables[name].attrs = described(f"{title} of {what}", units, basis=options["basis"])
+    variables["status"].attrs = {
+        "long_name": f"status of {what}",
+        "flag_masks": np.array(list(FLAGS.values()), STATUS_DTYPE),
+        "flag_meanings": " ".join(FLAGS),
+    }
+    band.attrs = options
+    return band

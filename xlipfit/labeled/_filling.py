@@ -1,0 +1,83 @@
+"""`fit`, `band`, `smooth` and `mean` on a DataArray."""
+
+from functools import partial
+from typing import Any
+
+import xarray as xr
+
+from xlipfit.core import _checks as checks
+from xlipfit.core._band import band_task, fit_task
+from xlipfit.core._mean import mean_task
+from xlipfit.core._options import Options
+from xlipfit.core._status import band_dtypes
+from xlipfit.core._trends import make_solver, smooth_task
+from xlipfit.labeled._apply import Result
+from xlipfit.labeled._attributes import label_band, like_data, subject
+from xlipfit.labeled._curve_format import describe_ruler
+from xlipfit.labeled._domain import Placement
+from xlipfit.labeled._lbbd import check_program_size
+from xlipfit.labeled._problem import Problem
+
+
+def _pose(
+    data: xr.DataArray, where: Placement, restore: str, *, reference: Any, **keywords: Any
+) -> tuple[Problem, Options]:
+    problem = Problem(data, where)
+    problem.add_reference(reference, restore)
+    problem.add_assumption(*(keywords.pop(name) for name in ("lb", "bd", "curve")))
+    return problem, problem.band_options(**keywords)
+
+
+def _single(problem: Problem, task: Any, name: str) -> xr.DataArray:
+    return like_data(problem.at_queries(task, {name: problem.dtype})[name], problem.data)
+
+
+def fit(data: xr.DataArray, where: Placement, **keywords: Any) -> xr.DataArray:
+    problem, options = _pose(data, where, "queries", **keywords)
+    return _single(problem, partial(fit_task, problem.geometry, options), "fit")
+
+
+def band(data: xr.DataArray, where: Placement, **keywords: Any) -> xr.Dataset:
+    problem, options = _pose(data, where, "queries", **keywords)
+    task = partial(band_task, problem.geometry, options)
+    result = problem.at_queries(task, band_dtypes(problem.dtype))
+    what = subject(data) if options.of == "signal" else f"the trend of {subject(data)}"
+    record = _record(problem, options, keywords)
+    return label_band(
+        result, data, what, record | {"dim": " ".join(map(str, problem.domain.sizes))}
+    )
+
+
+def mean(data: xr.DataArray, where: Placement, **keywords: Any) -> xr.Dataset:
+    problem, options = _pose(data, where, "mean", **keywords)
+    results = {name: Result(dtype, {}) for name, dtype in band_dtypes(problem.dtype).items()}
+    result = problem.per_location(partial(mean_task, problem.geometry, options), results)
+    label_band(result, data, f"the mean of {subject(data)}", _record(problem, options, keywords))
+    methods = [data.attrs.get("cell_methods", ""), *(f"{d}:" for d in problem.domain.dims), "mean"]
+    result.variables["fit"].attrs["cell_methods"] = " ".join(methods).strip()
+    return result
+
+
+def smooth(data: xr.DataArray, where: Placement, *, lb: Any, norm: Any) -> xr.DataArray:
+    problem, solver = Problem(data, where), make_solver(norm)
+    problem.add_assumption(lb)
+    check_program_size(problem, solver, 1)
+    return _single(problem, partial(smooth_task, problem.geometry, solver), "trend")
+
+
+def _record(problem: Problem, options: Options, keywords: dict[str, Any]) -> dict[str, Any]:
+    """The options as numbers and text, which any file can hold."""
+    record: dict[str, Any] = {"basis": problem.basis, "of": options.of, "method": options.method}
+    record |= {k: float(keywords[k]) for k in ("lb", "bd") if checks.is_number(keywords[k])}
+    if options.curve:
+        record["comment"] = (
+            "Empirical rather than given where status says so: there, the curve is nowhere "
+            "above the readings' own."
+        )
+    for name, limit in zip(("lower_limit", "upper_limit"), options.limits, strict=True):
+        if abs(limit) < float("inf"):
+            record[name] = limit
+    if options.max_gap is not None:
+        record["max_gap"] = options.max_gap
+    record["process"] = "signal" if keywords["reference"] is None else "difference"
+    return record | describe_ruler(problem.domain.ruler)

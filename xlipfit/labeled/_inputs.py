@@ -1,0 +1,79 @@
+"""Arrays as users pass them: checked, and lined up with the data's locations."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xlipfit.core import _checks as checks
+
+
+def check_values(name: str, data: Any) -> xr.DataArray:
+    """Refuse an array whose numbers do not mean what they seem to."""
+    if not isinstance(data, xr.DataArray):
+        raise TypeError(f"{name} must be an xarray.DataArray, not {type(data).__name__}")
+    checks.real_dtype(name, data.dtype)
+    # Only a wrapped array is looked at, since `data` would load one that is still on disk.
+    if hasattr(data.variable._data, "magnitude"):
+        raise TypeError(
+            f"{name} is a pint quantity, whose units would be lost; use .pint.dequantify() first "
+            "and .pint.quantify() on the result"
+        )
+    packing = [key for key in ("scale_factor", "add_offset") if key in data.attrs]
+    packing += [key for key in ("_FillValue", "missing_value") if _marks_gaps(data.attrs.get(key))]
+    if packing:
+        raise ValueError(
+            f"{name} has the attribute {packing[0]!r}, so it is still packed or has fill values "
+            "in place of NaN; decode it with xarray.decode_cf(), or drop the stale attribute"
+        )
+    return data
+
+
+def _marks_gaps(value: Any) -> bool:
+    marks = np.asarray(np.nan if value is None else value)
+    return marks.dtype.kind in "fiu" and bool(np.isfinite(marks).any())
+
+
+def is_lazy(data: xr.DataArray | xr.Variable) -> bool:
+    return data.chunks is not None
+
+
+def read_parameter(name: str, value: Any) -> xr.DataArray:
+    """An `lb` or `bd`: a number, or a DataArray over the locations, where NaN is allowed."""
+    if isinstance(value, xr.DataArray):
+        check_values(name, value)
+        if not is_lazy(value):
+            checks.not_negative(name, value.values, allow_nan=value.ndim > 0)
+        return value
+    number = checks.numbers(name, value)
+    if number.ndim:
+        raise TypeError(
+            f"{name} must be a number, or a DataArray over the locations, not an array of shape "
+            f"{number.shape}; to use several pairs at once, pass curve"
+        )
+    checks.not_negative(name, number, allow_nan=False)
+    return xr.DataArray(number)
+
+
+def align(
+    name: str, other: xr.DataArray, frame: xr.Dataset, dims: Sequence[Hashable]
+) -> xr.DataArray:
+    """`other` on the frame's labels along these dimensions, with NaN where it lacks one."""
+    for dim in dims:
+        if dim in other.indexes and dim in frame.indexes:
+            mine, theirs = frame.indexes[dim], other.indexes[dim]
+            if mine.equals(theirs):
+                continue
+            if not theirs.is_unique:
+                raise ValueError(f"{name} repeats labels along {dim!r}; use drop_duplicates()")
+            found = theirs.get_indexer(mine)
+            if len(mine) and (found < 0).all():
+                raise ValueError(
+                    f"{name} and the data do not overlap along {dim!r}: they share no label. To "
+                    f"use it everywhere, reduce it first, e.g. with max({dim!r}) or sel()"
+                )
+            other = other.isel({dim: np.maximum(found, 0)})
+            if (found < 0).any():
+                other = other.where(xr.Variable(dim, found >= 0))
+    return other

@@ -1,0 +1,157 @@
+"""One call's data, domain and operands, from the keywords to the labelled results."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xlipfit.core import _checks as checks
+from xlipfit.core._options import Options, check_trend, make_options
+from xlipfit.core._rounding import result_dtype
+from xlipfit.core._tiles import Task
+from xlipfit.labeled._apply import Input, Result, apply
+from xlipfit.labeled._curve_format import check_curve
+from xlipfit.labeled._curves import read_curve
+from xlipfit.labeled._dimensions import as_names, choose_dims
+from xlipfit.labeled._domain import Domain, Placement
+from xlipfit.labeled._inputs import align, check_values, read_parameter
+from xlipfit.labeled._line import LineDomain
+
+_PAIR = "<pair>"
+
+
+def _make_domain(data: xr.DataArray, where: Placement) -> Domain:
+    dims = choose_dims(data, where.dim, where.coords)
+    names = dims if where.coords is None else as_names(where.coords)
+    return LineDomain(data, dims[0], names[0], where)
+
+
+class Problem:
+    def __init__(self, data: xr.DataArray, where: Placement) -> None:
+        self.data = check_values("the data" if data.name is None else repr(data.name), data)
+        self.domain = _make_domain(data, where)
+        self.geometry = self.domain.geometry
+        self.dtype = result_dtype(data.dtype)
+        self.units = str(data.attrs.get("units", ""))
+        self.inputs = {"values": Input(data.variable, self.domain.dims)}
+        self._frame = data.coords.to_dataset()
+        self._pairs, self._is_curve = 0, False
+
+    def add(self, name: str, array: xr.DataArray, core: tuple[Hashable, ...] = ()) -> None:
+        """Add an operand over the locations, and over `core`."""
+        for dim in self.domain.dims:
+            if dim in array.dims and dim not in core:
+                raise ValueError(
+                    f"{name} varies along {dim!r}, which is being fitted; it must be one number "
+                    "for each location"
+                )
+        variable = self._align(name, array, core).variable.to_base_variable()
+        self.inputs[name] = Input(variable, core)
+
+    def add_reference(self, reference: Any, restore: str | None = None) -> None:
+        """Work on the difference, and add the reference back at the "queries" or as a "mean"."""
+        if reference is None:
+            return
+        if isinstance(reference, xr.Dataset) and self.data.name in reference:
+            reference = reference[self.data.name]
+        units = check_values("reference", reference).attrs.get("units", self.units)
+        if self.units and units != self.units:
+            raise ValueError(
+                f"reference is in units of {units!r}, but the data are in {self.units!r}; "
+                "convert one of them"
+            )
+        domain = self.domain
+        reference = self._align("reference", reference, domain.reference_dims(reference))
+        self.inputs["reference"] = domain.reference_at_sites(reference)
+        if restore == "mean":
+            self.inputs["offset"] = domain.reference_mean(reference)
+        elif restore and self.geometry.own:
+            self.inputs["offset"] = self.inputs["reference"]
+        elif restore:
+            self.inputs["offset"] = domain.reference_at_queries(reference)
+
+    def add_assumption(self, lb: Any = None, bd: Any = None, curve: Any = None) -> None:
+        checks.exclusive(lb, bd, curve)
+        for name, value in (("lb", lb), ("bd", bd)):
+            if value is not None:
+                self.add(name, read_parameter(name, value))
+                self._pairs = 1
+        if curve is not None:
+            lb, bd, dims = read_curve(curve, self.data.name)
+            factor = check_curve(
+                lb.attrs, self.domain.ruler, self.units, "reference" in self.inputs
+            )
+            self.add("bd", bd, dims)
+            self.add("lb", lb.astype(float) * factor, dims)
+            self._pairs, self._is_curve = bd.sizes[dims[0]] if dims else 1, True
+
+    @property
+    def basis(self) -> str:
+        return "given" if {"lb", "bd"} <= self.inputs.keys() else "empirical"
+
+    def options(self, max_gap: Any = None, **keywords: Any) -> Options:
+        gap = None if max_gap is None else self.domain.length("max_gap", max_gap)
+        return make_options(
+            self.geometry, self.dtype, curve=self._is_curve, max_gap=gap, **keywords
+        )
+
+    def band_options(self, **keywords: Any) -> Options:
+        options = self.options(**keywords)
+        check_trend(options, self._pairs)
+        return options
+
+    def _align(self, name: str, array: xr.DataArray, core: tuple[Hashable, ...]) -> xr.DataArray:
+        """Match the locations so far by label, and take up the labels of any new dimension."""
+        locations = [dim for dim in array.dims if dim not in core]
+        array = align(name, array, self._frame, locations)
+        new = {dim for dim in locations if dim not in self._frame.dims}
+        if new:
+            theirs = array.coords.to_dataset().drop_dims(set(array.dims) - new, errors="ignore")
+            self._frame = self._frame.drop_vars(new & set(self._frame.coords))
+            taken = [key for key in theirs.coords if key in self._frame or not theirs[key].ndim]
+            self._frame = self._frame.assign_coords(theirs.drop_vars(taken).coords)
+        return array
+
+    def at_queries(self, task: Task, dtypes: Mapping[str, Any]) -> xr.Dataset:
+        """Results at the queries, whose dimensions stand where the data's own did."""
+        domain, frame = self.domain, self._frame
+        order: list[Hashable] = list(self.data.dims)
+        if not self.geometry.own:
+            frame = self._without(frame.drop_dims(domain.dims, errors="ignore"), domain.sizes)
+            frame = frame.drop_vars(list(domain.coords), errors="ignore").assign_coords(
+                domain.coords
+            )
+            first = min(order.index(dim) for dim in domain.dims)
+            rest = [dim for dim in order[first:] if dim not in domain.dims]
+            if set(domain.sizes) != set(domain.dims):
+                order = [*order[:first], *domain.sizes, *rest]
+        found = apply(task, self.inputs, {k: Result(v, domain.sizes) for k, v in dtypes.items()})
+        return _assemble(frame, {name: v.transpose(*order, ...) for name, v in found.items()})
+
+    def per_location(self, task: Task, results: Mapping[str, Result]) -> xr.Dataset:
+        """Results that replace the fitted dimensions with their own, which come last."""
+        frame = self._frame.drop_dims(self.domain.dims, errors="ignore")
+        frame = self._without(frame, {dim for result in results.values() for dim in result.sizes})
+        return _assemble(frame, apply(task, self.inputs, results))
+
+    def _without(self, frame: xr.Dataset, dims: Any) -> xr.Dataset:
+        """Make room for new dimensions."""
+        locations = {d for v, core in self.inputs.values() for d in v.dims if d not in core}
+        for dim in dims:
+            if dim in locations:
+                raise ValueError(
+                    f"the result needs the dimension {dim!r}, which the locations already have; "
+                    "rename one of them"
+                )
+        return frame.drop_vars([dim for dim in dims if dim in frame.coords])
+
+    def shared(self, name: str, values: np.ndarray[Any, Any]) -> None:
+        """Add values that are the same at every location."""
+        self.inputs[name] = Input(xr.Variable((_PAIR,), values), (_PAIR,))
+
+
+def _assemble(frame: xr.Dataset, variables: Mapping[str, xr.Variable]) -> xr.Dataset:
+    """A coordinate that bears a result's name gives way to it."""
+    clashes = [name for name in variables if name in frame.coords]
+    return (frame.drop_vars(clashes) if clashes else frame).assign(variables)
