@@ -1,0 +1,202 @@
+"""The envelopes in space, exactly.
+
+Over many pairs, the upper bound is min_i(y_i + w(d_i)), where w(d) = min_k(m_k d + slack_k) rises
+with d. So one search serves a whole curve: a node cannot matter if its least value, at its least
+distance, is no lower than what is known. The lower bound is the same search on -y. Queries go
+in groups of neighbours, which share a search and are updated as vector lanes.
+"""
+
+import math
+
+import numpy as np
+
+from xlipfit._types import Floats, Ints
+from xlipfit.kernels._basics import greater, lesser, useful_pairs
+from xlipfit.kernels._jit import inlined, kernel
+from xlipfit.kernels._metric import SHORT, box_distance, distance, short_arc
+from xlipfit.kernels._tree import STACK, Tree, load
+
+#: The most queries in a group.
+GROUP = 96
+
+
+@kernel
+def _modulus(lbs: Floats, slacks: Floats) -> Floats:
+    """The pieces of w in order of distance, as rows of slope, slack and where each ends."""
+    lb, slack = np.empty(lbs.size), np.empty(lbs.size)
+    pieces, count = np.empty((lbs.size, 3)), 0
+    for k in range(useful_pairs(lbs, slacks, lb, slack) - 1, -1, -1):
+        if count and pieces[count - 1, 0] == lb[k]:
+            continue
+        while count:
+            crossing = (slack[k] - pieces[count - 1, 1]) / (pieces[count - 1, 0] - lb[k])
+            if count == 1 or crossing > pieces[count - 2, 2]:
+                pieces[count - 1, 2] = crossing
+                break
+            count -= 1
+        pieces[count, 0], pieces[count, 1], pieces[count, 2] = lb[k], slack[k], np.inf
+        count += 1
+    return pieces[:count]
+
+
+@inlined
+def _piece_at(pieces: Floats, d: float) -> int:
+    first, last = 0, pieces.shape[0] - 1
+    while first < last:
+        middle = (first + last) // 2
+        first, last = (middle + 1, last) if pieces[middle, 2] < d else (first, middle)
+    return first
+
+
+@inlined
+def _reach(pieces: Floats, d: float) -> float:
+    k = _piece_at(pieces, d)
+    return pieces[k, 0] * d + pieces[k, 1]
+
+
+@inlined
+def _lane_distances(
+    lanes: Floats,
+    n: int,
+    points: Floats,
+    i: int,
+    sphere: bool,
+    periods: Floats,
+    pad: Floats,
+    d: Floats,
+) -> None:
+    """From point i to each query, padded. On the sphere, long distances come out too short."""
+    for q in range(n):
+        d[q] = 0.0
+    for c in range(periods.size):
+        here, period = points[i, c], periods[c]
+        for q in range(n):
+            step = abs(lanes[c, q] - here)
+            step = lesser(step, period - step)
+            d[q] += step * step
+        if sphere and c == 2:
+            for q in range(n):
+                d[q] = short_arc(d[q])
+    for q in range(n):
+        d[q] = math.sqrt(d[q]) + pad[q]
+
+
+@kernel
+def _search(
+    tree: Tree,
+    values: Floats,
+    least: Floats,
+    sphere: bool,
+    periods: Floats,
+    pieces: Floats,
+    group: tuple[Floats, Floats, Floats, Floats, int],
+    leaf: int,
+    best: Floats,
+    scratch: tuple[Floats, Ints, Floats],
+) -> int:
+    """Lower `best` to the envelope for one group. Starts from a leaf, and returns a good one."""
+    points, _, nodes, low, high = tree
+    queries, lanes, pad, box, n = group
+    d, stack, bounds = scratch
+    top, bottom = box[1:], box[:1]
+    least_pad, spread = np.inf, 0.0
+    for q in range(n):
+        best[q], least_pad, spread = np.inf, lesser(pad[q], least_pad), greater(pad[q], spread)
+    spread += 2 * distance(bottom, 0, top, 0, False, np.inf + periods)
+    worst, winner, winning = np.inf, leaf, np.inf
+    stack[0], bounds[0], stack[1], bounds[1], size = 0, -np.inf, leaf, -np.inf, 2
+    while size:
+        size -= 1
+        node = stack[size]
+        if bounds[size] >= worst:
+            continue
+        child = nodes[node, 2]
+        if child:
+            for k in range(2):
+                near = box_distance(bottom, top, 0, low, high, child + k, sphere, periods)
+                stack[size + k] = child + k
+                bounds[size + k] = least[child + k] + _reach(pieces, near + least_pad)
+            if bounds[size] < bounds[size + 1]:  # The more promising goes on top.
+                stack[size], stack[size + 1] = child + 1, child
+                bounds[size], bounds[size + 1] = bounds[size + 1], bounds[size]
+            size += 2
+            continue
+        changed = False
+        for i in range(nodes[node, 0], nodes[node, 1]):
+            value = values[i]
+            near = box_distance(bottom, top, 0, points, points, i, sphere, periods) + least_pad
+            k = _piece_at(pieces, near)
+            bound = value + pieces[k, 0] * near + pieces[k, 1]
+            if bound >= worst:
+                continue
+            if bound < winning:
+                winner, winning = node, bound
+            changed = True
+            _lane_distances(lanes, n, points, i, sphere, periods, pad, d)
+            if sphere and near + spread >= SHORT:
+                for q in range(n):
+                    if value + _reach(pieces, d[q]) < best[q]:
+                        exact = distance(queries, q, points, i, sphere, periods) + pad[q]
+                        best[q] = lesser(value + _reach(pieces, exact), best[q])
+                continue
+            while True:
+                slope, start = pieces[k, 0], value + pieces[k, 1]
+                for q in range(n):
+                    best[q] = lesser(start + slope * d[q], best[q])
+                if pieces[k, 2] >= near + spread:
+                    break
+                k += 1
+        if changed:
+            worst = best[0]
+            for q in range(1, n):
+                worst = greater(best[q], worst)
+    return winner
+
+
+@kernel
+def bounds(
+    tree: Tree,
+    sphere: bool,
+    periods: Floats,
+    y: Floats,
+    queries: Tree,
+    groups: Ints,
+    lbs: Floats,
+    slacks: Floats,
+    pad: Floats,
+    out: Floats,
+) -> None:
+    """Write the lower and upper bounds to ``out[0]`` and ``out[1]``, for some leaves of `queries`.
+
+    They are infinite where nothing is known, and where `pad` is NaN.
+    """
+    width = periods.size
+    rows, lanes, box = np.empty((GROUP, width)), np.empty((width, GROUP)), np.empty((2, width))
+    pads, best, columns = np.empty(GROUP), np.empty(GROUP), np.empty(GROUP, np.int64)
+    scratch = np.empty(GROUP), np.empty(STACK, np.int64), np.empty(STACK)
+    for r in range(y.shape[0]):
+        pieces = _modulus(lbs[r], slacks[r])
+        sides = load(tree, y[r], -1.0), load(tree, y[r], 1.0)
+        known = pieces.shape[0] > 0 and sides[0][1][0] < np.inf
+        leaves = np.full(2, tree.nodes.shape[0] - 1)
+        for group in groups:
+            n = 0
+            for c in range(width):
+                box[0, c], box[1, c] = np.inf, -np.inf
+            for j in range(queries.nodes[group, 0], queries.nodes[group, 1]):
+                column = queries.order[j]
+                out[0, r, column], out[1, r, column] = -np.inf, np.inf
+                if known and pad[r, column] >= 0:
+                    for c in range(width):
+                        here = rows[n, c] = lanes[c, n] = queries.points[j, c]
+                        box[0, c], box[1, c] = lesser(here, box[0, c]), greater(here, box[1, c])
+                    pads[n], columns[n] = pad[r, column], column
+                    n += 1
+            for side in range(2 if n else 0):
+                values, least = sides[side]
+                leaves[side] = _search(
+                    tree, values, least, sphere, periods, pieces,
+                    (rows, lanes, pads, box, n), leaves[side], best, scratch,
+                )  # fmt: skip
+                for q in range(n):
+                    out[side, r, columns[q]] = (2 * side - 1) * best[q]
