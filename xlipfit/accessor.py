@@ -492,6 +492,68 @@ class _Accessor(Generic[Data]):
         """
         return self._call("plan", locals())
 
+    @shared_keywords
+    def borrow(
+        self,
+        monitors: Arrays,
+        *,
+        dim: Hashable | None = None,
+        k: int = 3,
+        window: Length | None = None,
+        coverage: float | None = None,
+        limits: Limits | None = None,
+        per: Duration | None = None,
+        periodic: bool = False,
+        period: Length | Mapping[Any, Length] | None = None,
+        coords: Names | None = None,
+        metric: str | None = None,
+        scale: Mapping[Any, float] | None = None,
+    ) -> xr.Dataset:
+        """Fill sparsely sampled sites from a network of dense monitors, with bounds.
+
+        Sites and monitors both need latitude and longitude coordinates.
+
+        Parameters
+        ----------
+        monitors : DataArray or Dataset
+            The dense series, over ``dim`` and a dimension of stations.
+        dim : str, optional
+            The time dimension. Default: the only one.
+        k : int, default 3
+            How many of the nearest monitors to take differences from. With 0, only the monitors'
+            curves are borrowed.
+        window : duration, optional
+            How long each sample ran, centred on its label. The monitors are averaged likewise, and
+            the result is that moving mean.
+        coverage : float, optional
+            The share of values that the band should hold, calibrated at the monitors. It is a share
+            of single values, so the band's mean over time is not a calibrated interval. Default:
+            the worst case that the monitors show.
+        {limits}
+        {wrap}
+        coords : (str, str), optional
+            The coordinates that place sites and monitors. Default: latitude and longitude.
+        metric : {"great_circle", "euclidean"}, optional
+            Default: great-circle distance in km for latitude and longitude, else Euclidean.
+        scale : mapping, optional
+            Converts unlike coordinates to one length.
+
+        Returns
+        -------
+        Dataset
+            As `band`, on the monitors' times, with the ``monitor`` labels used, nearest first, and
+            their ``distance``, over ``neighbour``.
+
+        Examples
+        --------
+        >>> place = {"lat": ("station", [50.0, 51.0]), "lon": ("station", [0.0, 0.0])}
+        >>> monitors = xr.DataArray([[1.0, 5, 3], [2, 6, 4]], place, ("station", "time"))
+        >>> home = xr.DataArray([11, np.nan, 13], {"lat": 50.1, "lon": 0.0}, "time")
+        >>> home.lipfit.borrow(monitors, k=1).fit.values
+        array([11., 15., 13.])
+        """
+        return self._call("borrow", locals())
+
 
 @xr.register_dataarray_accessor("lipfit")
 class LipfitDataArrayAccessor(_Accessor[xr.DataArray]):

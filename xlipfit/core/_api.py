@@ -199,7 +199,7 @@ def validate(
     geometry = problem.geometry
     methods = _validate.choose_methods(geometry, methods)
     gap = None if gap is None else checks.positive("gap", gap)
-    hidden = _validate.choose_hidden(geometry, gap, share, seed)
+    hidden = _validate.choose_hidden(geometry, gap, checks.fraction("share", share), seed)
     task = partial(_validate.validate_task, geometry, problem.options(), hidden, methods)
     return problem.run(task, dict.fromkeys(_validate.SCORES, problem.dtype), len(methods))
 

@@ -11,7 +11,9 @@ from xlipfit.core import _checks as checks
 from xlipfit.core._geometry import Geometry
 from xlipfit.core._line import Line
 from xlipfit.core._options import Options, check_trend, make_options
+from xlipfit.core._points import is_sphere
 from xlipfit.core._rounding import result_dtype
+from xlipfit.core._space import Space
 from xlipfit.core._tiles import Operand, Output, Task, available_threads, run_tiles
 
 
@@ -38,8 +40,25 @@ def _line(x: Any, at: Any, period: Any, span: Any) -> Line:
     return Line(offsets("x", x), None if at is None else offsets("at", at), period, span)
 
 
-def _geometry(x: Any, metric: Any, period: Any, at: Any, span: Any) -> Geometry:
-    return _line(x, at, period, span)
+def _geometry(x: Any, metric: Any, period: Any, at: Any, span: Any, threads: int) -> Geometry:
+    sphere = metric is not None and is_sphere(metric)
+    if np.ndim(x) == 1 and not sphere:
+        return _line(x, at, period, span)
+    if np.ndim(x) != 2 or np.shape(x)[1] <= sphere or span is not None:
+        raise ValueError(
+            f"x has shape {np.shape(x)}; use (n,) on a line, or (n, d) without span in space, "
+            "with latitude and longitude first on the sphere"
+        )
+    points, queries = _positions("x", x), None if at is None else _positions("at", at)
+    if queries is not None and queries.shape[1:] != points.shape[1:]:
+        raise ValueError(f"at has shape {queries.shape}, but needs the same columns as x")
+    if period is not None:
+        if np.shape(period) != points.shape[1:] or (sphere and any(period[:2])):
+            raise ValueError(
+                "period needs an entry for each column of x; None for any on the sphere"
+            )
+        period = [None if each is None else checks.positive("period", each) for each in period]
+    return Space(points, queries, sphere=sphere, periods=period, threads=threads)
 
 
 class ArrayProblem:
@@ -49,7 +68,8 @@ class ArrayProblem:
         plain = isinstance(y, np.ndarray) and not np.ma.isMA(y)
         values = y if plain else checks.numbers("y", y)
         checks.real_dtype("y", values.dtype)
-        self.geometry = _geometry(x, metric, period, at, span)
+        threads = available_threads() if values.ndim == 1 else 1
+        self.geometry = _geometry(x, metric, period, at, span, threads)
         if values.shape[-1:] != (self.geometry.sites,):
             raise ValueError(
                 f"y has shape {values.shape}, but x has {self.geometry.sites} positions; "

@@ -1,12 +1,11 @@
 """The fit and its band at each query."""
 
-from functools import cached_property
-
 import numpy as np
 
 from xlipfit._types import Array, Bools, Floats
 from xlipfit.core._assumption import Assumption, check_pairs, resolve, too_few, usable
 from xlipfit.core._block import Block
+from xlipfit.core._cached import cached
 from xlipfit.core._crossval import cross_validated_fit
 from xlipfit.core._geometry import NO_LIMITS, Geometry
 from xlipfit.core._options import Options
@@ -74,11 +73,8 @@ class Filling:
 
     def _estimate(self, method: str) -> Floats:
         geometry, block = self._geometry, self._block
-        if method == "mean":
-            level = np.sum(block.y, axis=1, where=np.isfinite(block.y)) / block.count
-            return np.repeat(level[:, None], geometry.queries, axis=1)
         if method != "lipfit":
-            return geometry.interpolate(block.y, method)
+            return geometry.baseline(block.y, method)
         if self._single_lb is not None:
             return geometry.middle(block.y, self._single_lb, False)
         lower, upper = self._bounds
@@ -94,7 +90,7 @@ class Filling:
             values = np.clip(values, *self._options.limits)
         return values if self._usable.all() else np.where(self._usable[:, None], values, np.nan)
 
-    @cached_property
+    @cached
     def _single_lb(self) -> Floats | None:
         """Each location's LB if it has only one. The fit then needs no BD."""
         lb, bd = self._block.lb, self._block.bd
@@ -102,29 +98,29 @@ class Filling:
             return None if bd is None else self._assumption.lb[:, 0].copy()
         return np.where(self._usable, lb[:, 0], np.nan) if lb.shape[1] == 1 else None
 
-    @cached_property
+    @cached
     def _assumption(self) -> Assumption:
         return resolve(self._geometry, self._block, self._options.curve)
 
-    @cached_property
+    @cached
     def _usable(self) -> Bools:
         return usable(self._block)
 
-    @cached_property
+    @cached
     def _observed(self) -> Bools:
         least, _ = self._geometry.readings_at(self._block.values)
         return np.isfinite(least) & self._usable[:, None]
 
-    @cached_property
+    @cached
     def _closed(self) -> Bools:
         """The signal is known at a reading. The trend is not."""
         return self._observed if self._options.of == "signal" else np.zeros(self._shape, bool)
 
-    @cached_property
+    @cached
     def _outside(self) -> Bools:
         return self._geometry.outside(self._block.y)
 
-    @cached_property
+    @cached
     def _left_empty(self) -> Bools | None:
         """The queries that `max_gap` and `extrapolate` keep from being filled."""
         max_gap, extrapolate = self._options.max_gap, self._options.extrapolate
@@ -135,7 +131,7 @@ class Filling:
             empty |= self._geometry.gaps(self._block.y) > max_gap * (1 + _GAP_TOLERANCE)
         return empty & ~self._observed
 
-    @cached_property
+    @cached
     def _guard(self) -> tuple[Floats, Bools]:
         """The distance to add at each query, and where to withhold the bounds.
 
@@ -150,7 +146,7 @@ class Filling:
         pad = np.fmax(spacing[:, None] - distance, 0.0) * empirical
         return pad, too_few(self._block, distance, extent) & empirical
 
-    @cached_property
+    @cached
     def _bounds(self) -> tuple[Floats, Floats]:
         lb, bd, _, _ = self._assumption
         pad = np.where(self._closed, np.nan, self._guard[0])

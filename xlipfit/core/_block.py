@@ -1,11 +1,11 @@
 """The operands of a task, for one tile of locations."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from xlipfit._types import Floats
+from xlipfit.core._cached import cached
 from xlipfit.kernels._basics import summarize
 
 
@@ -20,12 +20,12 @@ class Block:
     reference: Floats | None = None
     offset: Floats | None = None
 
-    @cached_property
+    @cached
     def y(self) -> Floats:
         """What the assumption describes: the values, or their difference from the reference."""
         return self.values if self.reference is None else self.values - self.reference
 
-    @cached_property
+    @cached
     def _summary(self) -> Floats:
         return summarize(self.y)
 

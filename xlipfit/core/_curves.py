@@ -1,5 +1,7 @@
 """The inverse of the LB-BD curve, and the lattice of LBs that curves are taken on."""
 
+from typing import Any
+
 import numpy as np
 
 from xlipfit._types import Floats, Ints
@@ -51,6 +53,17 @@ def _lattice_range(gentle: Floats, steep: Floats) -> tuple[Ints, Ints]:
     last = np.minimum(np.searchsorted(_LATTICE, steep, side="right"), _LATTICE.size - 1)
     first = np.searchsorted(_LATTICE, np.minimum(gentle, steep) / _FLAT) - 1
     return np.maximum(first, 0), last
+
+
+def slope_extremes(slopes: Any) -> Floats:
+    """The arguments of `shared_grid`, from `slope_range`. A dask array is computed just once."""
+    gentle, steep = slopes[..., 0], slopes[..., 1]
+    extremes = [
+        np.where(np.isnan(gentle), np.inf, gentle).min(),
+        np.where(np.isnan(gentle), 0.0, gentle).max(),
+        np.where(np.isnan(steep), 0.0, steep).max(),
+    ]
+    return np.asarray(np.stack(extremes))
 
 
 def shared_grid(least_gentle: float, most_gentle: float, steepest: float) -> Floats:

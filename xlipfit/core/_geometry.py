@@ -4,8 +4,10 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from xlipfit._types import Bools, Floats, Ints
+from xlipfit._types import Array, Bools, Floats, Ints
+from xlipfit.core._cached import cached
 
 Limits = tuple[float, float]
 NO_LIMITS: Limits = (-np.inf, np.inf)
@@ -56,7 +58,7 @@ class Geometry(ABC):
     @property
     @abstractmethod
     def reach(self) -> float:
-        """No two sites are further apart than this."""
+        """The extent of the sites, which sets the gentlest slope worth trying."""
 
     @abstractmethod
     def curve(self, y: Floats, lb: Floats) -> Floats:
@@ -87,12 +89,45 @@ class Geometry(ABC):
 
     def keep_readings(self, y: Floats, estimate: Floats, series: Bools) -> Floats:
         """Put the readings of the chosen series back into an estimate."""
+        if not (self.own or self._matches[2].size):
+            return estimate
         least, greatest = self.readings_at(y)
         return np.where(np.isfinite(least) & series[:, None], 0.5 * (least + greatest), estimate)
 
-    @abstractmethod
     def readings_at(self, y: Floats) -> tuple[Floats, Floats]:
         """The least and greatest reading at each query's own label; not finite without one."""
+        if self.own:
+            return y, y
+        least, greatest = np.full((2, len(y), self.queries), np.nan)
+        order, starts, matched, groups = self._matches
+        if matched.size:
+            values = y[:, order]
+            values[np.isinf(values)] = np.nan
+            least[:, matched] = np.fmin.reduceat(values, starts, axis=1)[:, groups]
+            greatest[:, matched] = np.fmax.reduceat(values, starts, axis=1)[:, groups]
+        return least, greatest
+
+    @cached
+    def _matches(self) -> tuple[Ints, Ints, Ints, Ints]:
+        """Sites in order of label, where each label starts, the queries with one, and which."""
+        sites, queries = self._label_keys()
+        order = np.argsort(sites)
+        distinct, starts = np.unique(sites[order], return_index=True)
+        groups = pd.Index(distinct).get_indexer(queries)
+        matched = np.flatnonzero(groups >= 0)
+        return order, starts, matched, groups[matched]
+
+    @abstractmethod
+    def _label_keys(self) -> tuple[Array, Array]:
+        """For sites and queries, values that are equal where the unfolded labels are."""
+
+    def baseline(self, y: Floats, method: str) -> Floats:
+        """The estimate of a method that needs no LB."""
+        if method != "mean":
+            return self.interpolate(y, method)
+        observed = np.isfinite(y)
+        level = np.sum(y, axis=1, where=observed) / observed.sum(axis=1)
+        return np.repeat(level[:, None], self.queries, axis=1)
 
     @abstractmethod
     def interpolate(self, y: Floats, method: str) -> Floats:

@@ -1,11 +1,10 @@
 """The geometry of one axis: a line or, given a period, a circle."""
 
-from functools import cached_property
-
 import numpy as np
 
 from xlipfit._types import Bools, Floats, Ints
-from xlipfit.core._folding import fold, sort_positions, span_parts
+from xlipfit.core._axis import fold, sort_positions, span_parts
+from xlipfit.core._cached import cached
 from xlipfit.core._geometry import TOLERANCE, Averages, Geometry, Limits, Remoteness, row_median
 from xlipfit.kernels import (
     _line_curves,
@@ -52,7 +51,7 @@ class Line(Geometry):
         """The first and last of all labels, which is where open gaps end."""
         return float(self._at.min(initial=0.0)), float(self._at.max(initial=self._extent))
 
-    @cached_property
+    @cached
     def _unfolded(self) -> tuple[Floats, Ints]:
         return sort_positions(self._labels)
 
@@ -81,24 +80,8 @@ class Line(Geometry):
             return _line_envelopes.middle(*self._axis, y, lb, keep)
         return super().middle(y, lb, keep)
 
-    def readings_at(self, y: Floats) -> tuple[Floats, Floats]:
-        if self.own:
-            return y, y
-        least, greatest = np.full((2, len(y), self.queries), np.nan)
-        starts, matched, groups = self._matches
-        if matched.size:
-            values = y[:, self._unfolded[1]]
-            values[np.isinf(values)] = np.nan
-            least[:, matched] = np.fmin.reduceat(values, starts, axis=1)[:, groups]
-            greatest[:, matched] = np.fmax.reduceat(values, starts, axis=1)[:, groups]
-        return least, greatest
-
-    @cached_property
-    def _matches(self) -> tuple[Ints, Ints, Ints]:
-        """Where each distinct label starts, the queries that are labels, and which ones."""
-        distinct, starts = np.unique(self._unfolded[0], return_index=True)
-        matched = np.flatnonzero(np.isin(self._at, distinct))
-        return starts, matched, np.searchsorted(distinct, self._at[matched])
+    def _label_keys(self) -> tuple[Floats, Floats]:
+        return self._labels, self._at
 
     def _flanks(self, y: Floats) -> Floats:
         return _line_envelopes.flanks(*self._axis, y, self._xq, self._columns)

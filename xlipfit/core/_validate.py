@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from xlipfit._types import Array, Bools, Floats
-from xlipfit.core import _checks as checks
 from xlipfit.core._band import Filling
 from xlipfit.core._block import Block
 from xlipfit.core._geometry import Geometry
@@ -25,9 +24,8 @@ def choose_methods(geometry: Geometry, methods: Any) -> tuple[str, ...]:
     return tuple(check_method(geometry, name) for name in names)
 
 
-def choose_hidden(geometry: Geometry, gap: float | None, share: Any, seed: Any) -> Bools:
+def choose_hidden(geometry: Geometry, gap: float | None, share: float, seed: Any) -> Bools:
     """The sites to hide. They are the same at every location, so chunks cannot matter."""
-    share = checks.fraction("share", share)
     hidden = geometry.hide(gap, share, np.random.default_rng(seed))
     if hidden.size > 1 and hidden.all():
         raise ValueError("gap and share would hide the whole record; use a shorter gap")

@@ -45,7 +45,10 @@ def location_sizes(inputs: Mapping[str, Input]) -> dict[Hashable, int]:
 def apply(
     task: Task, inputs: Mapping[str, Input], results: Mapping[str, Result]
 ) -> dict[str, xr.Variable]:
-    """Each result over the locations of all the inputs, and then its own dimensions."""
+    """Each result over the locations of all the inputs, and then its own dimensions.
+
+    The task may itself be a dask Delayed.
+    """
     sizes = location_sizes(inputs)
     outputs = {
         name: Output(np.dtype(r.dtype), tuple(r.sizes.values())) for name, r in results.items()
@@ -55,7 +58,7 @@ def apply(
         for name, (variable, core) in inputs.items()
     }
     each = sum(o.dtype.itemsize * math.prod(o.shape) for o in outputs.values())
-    if any(is_lazy(variable) for variable, _ in inputs.values()):
+    if hasattr(task, "dask") or any(is_lazy(variable) for variable, _ in inputs.values()):
         checks.fits_in_memory("the result for one location", each, "ask for it in parts")
         arrays = _lazily(task, operands, outputs, tuple(sizes.values()), each)
     else:
@@ -63,6 +66,19 @@ def apply(
         checks.fits_in_memory("the result", each * math.prod(sizes.values()), remedy)
         arrays = run_tiles(task, operands, outputs, available_threads())
     return {name: xr.Variable((*sizes, *results[name].sizes), arrays[name]) for name in results}
+
+
+def take_labels(labels: Array, picks: xr.Variable, title: str) -> xr.Variable:
+    """The labels that a result's indices stand for."""
+    if is_lazy(picks):
+        import dask.array
+
+        axes, meta = tuple(range(picks.ndim)), np.empty((0,) * picks.ndim, labels.dtype)
+        operands = _rechunk(labels, (-1,)), (-1,), picks.data, axes
+        taken = dask.array.blockwise(np.take, axes, *operands, concatenate=True, meta=meta)
+    else:
+        taken = np.asarray(labels)[picks.values]
+    return xr.Variable(picks.dims, taken, {"long_name": title})
 
 
 def _arrange(
@@ -101,8 +117,11 @@ def _lazily(
     ]
     metas = tuple(np.empty((0,) * (len(shape) + len(o.shape)), o.dtype) for o in outputs.values())
     found = dask.array.apply_gufunc(
-        partial(lipfit, task, cores, outputs),
-        "->".join(",".join(f"({','.join(axes)})" for axes in side) for side in (takes, gives)),
+        partial(lipfit, cores, outputs),
+        "->".join(
+            ",".join(f"({','.join(axes)})" for axes in side) for side in ([[], *takes], gives)
+        ),
+        _as_node(task),
         *arrays,
         meta=metas if len(metas) > 1 else metas[0],
         output_sizes={
@@ -115,15 +134,23 @@ def _lazily(
 
 
 def lipfit(
-    task: Task, cores: Mapping[str, int], outputs: Mapping[str, Output], *blocks: Array
+    cores: Mapping[str, int], outputs: Mapping[str, Output], task: Array, *blocks: Array
 ) -> Any:
     """One chunk's work, on one thread. dask names its tasks after this function."""
     operands = {
         name: Operand(np.asarray(block), core)
         for (name, core), block in zip(cores.items(), blocks, strict=True)
     }
-    found = tuple(run_tiles(task, operands, outputs, threads=1).values())
+    found = tuple(run_tiles(task.item(), operands, outputs, threads=1).values())
     return found if len(found) > 1 else found[0]
+
+
+def _as_node(task: Any) -> Any:
+    """The task as one entry in the graph, so that its positions and trees are held only once."""
+    import dask.array
+
+    boxed = dask.delayed(np.array, pure=True)(task, dtype=object)
+    return dask.array.from_delayed(boxed, (), meta=np.empty((), object))
 
 
 def _rechunk(values: Any, chunks: tuple[Any, ...]) -> Any:

@@ -1,12 +1,10 @@
 """`errors`, `tune`, `validate` and `plan` on a DataArray."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xlipfit._types import Array
 from xlipfit.core import _checks as checks
 from xlipfit.core._errors import (
     MEASURES,
@@ -17,10 +15,9 @@ from xlipfit.core._errors import (
     tune_task,
 )
 from xlipfit.core._validate import SCORES, choose_hidden, choose_methods, validate_task
-from xlipfit.labeled._apply import Result
+from xlipfit.labeled._apply import Result, take_labels
 from xlipfit.labeled._attributes import described, subject
 from xlipfit.labeled._domain import Placement
-from xlipfit.labeled._inputs import is_lazy
 from xlipfit.labeled._lbbd import pair_attrs
 from xlipfit.labeled._problem import Problem
 
@@ -52,9 +49,7 @@ def errors(
     problem.add_reference(reference)
     problem.add_assumption(lb, bd)
     options = problem.options(**keywords)
-    task = partial(
-        errors_task, problem.geometry, options, checks.switch("standardize", standardize)
-    )
+    task = problem.domain.task(errors_task, options, checks.switch("standardize", standardize))
     result = problem.per_location(task, dict.fromkeys(MEASURES, Result(problem.dtype, {})))
     prefix, units = ("family-standardised ", "1") if standardize else ("", problem.units)
     for name in MEASURES:
@@ -80,7 +75,7 @@ def tune(
     length = None if gap is None else problem.domain.length("gap", gap)
     dtypes = {"lb": np.dtype(float), "bd": problem.dtype, "error": problem.dtype}
     result = problem.per_location(
-        partial(tune_task, problem.geometry, options, error, length),
+        problem.domain.task(tune_task, options, error, length),
         {name: Result(dtype, {}) for name, dtype in dtypes.items()},
     )
     measure = error if options.curve else "mae"
@@ -112,9 +107,9 @@ def validate(
     options = problem.band_options(**keywords)
     methods = choose_methods(problem.geometry, methods if method is None else method)
     length = None if gap is None else problem.domain.length("gap", gap)
-    hidden = choose_hidden(problem.geometry, length, share, seed)
+    hidden = problem.domain.derive(choose_hidden, length, checks.fraction("share", share), seed)
     result = problem.per_location(
-        partial(validate_task, problem.geometry, options, hidden, methods),
+        problem.domain.task(validate_task, options, hidden, methods),
         dict.fromkeys(SCORES, Result(problem.dtype, {"method": len(methods)})),
     )
     for name in SCORES:
@@ -131,10 +126,10 @@ def plan(data: xr.DataArray, where: Placement, *, n: Any, **assumption: Any) -> 
     results = {"picks": Result(np.int64, {"sample": n}), "distance": Result(float, {})}
     if any(value is not None for value in assumption.values()):
         results["spwe"] = Result(problem.dtype, {})
-    result = problem.per_location(partial(plan_task, problem.geometry, problem.dtype, n), results)
+    result = problem.per_location(problem.domain.task(plan_task, problem.dtype, n), results)
     picks = result.variables["picks"]
     labels = {
-        name: _take(values, picks, f"{name} at which to sample {subject(data)}")
+        name: take_labels(values, picks, f"{name} at which to sample {subject(data)}")
         for name, values in problem.domain.query_labels().items()
     }
     title = "greatest distance to a reading after sampling"
@@ -142,13 +137,3 @@ def plan(data: xr.DataArray, where: Placement, *, n: Any, **assumption: Any) -> 
     if "spwe" in results:
         result.variables["spwe"].attrs = described(_TITLES["spwe"], problem.units)
     return result.drop_vars("picks").assign(labels)
-
-
-def _take(labels: Array, picks: xr.Variable, title: str) -> xr.Variable:
-    if is_lazy(picks):
-        taken = picks.data.map_blocks(
-            partial(np.take, labels), meta=labels[:0].reshape((0,) * picks.ndim)
-        )
-    else:
-        taken = labels[picks.values]
-    return xr.Variable(picks.dims, taken, described(title, ""))

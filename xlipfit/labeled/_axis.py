@@ -1,7 +1,6 @@
 """One coordinate, measured as distances from its first label."""
 
 from collections.abc import Hashable
-from functools import cached_property
 from typing import Any
 
 import cftime
@@ -11,6 +10,7 @@ import xarray as xr
 
 from xlipfit._types import Floats
 from xlipfit.core import _checks as checks
+from xlipfit.core._cached import cached
 from xlipfit.labeled._durations import DAY, nanoseconds, unit_name
 from xlipfit.labeled._labels import Labels, check_complete, read_labels, split_seconds
 
@@ -49,7 +49,7 @@ class Axis:
     def kind(self) -> str:
         return self.labels.kind
 
-    @cached_property
+    @cached
     def x(self) -> Floats:
         return self.positions(self.labels)
 

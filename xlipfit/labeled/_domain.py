@@ -1,8 +1,9 @@
 """A domain: a geometry, with the labels and units that it came from."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import xarray as xr
@@ -45,12 +46,27 @@ class Ruler:
 
 class Domain(ABC):
     geometry: Geometry
+    #: If the positions are lazy, the real geometry as a dask Delayed. `geometry` then has only
+    #: the right sizes, so work on values must go through `derive` or `task`.
+    deferred: Any = None
     ruler: Ruler
     #: The data's dimensions that the sites lie along.
     dims: tuple[Hashable, ...]
     #: The dimensions of the queries, and the coordinates that `at` gives them.
     sizes: dict[Hashable, int]
     coords: dict[Hashable, Any]
+
+    def derive(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """``function(geometry, *arguments)``, deferred if the geometry is."""
+        if self.deferred is None:
+            return function(self.geometry, *arguments)
+        import dask
+
+        return dask.delayed(function, pure=True)(self.deferred, *arguments)
+
+    def task(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """A task of `core`, bound to the geometry and its other leading arguments."""
+        return self.derive(partial(partial, function), *arguments)
 
     @abstractmethod
     def length(self, name: str, value: Any) -> float:

@@ -1,6 +1,5 @@
 """`fit`, `band`, `smooth` and `mean` on a DataArray."""
 
-from functools import partial
 from typing import Any
 
 import xarray as xr
@@ -34,12 +33,12 @@ def _single(problem: Problem, task: Any, name: str) -> xr.DataArray:
 
 def fit(data: xr.DataArray, where: Placement, **keywords: Any) -> xr.DataArray:
     problem, options = _pose(data, where, "queries", **keywords)
-    return _single(problem, partial(fit_task, problem.geometry, options), "fit")
+    return _single(problem, problem.domain.task(fit_task, options), "fit")
 
 
 def band(data: xr.DataArray, where: Placement, **keywords: Any) -> xr.Dataset:
     problem, options = _pose(data, where, "queries", **keywords)
-    task = partial(band_task, problem.geometry, options)
+    task = problem.domain.task(band_task, options)
     result = problem.at_queries(task, band_dtypes(problem.dtype))
     what = subject(data) if options.of == "signal" else f"the trend of {subject(data)}"
     record = _record(problem, options, keywords)
@@ -51,7 +50,7 @@ def band(data: xr.DataArray, where: Placement, **keywords: Any) -> xr.Dataset:
 def mean(data: xr.DataArray, where: Placement, **keywords: Any) -> xr.Dataset:
     problem, options = _pose(data, where, "mean", **keywords)
     results = {name: Result(dtype, {}) for name, dtype in band_dtypes(problem.dtype).items()}
-    result = problem.per_location(partial(mean_task, problem.geometry, options), results)
+    result = problem.per_location(problem.domain.task(mean_task, options), results)
     label_band(result, data, f"the mean of {subject(data)}", _record(problem, options, keywords))
     methods = [data.attrs.get("cell_methods", ""), *(f"{d}:" for d in problem.domain.dims), "mean"]
     result.variables["fit"].attrs["cell_methods"] = " ".join(methods).strip()
@@ -62,7 +61,7 @@ def smooth(data: xr.DataArray, where: Placement, *, lb: Any, norm: Any) -> xr.Da
     problem, solver = Problem(data, where), make_solver(norm)
     problem.add_assumption(lb)
     check_program_size(problem, solver, 1)
-    return _single(problem, partial(smooth_task, problem.geometry, solver), "trend")
+    return _single(problem, problem.domain.task(smooth_task, solver), "trend")
 
 
 def _record(problem: Problem, options: Options, keywords: dict[str, Any]) -> dict[str, Any]:

@@ -30,6 +30,19 @@ def check_values(name: str, data: Any) -> xr.DataArray:
     return data
 
 
+def check_beside(name: str, other: Any, data: xr.DataArray) -> xr.DataArray:
+    """An array of the same quantity as the data, which a Dataset may hold under their name."""
+    if isinstance(other, xr.Dataset) and data.name in other:
+        other = other[data.name]
+    other, units = check_values(name, other), data.attrs.get("units")
+    if units and other.attrs.get("units", units) != units:
+        raise ValueError(
+            f"the units of {name} are {other.attrs['units']!r}, but those of the data are "
+            f"{units!r}; convert one of them"
+        )
+    return other
+
+
 def _marks_gaps(value: Any) -> bool:
     marks = np.asarray(np.nan if value is None else value)
     return marks.dtype.kind in "fiu" and bool(np.isfinite(marks).any())

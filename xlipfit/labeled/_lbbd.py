@@ -1,7 +1,6 @@
 """`lbbd` on a DataArray."""
 
 import math
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ import xarray as xr
 
 from xlipfit._types import Floats
 from xlipfit.core import _checks as checks
-from xlipfit.core._curves import shared_grid
+from xlipfit.core._curves import shared_grid, slope_extremes
 from xlipfit.core._trends import Solver, check_size, curve_task, make_solver, slope_range_task
 from xlipfit.labeled._apply import Result, apply, location_sizes
 from xlipfit.labeled._attributes import described, slope_units, subject
@@ -41,7 +40,7 @@ def lbbd(
     coordinate = _add_values(problem, given, values)
     sizes: dict[Any, int] = {given: coordinate.size} if coordinate.dims == (given,) else {}
     check_program_size(problem, solver, sizes.get(given, 1))
-    task = partial(curve_task, problem.geometry, solver, problem.dtype)
+    task = problem.domain.task(curve_task, solver, problem.dtype)
     curve = problem.per_location(task, {"curve": Result(problem.dtype, sizes)})["curve"]
     attrs = pair_attrs(problem)
     attrs[given] |= describe_curve(problem.domain.ruler, problem.units, norm, reference is not None)
@@ -78,17 +77,9 @@ def _add_values(problem: Problem, name: str, values: Any) -> xr.Variable:
 
 def _default_grid(problem: Problem) -> Floats:
     """One pass over the data, which reduces each chunk to three numbers."""
-    task = partial(slope_range_task, problem.geometry)
+    task = problem.domain.task(slope_range_task)
     slopes = apply(task, problem.inputs, {"slopes": Result(float, {"<slope>": 2})})["slopes"].data
-    if slopes.size == 0:
-        return np.zeros(1)
-    gentle, steep = slopes[..., 0], slopes[..., 1]
-    extremes = [
-        np.where(np.isnan(gentle), np.inf, gentle).min(),
-        np.where(np.isnan(gentle), 0.0, gentle).max(),
-        np.where(np.isnan(steep), 0.0, steep).max(),
-    ]
-    return shared_grid(*np.asarray(np.stack(extremes)))
+    return shared_grid(*slope_extremes(slopes)) if slopes.size else np.zeros(1)
 
 
 def check_program_size(problem: Problem, solver: Solver, values: int) -> None:

@@ -33,13 +33,13 @@ class LineDomain(Domain):
         )
         self.axis = axis = Axis(name, source, where.per, at)
         _check_keywords(axis, where)
-        self._period = find_period(axis, where.periodic, _entry("period", where.period, name))
+        self.period = find_period(axis, where.periodic, _entry("period", where.period, name))
         self._at = None if axis.at is None else axis.positions(axis.at)
         self._span = self._read_span(where.span)
         self.dims = (dim,)
-        self.geometry = Line(axis.x, self._at, self._period, self._span)
+        self.geometry = Line(axis.x, self._at, self.period, self._span)
         metric, seconds = ("time", axis.per / 1e9) if axis.is_time else ("euclidean", None)
-        self.ruler = Ruler(metric, axis.units, seconds, self._period)
+        self.ruler = Ruler(metric, axis.units, seconds, self.period)
         self.sizes, self.coords = {dim: axis.x.size}, {}
         if axis.at is not None:
             self._place_queries(at, source)
@@ -104,10 +104,10 @@ class LineDomain(Domain):
     def reference_mean(self, reference: xr.DataArray) -> Input:
         variable, dim, x = self._locate(reference)
         start, stop = self.geometry.span
-        if self._span is None and self._period is not None:
-            start = resample.covered_period(x, start, self._period)
-            stop = start + self._period
-        return Input(resample.average(variable, dim, x, (start, stop), self._period))
+        if self._span is None and self.period is not None:
+            start = resample.covered_period(x, start, self.period)
+            stop = start + self.period
+        return Input(resample.average(variable, dim, x, (start, stop), self.period))
 
 
 def _entry(keyword: str, value: Any, name: Hashable) -> Any:

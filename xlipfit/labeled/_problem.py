@@ -13,18 +13,22 @@ from xlipfit.core._tiles import Task
 from xlipfit.labeled._apply import Input, Result, apply
 from xlipfit.labeled._curve_format import check_curve
 from xlipfit.labeled._curves import read_curve
-from xlipfit.labeled._dimensions import as_names, choose_dims
+from xlipfit.labeled._dimensions import choose_dims
 from xlipfit.labeled._domain import Domain, Placement
-from xlipfit.labeled._inputs import align, check_values, read_parameter
+from xlipfit.labeled._inputs import align, check_beside, check_values, read_parameter
 from xlipfit.labeled._line import LineDomain
+from xlipfit.labeled._positions import position_names
+from xlipfit.labeled._space import SpaceDomain
 
 _PAIR = "<pair>"
 
 
 def _make_domain(data: xr.DataArray, where: Placement) -> Domain:
     dims = choose_dims(data, where.dim, where.coords)
-    names = dims if where.coords is None else as_names(where.coords)
-    return LineDomain(data, dims[0], names[0], where)
+    names = position_names(data, dims, where)
+    if len(dims) == len(names) == 1:
+        return LineDomain(data, dims[0], names[0], where)
+    return SpaceDomain(data, dims, names, where)
 
 
 class Problem:
@@ -53,14 +57,7 @@ class Problem:
         """Work on the difference, and add the reference back at the "queries" or as a "mean"."""
         if reference is None:
             return
-        if isinstance(reference, xr.Dataset) and self.data.name in reference:
-            reference = reference[self.data.name]
-        units = check_values("reference", reference).attrs.get("units", self.units)
-        if self.units and units != self.units:
-            raise ValueError(
-                f"reference is in units of {units!r}, but the data are in {self.units!r}; "
-                "convert one of them"
-            )
+        reference = check_beside("reference", reference, self.data)
         domain = self.domain
         reference = self._align("reference", reference, domain.reference_dims(reference))
         self.inputs["reference"] = domain.reference_at_sites(reference)

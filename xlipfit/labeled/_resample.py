@@ -1,12 +1,14 @@
 """A dense series at other labels, and its mean. Lazy data stay lazy, and NaN spreads."""
 
-from collections.abc import Hashable
+import itertools
+from collections.abc import Hashable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from xlipfit._types import Floats, Ints
-from xlipfit.core._folding import sort_positions
+from xlipfit._types import Floats
+from xlipfit.core._axis import distinct_positions, neighbours
 
 
 def check_overlap(x: Floats, wanted: Floats, what: str, name: Hashable) -> None:
@@ -16,25 +18,6 @@ def check_overlap(x: Floats, wanted: Floats, what: str, name: Hashable) -> None:
             f"{what} do not overlap along {name!r}: no label of the one lies within the other's "
             "range; select a stretch that both cover"
         )
-
-
-def _ordered(x: Floats) -> tuple[Floats, Ints]:
-    ordered, order = sort_positions(x)
-    if (np.diff(ordered) == 0).any():
-        raise ValueError(
-            "the reference repeats labels, so its value there is ambiguous; average the repeats "
-            "with groupby().mean(), or use drop_duplicates()"
-        )
-    return ordered, order
-
-
-def neighbours(x: Floats, at: Floats) -> tuple[Ints, Ints, Floats]:
-    """The entries on each side of `at`, and the later one's weight: NaN beyond the ends."""
-    x, order = _ordered(x)
-    after = np.minimum(np.searchsorted(x, at), x.size - 1)
-    before = np.where(x[after] == at, after, np.maximum(after - 1, 0))
-    weight = (at - x[before]) / np.where(after > before, x[after] - x[before], 1.0)
-    return order[before], order[after], np.where((at < x[0]) | (at > x[-1]), np.nan, weight)
 
 
 def interpolate(variable: xr.Variable, dim: Hashable, x: Floats, at: Floats) -> xr.Variable:
@@ -47,6 +30,50 @@ def interpolate(variable: xr.Variable, dim: Hashable, x: Floats, at: Floats) -> 
         return base.isel({dim: before})
     first, second = (_finite(base.isel({dim: side})) for side in (before, after))
     return first + (second - first) * xr.Variable((dim,), weight)
+
+
+class GridAxis(NamedTuple):
+    """A grid's own positions along one axis, those wanted, and 360 if it is longitude."""
+
+    x: Floats
+    wanted: xr.Variable
+    period: float | None
+
+
+def on_grid(variable: xr.Variable, axes: Mapping[Hashable, GridAxis], check: bool) -> xr.Variable:
+    """Multilinear interpolation. Unlike in `interp`, NaN does not spread to exact labels."""
+    base, sides = variable.to_base_variable(), {}
+    for name, axis in axes.items():
+        if axis.wanted.dims != (name,) or not np.array_equal(axis.x, axis.wanted.values):
+            sides[name] = _sides(name, axis, check)
+    total = base if not sides else xr.Variable((), 0.0)
+    for corner in itertools.product(*sides.values()) if sides else ():
+        term = _finite(
+            base.isel({name: index for name, (index, _) in zip(sides, corner, strict=True)})
+        )
+        for _, weight in corner:
+            term = term * weight
+        total = total + term
+    return total
+
+
+def _sides(name: Hashable, axis: GridAxis, check: bool) -> list[tuple[xr.Variable, xr.Variable]]:
+    """The index and weight of the neighbour on each side."""
+    x, at, index = axis.x, axis.wanted.values.ravel(), np.arange(axis.x.size)
+    if axis.period is not None:
+        x, index = np.unique(x % axis.period, return_index=True)
+        x, index = np.append(x, x[0] + axis.period), np.append(index, index[0])
+        at = np.where(at % axis.period < x[0], axis.period, 0) + at % axis.period
+    before, after, weight = neighbours(x, at)
+    if axis.period is not None:  # A regional grid says nothing of the far side.
+        weight[x[after] - x[before] > 2.5 * np.sort(np.diff(x))[(x.size - 2) // 2]] = np.nan
+    if check:
+        check_overlap(np.zeros(1), 0 * weight, "reference and the data", name)
+    dims, shape = axis.wanted.dims, axis.wanted.shape
+    return [
+        (xr.Variable(dims, index[side].reshape(shape)), xr.Variable(dims, share.reshape(shape)))
+        for side, share in ((before, 1 - weight), (after, weight))
+    ]
 
 
 def _finite(variable: xr.Variable) -> xr.Variable:
@@ -68,7 +95,7 @@ def average(
 
     A series that stops a step short of a whole period is closed with its own first value.
     """
-    x, order = _ordered(x)
+    x, order = distinct_positions(x)
     start, stop = span
     if period is not None and x.size > 1 and 0 < x[0] + period - x[-1] <= 1.5 * np.diff(x).max():
         x, order = np.append(x, x[0] + period), np.append(order, order[0])

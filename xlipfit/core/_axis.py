@@ -1,4 +1,4 @@
-"""Positions and spans, folded onto a period."""
+"""Positions along one axis: sorted, located among others, and folded onto a period."""
 
 import numpy as np
 
@@ -12,6 +12,26 @@ def sort_positions(x: Floats) -> tuple[Floats, Ints]:
         return x, np.arange(x.size)
     order = np.argsort(x, kind="stable")
     return x[order], order
+
+
+def distinct_positions(x: Floats) -> tuple[Floats, Ints]:
+    """As `sort_positions`, for a dense series that others lean on."""
+    ordered, order = sort_positions(x)
+    if (np.diff(ordered) == 0).any():
+        raise ValueError(
+            "a reference or monitor repeats labels, so its value is ambiguous; average the repeats "
+            "with groupby().mean(), or use drop_duplicates()"
+        )
+    return ordered, order
+
+
+def neighbours(x: Floats, at: Floats) -> tuple[Ints, Ints, Floats]:
+    """The entries on each side of `at`, and the later one's weight: NaN beyond the ends."""
+    x, order = distinct_positions(x)
+    after = np.minimum(np.searchsorted(x, at), x.size - 1)
+    before = np.where(x[after] == at, after, np.maximum(after - 1, 0))
+    weight = (at - x[before]) / np.where(after > before, x[after] - x[before], 1.0)
+    return order[before], order[after], np.where((at < x[0]) | (at > x[-1]), np.nan, weight)
 
 
 def fold(x: Floats, at: Floats | None, period: float) -> tuple[Floats, Floats]:
