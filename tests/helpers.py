@@ -62,3 +62,20 @@ def biweekly_2005(ozone):
     """The paper's process, and the three samples of it that a site has."""
     dense = ozone.rolling(time=15, center=True, min_periods=1).mean().sel(time="2005")
     return dense, dense.where(dense.time.isin(dense.time[[60, 182, 304]]))
+
+
+def network(rng, count, days=120):
+    """Stations that share regional weather, each with its own level and drift."""
+    lat, lon = rng.uniform(34, 38, count), rng.uniform(-121, -117, count)
+    centres = rng.uniform([34, -121], [38, -117], (12, 2))
+    nearness = np.exp(-((np.c_[lat, lon][:, None] - centres) ** 2).sum(axis=2) / 2)
+    regional = nearness @ rng.normal(size=(12, days)).cumsum(axis=1)
+    local = rng.normal(size=(count, 1)) * 5 + 0.3 * rng.normal(size=(count, days)).cumsum(axis=1)
+    coords = {
+        "station": [f"s{i}" for i in range(count)],
+        "lat": ("station", lat),
+        "lon": ("station", lon),
+        "time": pd.date_range("2005-01-01", periods=days),
+    }
+    values = 50 + regional + local + 0.3 * rng.normal(size=local.shape)
+    return xr.DataArray(values, coords, ("station", "time"), name="o3", attrs={"units": "ppb"})

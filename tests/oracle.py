@@ -12,6 +12,19 @@ def line_distance(a, b, period=None):
     return d if period is None else np.minimum(d % period, period - d % period)
 
 
+def flat_distance(a, b):
+    return np.linalg.norm(np.asarray(a)[:, None] - np.asarray(b), axis=2)
+
+
+def sphere_distance(a, b):
+    """In km, between rows of latitude and longitude, by Vincenty's formula."""
+    (lat_a, lon_a), (lat_b, lon_b) = np.radians(a).T[:, :, None], np.radians(b).T
+    east = np.cos(lat_b) * np.sin(lon_b - lon_a)
+    north = np.cos(lat_a) * np.sin(lat_b) - np.sin(lat_a) * np.cos(lat_b) * np.cos(lon_b - lon_a)
+    along = np.sin(lat_a) * np.sin(lat_b) + np.cos(lat_a) * np.cos(lat_b) * np.cos(lon_b - lon_a)
+    return 6371.0088 * np.arctan2(np.hypot(east, north), along)
+
+
 def envelopes(d, y, m):
     return np.nanmax(y - m * d, axis=1), np.nanmin(y + m * d, axis=1)
 

@@ -1,6 +1,6 @@
 """Every benchmark, by name. Each takes `toy` and yields rows of the table."""
 
-from tests.benchmarks import series
+from tests.benchmarks import network, series, space
 
 SUITES = {
     "fits": series.fits,
@@ -8,5 +8,8 @@ SUITES = {
     "shapes": series.shapes,
     "threads": series.threads,
     "memory": series.memory,
+    "space": space.peers,
+    "scaling": space.scaling,
+    "network": network.borrowing,
 }
 DEFAULT = list(SUITES)
