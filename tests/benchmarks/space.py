@@ -54,14 +54,18 @@ def peers(toy):
 
 
 def _on_globe(da, grid):
-    globe = da.assign_coords(lat=da.y * 180 - 90, lon=da.x * 360)
+    """Spread evenly over the Earth, with a field that is smooth across its seam and poles."""
+    lat, lon = np.arcsin(2 * da.y - 1), 2 * np.pi * da.x
+    noise = 0.01 * np.random.default_rng(1).normal(size=da.size)
+    field = np.sin(3 * np.cos(lat) * np.cos(lon)) * np.cos(2.5 * np.sin(lat)) + noise
+    globe = field.assign_coords(lat=np.degrees(lat), lon=np.degrees(lon))
     return globe, {"lat": grid["y"] * 180 - 90, "lon": grid["x"] * 360}
 
 
 def scaling(toy):
     count, grid = (200, square(10)) if toy else (100_000, square(1000))
     lbs = np.r_[0, np.geomspace(0.01, 1e4, 63)]
-    for surface, km in (("plane", 1), ("globe", 20_000)):
+    for surface, km in (("plane", 1), ("globe", 15_000)):
         calls = {}
         for size in (count // 10, count):
             da, at = (scattered(size), grid) if km == 1 else _on_globe(scattered(size), grid)

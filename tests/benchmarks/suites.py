@@ -1,6 +1,6 @@
 """Every benchmark, by name. Each takes `toy` and yields rows of the table."""
 
-from tests.benchmarks import network, series, space
+from tests.benchmarks import archive, network, series, space, startup
 
 SUITES = {
     "fits": series.fits,
@@ -11,5 +11,8 @@ SUITES = {
     "space": space.peers,
     "scaling": space.scaling,
     "network": network.borrowing,
+    "startup": startup.first_calls,
+    "archive": archive.archives,
 }
-DEFAULT = list(SUITES)
+#: The archive needs 13 GB of disk, so it runs only by name.
+DEFAULT = [name for name in SUITES if name != "archive"]
