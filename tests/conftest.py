@@ -1,34 +1,35 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
-import xarray as xr
 
 import xlipfit  # noqa: F401
+from tests.accuracy import data
 
-STATION_FILES = Path(__file__).parents[2] / "shared" / "data"
 
-
-def _open_stations(name):
-    path = STATION_FILES / name
-    if not path.exists():
-        pytest.skip(f"the station file {name} is not in ../shared/data")
-    return xr.load_dataset(path)
+def _or_skip(load):
+    try:
+        return load()
+    except data.AbsentFileError as error:
+        pytest.skip(str(error))
 
 
 @pytest.fixture(scope="session")
 def california():
-    return _open_stations("california_ozone_2005_2006.nc").ozone
+    return _or_skip(data.california)
+
+
+@pytest.fixture(scope="session")
+def california_means():
+    return _or_skip(data.california_means)
 
 
 @pytest.fixture(scope="session")
 def midwest():
-    return _open_stations("midwest_ozone_1987.nc").ozone
+    return _or_skip(data.midwest)
 
 
 @pytest.fixture(scope="session")
 def colorado():
-    return _open_stations("colorado_monthly_1895_1997.nc")
+    return _or_skip(data.colorado)
 
 
 @pytest.fixture

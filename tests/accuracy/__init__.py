@@ -1,0 +1,1 @@
+"""Held-out accuracy on real data: ``python -m tests.accuracy --help``."""
