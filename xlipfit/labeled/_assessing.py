@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xlipfit._types import Array
 from xlipfit.core import _checks as checks
 from xlipfit.core._errors import (
     MEASURES,
@@ -18,6 +19,7 @@ from xlipfit.core._validate import SCORES, choose_hidden, choose_methods, valida
 from xlipfit.labeled._apply import Result, take_labels
 from xlipfit.labeled._attributes import described, subject
 from xlipfit.labeled._domain import Placement
+from xlipfit.labeled._inputs import is_lazy
 from xlipfit.labeled._lbbd import pair_attrs
 from xlipfit.labeled._problem import Problem
 
@@ -129,7 +131,7 @@ def plan(data: xr.DataArray, where: Placement, *, n: Any, **assumption: Any) -> 
     result = problem.per_location(problem.domain.task(plan_task, problem.dtype, n), results)
     picks = result.variables["picks"]
     labels = {
-        name: take_labels(values, picks, f"{name} at which to sample {subject(data)}")
+        name: _picked(values, picks, f"{name} at which to sample {subject(data)}")
         for name, values in problem.domain.query_labels().items()
     }
     title = "greatest distance to a reading after sampling"
@@ -137,3 +139,12 @@ def plan(data: xr.DataArray, where: Placement, *, n: Any, **assumption: Any) -> 
     if "spwe" in results:
         result.variables["spwe"].attrs = described(_TITLES["spwe"], problem.units)
     return result.drop_vars("picks").assign(labels)
+
+
+def _picked(labels: Array, picks: xr.Variable, title: str) -> xr.Variable:
+    """Lazy dates would be written in nanoseconds, which NetCDF3 cannot hold."""
+    picked, choices = take_labels(labels, picks, title), xr.Variable(("label",), labels)
+    if is_lazy(picked) and choices.dtype.kind == "M":
+        stored = xr.coders.CFDatetimeCoder().encode(choices)
+        picked.encoding = {"units": stored.attrs["units"], "dtype": stored.dtype}
+    return picked

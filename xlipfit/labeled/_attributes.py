@@ -11,6 +11,7 @@ from xlipfit.core._status import FLAGS, STATUS_DTYPE
 # These describe the stored values, and would make a reader mask filled ones beyond them.
 _RANGES = ("valid_range", "valid_min", "valid_max", "actual_range")
 
+LB_TITLE = "Lipschitz bound"
 _BOUNDS = {"lower": "lower bound", "upper": "upper bound", "error": "greatest possible error"}
 
 

@@ -12,6 +12,7 @@ from xlipfit._types import Floats
 from xlipfit.core import _checks as checks
 from xlipfit.core._cached import cached
 from xlipfit.labeled._durations import DAY, nanoseconds, unit_name
+from xlipfit.labeled._inputs import check_plain
 from xlipfit.labeled._labels import Labels, check_complete, read_labels, split_seconds
 
 
@@ -24,17 +25,18 @@ class Axis:
     def __init__(self, name: Hashable, coordinate: xr.Variable, per: Any, at: Any = None) -> None:
         self.name = name
         self.labels = read_labels(coordinate)
-        if self.labels.values.size == 0 and self.labels.kind == "text":
-            self.labels = Labels(np.empty(0)) if at is None else _none_of(read_labels(at))
-        if self.labels.kind == "text":
+        example = _example(self.labels, at)
+        if example is not self.labels:
+            self.labels = _none_of(example)
+        self.kind, self.is_time = example.kind, example.is_time
+        if self.kind == "text":
             raise TypeError(
                 f"coordinate {name!r} has labels such as {self.labels.values[0]!r} (text or "
                 "other objects), which give no distances; convert them to numbers or times, or "
                 "name the coordinates that give position, e.g. coords=('lat', 'lon')"
             )
         check_complete(self.labels, f"coordinate {name!r}")
-        self.is_time = self.labels.is_time
-        self.calendar = self.labels.values[0].calendar if self.kind == "cftime" else "standard"
+        self.calendar = example.values[0].calendar if self.kind == "cftime" else "standard"
         self.per = DAY if per is None else nanoseconds("per", per, self.calendar)
         self.units = unit_name(self.per) if self.is_time else str(coordinate.attrs.get("units", ""))
         self.at = None if at is None else self.read(at, "at")
@@ -44,10 +46,6 @@ class Axis:
         )
         values = self.record.values
         self._origin = values.min(keepdims=True) if values.size else np.zeros(1, values.dtype)
-
-    @property
-    def kind(self) -> str:
-        return self.labels.kind
 
     @cached
     def x(self) -> Floats:
@@ -73,6 +71,7 @@ class Axis:
 
     def read(self, source: Any, what: str) -> Labels:
         """Other labels, in this axis's own kind and calendar."""
+        check_plain(what, source)
         labels = read_labels(source)
         if labels.values.size == 0:
             return _none_of(self.labels)
@@ -124,5 +123,14 @@ class Axis:
         return xr.date_range(text, periods=1, calendar=self.calendar, use_cftime=True)[0]
 
 
+def _example(labels: Labels, at: Any) -> Labels:
+    """Labels that show an axis's kind. An empty array of objects was most likely cftime."""
+    if labels.values.size or labels.kind != "text":
+        return labels
+    if at is not None and (wanted := read_labels(at)).kind != "text":
+        return wanted
+    return Labels(np.empty(0, "M8[s]" if labels.values.dtype == object else float))
+
+
 def _none_of(labels: Labels) -> Labels:
-    return Labels(labels.values[:0] if labels.kind != "text" else np.empty(0), labels.zone)
+    return Labels(labels.values[:0], labels.zone)

@@ -19,12 +19,14 @@ from xlipfit.core._status import band_dtypes
 from xlipfit.labeled._apply import Input, Result, Sizes, apply, take_labels
 from xlipfit.labeled._attributes import described, label_band, subject
 from xlipfit.labeled._axis import Axis
+from xlipfit.labeled._cf import find_geographic
 from xlipfit.labeled._curve_format import describe_ruler
 from xlipfit.labeled._dimensions import as_names, choose_dims, coordinate
 from xlipfit.labeled._domain import Placement
 from xlipfit.labeled._inputs import align, check_beside, check_values, is_lazy
 from xlipfit.labeled._line import LineDomain
-from xlipfit.labeled._positions import Positions, Variables, as_rows, find_geographic, flatten
+from xlipfit.labeled._measured import with_positions
+from xlipfit.labeled._positions import JOINED_FILES, Positions, Variables, as_rows, flatten
 from xlipfit.labeled._resample import check_overlap
 
 _CALIBRATED = (
@@ -44,17 +46,23 @@ def borrow(
     limits: Any,
 ) -> xr.Dataset:
     check_values("the sites", data)
+    if isinstance(monitors, xr.Dataset):
+        monitors = with_positions(monitors, as_names(where.coords))
     monitors = check_beside("monitors", monitors, data)
     (time, *more) = choose_dims(monitors, where.dim)
     places = _places("monitors", monitors, where)
     stations = {dim: size for v in places.values() for dim, size in v.sizes.items()}
     if more or time in stations:
-        raise ValueError("borrow works along one time dimension, with monitors that stand still")
+        raise ValueError(
+            f"borrow works along one time dimension, with monitors that stand still. {JOINED_FILES}"
+        )
     keywords = {"k": k, "window": window, "coverage": coverage, "limits": limits}
     if others := [dim for dim in monitors.dims if dim != time and dim not in stations]:
         return _each_along(others[0], data, monitors, where, keywords)
+    if not monitors.sizes[time]:
+        raise ValueError(f"the monitors have no labels along {time!r}; select a stretch with some")
     _check_network(math.prod(stations.values()), k, coverage)
-    domain = LineDomain(monitors, time, time, replace(where, metric=None, scale=None))
+    domain = LineDomain(monitors, time, time, replace(where, coords=None, metric=None, scale=None))
     distinct_positions(domain.axis.x)
     positions = Positions(places, replace(where, per=None))
     rows = _rows(positions, places, stations, "monitors")
@@ -151,7 +159,7 @@ def _site_inputs(
     if labels is None or len(along) != 1:
         raise ValueError(
             f"the sites need {axis.name!r} labels along one dimension of samples, apart from "
-            f"those that place them, but their dimensions are {list(data.dims)}"
+            f"those that place them, but their dimensions are {list(data.dims)}. {JOINED_FILES}"
         )
     rows = _rows(positions, dict(zip(names, places.values(), strict=True)), sizes, "the sites")
     position = xr.Variable((*sizes, "<axis>"), rows.reshape(*sizes.values(), len(names)))

@@ -52,7 +52,11 @@ def _fixed(value: Any) -> float:
     if isinstance(value, str):
         if not re.search(r"[A-Za-z:]", value):
             raise ValueError("no unit")  # pandas would take it for nanoseconds
+        if re.search(r"(?<![A-Za-z])MS\b", value):
+            raise ValueError("months")  # pandas would take them for milliseconds
         value = f"1{value}" if value.isalpha() else value
+    elif isinstance(value, np.timedelta64) and np.datetime_data(value.dtype)[0] == "generic":
+        raise ValueError("no unit")
     seconds, rest = split_seconds(np.array([pd.Timedelta(value).to_timedelta64()]))
     return float(seconds[0] * 1e9 + rest[0])
 

@@ -14,12 +14,7 @@ def check_values(name: str, data: Any) -> xr.DataArray:
     if not isinstance(data, xr.DataArray):
         raise TypeError(f"{name} must be an xarray.DataArray, not {type(data).__name__}")
     checks.real_dtype(name, data.dtype)
-    # Only a wrapped array is looked at, since `data` would load one that is still on disk.
-    if hasattr(data.variable._data, "magnitude"):
-        raise TypeError(
-            f"{name} is a pint quantity, whose units would be lost; use .pint.dequantify() first "
-            "and .pint.quantify() on the result"
-        )
+    check_plain(name, data)
     packing = [key for key in ("scale_factor", "add_offset") if key in data.attrs]
     packing += [key for key in ("_FillValue", "missing_value") if _marks_gaps(data.attrs.get(key))]
     if packing:
@@ -30,9 +25,32 @@ def check_values(name: str, data: Any) -> xr.DataArray:
     return data
 
 
+def check_plain(name: str, values: Any) -> None:
+    if isinstance(values, xr.DataArray):
+        values = values.variable
+    # Only a wrapped array is looked at, since `data` would load one that is still on disk.
+    if hasattr(values._data if isinstance(values, xr.Variable) else values, "magnitude"):
+        raise TypeError(
+            f"{name} is a pint quantity, whose units would be lost; use .pint.dequantify() first "
+            "and .pint.quantify() on the result"
+        )
+
+
+def count_values(values: Any) -> int:
+    """Without making an array of them, which may be too large."""
+    if isinstance(values, Sequence) and not isinstance(values, str):
+        return len(values)
+    return int(getattr(values, "size", 1))
+
+
 def check_beside(name: str, other: Any, data: xr.DataArray) -> xr.DataArray:
     """An array of the same quantity as the data, which a Dataset may hold under their name."""
-    if isinstance(other, xr.Dataset) and data.name in other:
+    if isinstance(other, xr.Dataset):
+        if data.name not in other:
+            raise ValueError(
+                f"{name} is a Dataset of {list(other.data_vars)}, with nothing for {data.name!r}; "
+                "add that variable, or pass the one to use"
+            )
         other = other[data.name]
     other, units = check_values(name, other), data.attrs.get("units")
     if units and other.attrs.get("units", units) != units:
@@ -78,6 +96,8 @@ def align(
             mine, theirs = frame.indexes[dim], other.indexes[dim]
             if mine.equals(theirs):
                 continue
+            if {mine.dtype, theirs.dtype} == {np.dtype("f4"), np.dtype("f8")}:
+                mine, theirs = mine.astype("f4"), theirs.astype("f4")  # 0.1 is 0.1 in both.
             if not theirs.is_unique:
                 raise ValueError(f"{name} repeats labels along {dim!r}; use drop_duplicates()")
             found = theirs.get_indexer(mine)

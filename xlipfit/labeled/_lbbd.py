@@ -11,11 +11,11 @@ from xlipfit.core import _checks as checks
 from xlipfit.core._curves import shared_grid, slope_extremes
 from xlipfit.core._trends import Solver, check_size, curve_task, make_solver, slope_range_task
 from xlipfit.labeled._apply import Result, apply, location_sizes
-from xlipfit.labeled._attributes import described, slope_units, subject
+from xlipfit.labeled._attributes import LB_TITLE, described, slope_units, subject
 from xlipfit.labeled._curve_format import describe_curve
 from xlipfit.labeled._curves import is_named
 from xlipfit.labeled._domain import Placement
-from xlipfit.labeled._inputs import is_lazy, read_parameter
+from xlipfit.labeled._inputs import count_values, is_lazy, read_parameter
 from xlipfit.labeled._problem import Problem
 
 
@@ -54,7 +54,7 @@ def pair_attrs(problem: Problem) -> dict[str, dict[Any, Any]]:
     if "reference" in problem.inputs:
         what = f"the difference in {what}"
     return {
-        "lb": described("Lipschitz bound", slope_units(units, problem.domain.ruler.units)),
+        "lb": described(LB_TITLE, slope_units(units, problem.domain.ruler.units)),
         "bd": described(f"bound deviation of {what}", units),
     }
 
@@ -63,10 +63,12 @@ def _add_values(problem: Problem, name: str, values: Any) -> xr.Variable:
     """Add a grid, a number or one number a location, and return it as a coordinate."""
     if isinstance(values, xr.DataArray) and values.ndim == 1 and is_named(values.dims[0], name):
         values = values.values
+    if not isinstance(values, xr.DataArray):
+        count, remedy = count_values(values), "use fewer, or take them a chunk at a time"
+        checks.fits_in_memory(f"the {count:,} values of {name}", 40 * count, remedy)
     if isinstance(values, xr.DataArray) or np.ndim(values) == 0:
         problem.add(name, read_parameter(name, values))
         return problem.inputs[name].variable.astype(float)
-    checks.fits_in_memory(f"the {len(values):,} values of {name}", 40 * len(values), "use fewer")
     grid = checks.numbers(name, values)
     if grid.ndim > 1 or grid.size == 0:
         raise ValueError(f"{name} must be a number or a flat list of them, not shape {grid.shape}")

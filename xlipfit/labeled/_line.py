@@ -14,23 +14,22 @@ from xlipfit.labeled._axis import Axis
 from xlipfit.labeled._dimensions import check_single_series, coordinate
 from xlipfit.labeled._domain import Domain, Placement, Ruler
 from xlipfit.labeled._period import find_period
-from xlipfit.labeled._queries import check_query_count, query_attrs, query_coords
+from xlipfit.labeled._queries import check_result_size, count_queries, query_attrs, query_coords
 
 
 class LineDomain(Domain):
     geometry: Line
 
     def __init__(self, data: xr.DataArray, dim: Hashable, name: Hashable, where: Placement) -> None:
-        check_single_series(data, dim, name)
+        check_single_series(data, dim, name, chosen=where.coords is not None)
         source, at = coordinate(data, name), _entry("at", where.at, name)
         if source.dims != (dim,):
             raise ValueError(
                 f"coordinate {name!r} lies along {list(source.dims)}, but dim is {dim!r}; "
                 "positions must be the same at every location"
             )
-        check_query_count(
-            at.size if hasattr(at, "size") else len(at) if type(at) is range else 1, 1
-        )
+        if at is not None:
+            check_result_size(count_queries({name: at}), data, (dim,))
         self.axis = axis = Axis(name, source, where.per, at)
         _check_keywords(axis, where)
         self.period = find_period(axis, where.periodic, _entry("period", where.period, name))
@@ -63,7 +62,7 @@ class LineDomain(Domain):
             return None
         if isinstance(span, slice):
             span = (span.start, span.stop)
-        if np.ndim(span) != 1 or len(span) != 2:
+        if np.ndim(span) != 1 or len(span) != 2 or any(end is None for end in span):
             raise TypeError(f"span must be two labels (start, stop), not {span!r}")
         start, stop = (float(self.axis.positions(self.axis.read(end, "span"))[0]) for end in span)
         if not start < stop:
@@ -88,8 +87,11 @@ class LineDomain(Domain):
         return reference[name].dims
 
     def _locate(self, reference: xr.DataArray) -> tuple[xr.Variable, Hashable, Floats]:
+        (dim,) = self.reference_dims(reference)
+        if not self.axis.record.values.size:  # There is nothing to line it up with.
+            reference = reference.isel({dim: slice(0)})
         labels = self.axis.read(coordinate(reference, self.axis.name), "reference")
-        return reference.variable, self.reference_dims(reference)[0], self.axis.positions(labels)
+        return reference.variable, dim, self.axis.positions(labels)
 
     def reference_at_sites(self, reference: xr.DataArray) -> Input:
         variable, dim, x = self._locate(reference)

@@ -10,35 +10,21 @@ from xlipfit._types import Floats
 from xlipfit.core import _checks as checks
 from xlipfit.core._points import is_sphere
 from xlipfit.labeled._axis import Axis
-from xlipfit.labeled._cf import geographic_role
-from xlipfit.labeled._dimensions import as_names, coordinate
+from xlipfit.labeled._cf import find_geographic
+from xlipfit.labeled._dimensions import as_names, coordinate, is_time_dim
 from xlipfit.labeled._domain import Placement
 from xlipfit.labeled._inputs import is_lazy
 
 Variables = dict[Hashable, xr.Variable]
 
-ROLES = ("latitude", "longitude")
-
-
-def find_geographic(variables: Mapping[Hashable, xr.Variable]) -> list[Hashable]:
-    """The latitude and longitude among these, or nothing. True ones win over a rotated pole's."""
-    found = {
-        role: [k for k, v in variables.items() if geographic_role(k, v) == role] for role in ROLES
-    }
-    if not all(found.values()):
-        return []
-
-    def rotated(name: Hashable) -> bool:
-        return str(variables[name].attrs.get("standard_name", "")).startswith("grid_")
-
-    return [min(found[role], key=rotated) for role in ROLES]
+JOINED_FILES = "If joining files repeated the positions, open them with data_vars='minimal'"
 
 
 def position_names(
     data: xr.DataArray, dims: Sequence[Hashable], where: Placement
 ) -> list[Hashable]:
     """The coordinates that give position. A dimension that none covers gives its own labels."""
-    names = [] if where.coords is None else list(as_names(where.coords))
+    names = list(as_names(where.coords))
     own = {dim: coordinate(data, dim) for dim in dims}
     if where.coords is None and len(dims) > 1 and not find_geographic(own):
         inner = {
@@ -53,9 +39,23 @@ def position_names(
     if not covered <= set(dims) or len(set(names)) < len(names):
         raise ValueError(
             f"coords {names} lie along {sorted(map(str, covered))}, but dim is {list(dims)}; "
-            "name each once, with positions that are the same at every location"
+            f"name each once, with positions that are the same at every location. {JOINED_FILES}"
         )
+    if len(covered) > 1:
+        covered -= _times_to_add(data, covered - set(names), where.scale)
     return names + [dim for dim in dims if dim not in covered]
+
+
+def _times_to_add(data: xr.DataArray, dims: set[Hashable], scale: Any) -> set[Hashable]:
+    """Positions that vary with time must not pool all times as if they were one."""
+    times = {dim for dim in dims if dim in data.coords and is_time_dim(data, dim)}
+    if unscaled := [dim for dim in times if not isinstance(scale, Mapping) or dim not in scale]:
+        raise ValueError(
+            f"the positions also lie along {unscaled[0]!r}, so readings at all times would be "
+            f"pooled. {JOINED_FILES}. For a fit across time too, pass "
+            f"scale={{{unscaled[0]!r}: 50}}, or to ignore time, drop that coordinate"
+        )
+    return times
 
 
 class Positions:

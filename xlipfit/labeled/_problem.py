@@ -11,6 +11,7 @@ from xlipfit.core._options import Options, check_trend, make_options
 from xlipfit.core._rounding import result_dtype
 from xlipfit.core._tiles import Task
 from xlipfit.labeled._apply import Input, Result, apply
+from xlipfit.labeled._attributes import LB_TITLE, slope_units
 from xlipfit.labeled._curve_format import check_curve
 from xlipfit.labeled._curves import read_curve
 from xlipfit.labeled._dimensions import choose_dims
@@ -19,6 +20,7 @@ from xlipfit.labeled._inputs import align, check_beside, check_values, read_para
 from xlipfit.labeled._line import LineDomain
 from xlipfit.labeled._positions import position_names
 from xlipfit.labeled._space import SpaceDomain
+from xlipfit.labeled._warn import warn
 
 _PAIR = "<pair>"
 
@@ -74,6 +76,8 @@ class Problem:
             if value is not None:
                 self.add(name, read_parameter(name, value))
                 self._pairs = 1
+        if isinstance(lb, xr.DataArray):
+            self._check_slope_units(lb)
         if curve is not None:
             lb, bd, dims = read_curve(curve, self.data.name)
             factor = check_curve(
@@ -82,6 +86,15 @@ class Problem:
             self.add("bd", bd, dims)
             self.add("lb", lb.astype(float) * factor, dims)
             self._pairs, self._is_curve = bd.sizes[dims[0]] if dims else 1, True
+
+    def _check_slope_units(self, lb: xr.DataArray) -> None:
+        """An LB from `tune` or `lbbd` says what it is per. Only a curve is converted."""
+        mine, theirs = slope_units(self.units, self.domain.ruler.units), lb.attrs.get("units")
+        if lb.attrs.get("long_name") == LB_TITLE and theirs and not str(theirs).endswith(mine):
+            warn(
+                f"lb is in {theirs!r}, but is read here as {mine!r}; pass the same per as made it, "
+                "or convert it and drop its attributes"
+            )
 
     @property
     def basis(self) -> str:

@@ -24,6 +24,8 @@ def interpolate(variable: xr.Variable, dim: Hashable, x: Floats, at: Floats) -> 
     """Linearly between neighbouring values."""
     if np.array_equal(x, at):
         return variable
+    if not x.size:
+        return _unknown(variable, dim).set_dims({**variable.sizes, dim: at.size})
     before, after, weight = neighbours(x, at)
     base = variable.to_base_variable()
     if not weight.any():
@@ -81,9 +83,14 @@ def _finite(variable: xr.Variable) -> xr.Variable:
     return values.where(abs(values) < np.inf)
 
 
+def _unknown(variable: xr.Variable, dim: Hashable) -> xr.Variable:
+    """NaN at each location of a series that has no labels."""
+    return variable.to_base_variable().sum([dim]) * np.nan
+
+
 def covered_period(x: Floats, start: float, period: float) -> float:
     """The start, nearest to this one, of a period that a series covers but for its last step."""
-    x = np.sort(x)
+    x = np.sort(x) if x.size else np.array([start])
     step = x[-1] - x[-2] if x.size > 1 else 0.0
     return float(max(min(start, x[-1] + step - period), x[0]))
 
@@ -95,6 +102,8 @@ def average(
 
     A series that stops a step short of a whole period is closed with its own first value.
     """
+    if not x.size:
+        return _unknown(variable, dim)
     x, order = distinct_positions(x)
     start, stop = span
     if period is not None and x.size > 1 and 0 < x[0] + period - x[-1] <= 1.5 * np.diff(x).max():

@@ -22,7 +22,7 @@ from xlipfit.labeled._durations import DAY
 from xlipfit.labeled._inputs import align, is_lazy
 from xlipfit.labeled._period import find_period
 from xlipfit.labeled._positions import Positions, Variables, as_rows, flatten
-from xlipfit.labeled._queries import check_query_count, query_attrs, query_coords
+from xlipfit.labeled._queries import check_result_size, count_queries, query_attrs, query_coords
 
 
 def _areas(sites: Variables, sphere: bool) -> xr.Variable | None:
@@ -65,7 +65,9 @@ class SpaceDomain(Domain):
         self._sites = self._queries = positions.columns(self._sources, "the data")
         self.coords = {}
         if where.at is not None:
-            self._place_queries(where.at)
+            given = self._given(where.at)
+            check_result_size(count_queries(self._sources | given), data, self.dims)
+            self._place_queries(given)
         periods = self._read_periods(where)
         single = not is_lazy(data) and data.size == math.prod(self._site_sizes.values())
         self._build(
@@ -120,9 +122,8 @@ class SpaceDomain(Domain):
                 raise ValueError(f"{name!r} cannot wrap at {value!r} on the sphere; leave it out")
         return periods
 
-    def _place_queries(self, at: Any) -> None:
+    def _place_queries(self, given: dict[Hashable, Any]) -> None:
         """As in `interp`: lists span a grid, and DataArrays that share dimensions are points."""
-        given = self._given(at)
         kept = {k: v for k, v in self._sources.items() if k not in given}
         replaced = {dim for name in given for dim in self._sources[name].dims}
         if not given or any(replaced & set(source.dims) for source in kept.values()):
@@ -139,7 +140,6 @@ class SpaceDomain(Domain):
             for dim, size in target.sizes.items():
                 if self.sizes.setdefault(dim, size) != size:
                     raise ValueError(f"at has two lengths along {dim!r}; rename one dimension")
-        check_query_count(math.prod(self.sizes.values()), len(self._targets))
         self._queries = self._positions.columns(self._targets, "at")
 
     def _given(self, at: Any) -> dict[Hashable, Any]:

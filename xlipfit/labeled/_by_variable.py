@@ -1,0 +1,61 @@
+"""The keywords that may differ between the variables of a Dataset."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import xarray as xr
+
+_ASSUMPTION = ("lb", "bd", "curve")
+_SERIES = ("reference", "monitors")
+
+
+def split_keywords(
+    keywords: dict[str, Any], names: Sequence[Hashable]
+) -> dict[Hashable, dict[str, Any]]:
+    """Each variable's own keywords. Datasets of curves or series are looked into where read."""
+    mappings = {
+        key: keywords[key]
+        for key in (*_ASSUMPTION, *_SERIES, "limits")
+        if isinstance(keywords.get(key), Mapping) and not isinstance(keywords[key], xr.Dataset)
+    }
+    _check_known(mappings, names)
+    assumed = [key for key in _ASSUMPTION if keywords.get(key) is not None]
+    for keys in (assumed, *([key] for key in _SERIES)):
+        if keys and set(keys) <= set(mappings):
+            _check_covered({key: mappings[key] for key in keys}, names)
+    pairs = [key for key in ("lb", "bd") if isinstance(keywords.get(key), xr.Dataset)]
+    return {
+        name: keywords
+        | {key: mapping.get(name) for key, mapping in mappings.items()}
+        | {key: _pick(key, keywords[key], name) for key in pairs}
+        for name in names
+    }
+
+
+def _check_known(mappings: dict[str, Mapping[Any, Any]], names: Sequence[Hashable]) -> None:
+    for key, mapping in mappings.items():
+        if unknown := [entry for entry in mapping if entry not in names]:
+            raise ValueError(
+                f"{key} has an entry for {unknown[0]!r}, which is not among the measured "
+                f"variables {list(names)}; remove it, or fit that variable as a DataArray"
+            )
+
+
+def _check_covered(mappings: dict[str, Mapping[Any, Any]], names: Sequence[Hashable]) -> None:
+    for name in names:
+        if not any(name in mapping for mapping in mappings.values()):
+            raise ValueError(
+                f"there is no entry for {name!r} in {' or '.join(mappings)}; add one, or select "
+                "the variables that you want first"
+            )
+
+
+def _pick(key: str, dataset: xr.Dataset, name: Hashable) -> xr.DataArray:
+    """From a result of `tune` or `lbbd`, or a Dataset with the data's own names."""
+    for entry in (f"{name}_{key}", name):
+        if entry in dataset.variables:
+            return dataset[entry]
+    raise ValueError(
+        f"{key} is a Dataset of {list(dataset.data_vars)}, with nothing for {name!r}; add "
+        f"'{name}_{key}' to it, or select the variables that you want first"
+    )
