@@ -554,6 +554,79 @@ class _Accessor(Generic[Data]):
         """
         return self._call("borrow", locals())
 
+    def plot(
+        self,
+        dim: Names | None = None,
+        *,
+        truth: Arrays | None = None,
+        pair: tuple[float | xr.DataArray, float | xr.DataArray] | xr.Dataset | None = None,
+        variable: Hashable | None = None,
+        coords: Names | None = None,
+        hue: Hashable | None = None,
+        col: Hashable | None = None,
+        row: Hashable | None = None,
+        col_wrap: int | None = None,
+        ax: Any = None,
+        figsize: tuple[float, float] | None = None,
+        **style: Any,
+    ) -> Any:
+        """Draw a band or curves. This needs matplotlib, and computes lazy data.
+
+        - A band along one axis, from `band`, `borrow` or `mean`: the fit, shaded bounds and the
+          readings that it holds. A trend's band holds none, and nor do labels that ``at`` skipped.
+        - A band in space: maps of the fit and its error. Grey is empty, and a ring marks a station
+          with a reading. One ``ax``, ``col_wrap``, or ``col`` with ``row`` draws the fit alone.
+        - Curves or inverses, from `lbbd`: a line for each location, or for more than 100 their
+          median, middle half and range. A grid that spans decades gets a log axis that includes 0.
+
+        Parameters
+        ----------
+        dim : str or (str, str), optional
+            What to draw a band along: one dimension for a series or stations, two for a grid.
+            Default: the fitted dimensions that remain, else time, else space.
+        truth : DataArray or Dataset, optional
+            True values to draw with a band: a dotted line, or a map between the other two. They are
+            matched by label, so a selection from the band need not be repeated here.
+        pair : (lb, bd) or Dataset, optional
+            A pair to mark on curves, or a result of `tune`.
+        variable : str, optional
+            Which variable of a Dataset's result to draw. Default: a row for each.
+        coords : str or (str, str), optional
+            The coordinates to draw a band against: x for a series, or x and y for a map. Default:
+            the labels of ``dim``, or latitude and longitude. Stations' names as x give bars.
+        hue : str, optional
+            A dimension, or a coordinate along one, to tell apart by colour. Default: the one that
+            is left over, if it has at most 10 labels.
+        col, row : str, optional
+            Dimensions to spread over a grid of panels.
+        col_wrap : int, optional
+            The greatest number of columns in that grid.
+        ax : Axes or sequence of Axes, optional
+            Where to draw: one for each panel. Default: the current Axes for a single panel, else a
+            new figure.
+        figsize : (width, height), optional
+            The size of a new figure, in inches.
+        **style
+            Passed to matplotlib for the lines or maps, such as ``color``, ``cmap`` or ``vmin``.
+
+        Returns
+        -------
+        list of Artist, or FacetGrid
+            What was drawn, starting with the fit or the first curve. With ``col`` or ``row``, the
+            grid.
+
+        Examples
+        --------
+        >>> from matplotlib.figure import Figure
+        >>> band = xr.DataArray([0.0, np.nan, 2.0], dims="x").lipfit.band(lb=2, bd=0)
+        >>> [artist.get_label() for artist in band.lipfit.plot(ax=Figure().subplots())]
+        ['fit', 'bounds', 'readings']
+        """
+        keywords = {k: v for k, v in locals().items() if k != "self"}
+        from xlipfit.plot._dispatch import plot
+
+        return plot(self._data, **keywords)
+
 
 @xr.register_dataarray_accessor("lipfit")
 class LipfitDataArrayAccessor(_Accessor[xr.DataArray]):

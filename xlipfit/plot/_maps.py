@@ -1,0 +1,116 @@
+"""A band in space: maps of the fit, the truth and the error."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
+from xarray.plot import FacetGrid
+
+from xlipfit.labeled._dimensions import coordinate
+from xlipfit.plot._axes import finite, label_axis
+from xlipfit.plot._cells import draw_cells
+from xlipfit.plot._contents import readings
+from xlipfit.plot._panels import Drawing, Layout, add_title, facets, finish_grid, make_grid
+from xlipfit.plot._placing import spanned
+from xlipfit.plot._text import axis_label
+
+_COLOUR_KEYWORDS = ("cmap", "norm", "vmin", "vmax")
+_TITLES = {"truth": "truth", "error": "greatest possible error"}
+
+
+class Maps(Drawing):
+    """The fit and the truth share one colour scale, and so do all facets. Grey is empty."""
+
+    size = (5.2, 3.6)
+
+    def __init__(
+        self, band: xr.Dataset, names: list[Hashable], layout: Layout, style: dict[str, Any]
+    ) -> None:
+        super().__init__(band, layout, style)
+        self.names = names
+        _check_nothing_left(band, spanned(band, names), layout)
+        self.quantities = [name for name in ("fit", "truth", "error") if name in band]
+        self.panels = len(self.quantities)
+
+    def load(self) -> None:
+        super().load()
+        self.styles = _styles(self.data, self.style)
+
+    def draw_panel(self, data: xr.Dataset, ax: Axes) -> list[Artist]:
+        return [self._draw_quantity(data, "fit", ax)]
+
+    def draw(self, axes: Sequence[Axes]) -> list[Artist]:
+        artists = []
+        for quantity, ax in zip(self.quantities, axes, strict=False):
+            artists.append(self._draw_quantity(self.data, quantity, ax))
+            ax.figure.colorbar(artists[-1], ax=ax, label=self._label(quantity))
+            add_title(ax, self.data)
+        return artists
+
+    def draw_facets(self) -> FacetGrid[Any]:
+        """The quantities take the direction that is free. If none is, only the fit is drawn."""
+        row, col, data = self.layout.row, self.layout.col, self.data
+        if len(self.layout.facets) == 1 and self.layout.col_wrap is None:
+            data = data.assign_coords(quantity=self.quantities)
+            row, col = ("quantity", col) if row is None else (row, "quantity")
+        grid = make_grid(data, row, col, self.layout)
+        drawn: dict[str, list[Any]] = {}
+        for part, ax in facets(grid, row, col):
+            quantity = part["quantity"].item() if data is not self.data else "fit"
+            drawn.setdefault(quantity, []).append(self._draw_quantity(part, quantity, ax))
+        finish_grid(grid)
+        for quantity, artists in reversed(drawn.items()):
+            grid.cbar = grid.fig.colorbar(
+                artists[0],
+                ax=[artist.axes for artist in artists],
+                label=self._label(quantity),
+                location="bottom" if col == "quantity" else "right",
+            )
+        return grid
+
+    def _draw_quantity(self, band: xr.Dataset, quantity: str, ax: Axes) -> Any:
+        values, style = band[quantity].broadcast_like(band["fit"]), self.styles[quantity]
+        if values.ndim == 1:
+            rings = np.where(readings(band).notnull(), "black", "none")
+            style = {"edgecolors": rings, "linewidths": 0.8, **style}
+        cells = draw_cells(values, self.names, ax, style)
+        cells.set_label(f"_{quantity}")
+        ax.set_facecolor("0.85")
+        for axis, name in zip((ax.xaxis, ax.yaxis), self.names, strict=True):
+            label_axis(axis, name, coordinate(band, name))
+        return cells
+
+    def _label(self, quantity: str) -> str:
+        title = {"long_name": _TITLES[quantity]} if quantity in _TITLES else {}
+        return axis_label(quantity, self.data["fit"].attrs | title)
+
+
+def _styles(band: xr.Dataset, style: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """The caller's colours apply to the values, and the error keeps its own."""
+    rest = {key: value for key, value in style.items() if key not in _COLOUR_KEYWORDS}
+    norm = style.get("norm") or Normalize(style.get("vmin"), style.get("vmax"))
+    shown = np.concatenate(
+        [finite(band[name]).ravel() for name in ("fit", "truth") if name in band]
+    )
+    if isinstance(norm, Normalize) and np.isfinite(shown).any():
+        norm.autoscale_None(shown[np.isfinite(shown)])
+    values = rest | {"cmap": style.get("cmap"), "norm": norm}
+    greatest = np.nanmax(finite(band["error"]), initial=0) or 1
+    error = rest | {"cmap": "magma_r", "norm": Normalize(0, greatest)}
+    return {"fit": values, "truth": values, "error": error}
+
+
+def _check_nothing_left(band: xr.Dataset, dims: list[Hashable], layout: Layout) -> None:
+    if layout.hue is not None:
+        raise ValueError(f"a map has no hue; pass col={layout.hue!r} or row={layout.hue!r}")
+    left = {d: n for d, n in band["fit"].sizes.items() if d not in (*dims, *layout.facets)}
+    if left:
+        first = next(iter(left))
+        raise ValueError(
+            f"a map shows {dims}, but the band also has {left}; select with sel() or "
+            f"isel({first}=0), or pass col={first!r} or row={first!r}"
+        )
