@@ -13,8 +13,18 @@ import iris_sample_data
 import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
+from matplotlib.figure import Figure
 
 import xlipfit  # noqa: F401  (registers .lipfit)
+
+
+def draw(band: xr.Dataset, truth: xr.DataArray) -> Figure:
+    figure, ax = plt.subplots(figsize=(8.4, 3.2), layout="constrained")
+    band.sel(latitude=0, longitude=250, method="nearest").lipfit.plot(truth=truth, ax=ax)
+    ax.set(xlabel="", ylabel="Sea temperature [K]")
+    ax.set_title("The eastern Pacific (0°N, 110°W), refilled from one month in four")
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=4, frameon=False)
+    return figure
 
 
 def main(folder: Path) -> None:
@@ -42,14 +52,7 @@ def main(folder: Path) -> None:
 
     folder.mkdir(parents=True, exist_ok=True)
     band.to_netcdf(folder / "quickstart.nc")
-    place = {"latitude": 0, "longitude": 250, "method": "nearest"}
-    cell = band.sel(**place)
-    figure, ax = plt.subplots(figsize=(8, 3.2), layout="constrained")
-    ax.fill_between(cell.time, cell.lower, cell.upper, alpha=0.25)
-    cell.fit.plot(ax=ax)
-    truth.sel(**place).plot(ax=ax, color="black", linestyle=":")
-    ax.set_title("Sea temperature in the eastern Pacific, refilled from one month in four")
-    figure.savefig(folder / "quickstart.png", dpi=110)
+    draw(band, truth).savefig(folder / "quickstart.png", dpi=100)
     print(f"Saved quickstart.nc and quickstart.png in {folder}")
 
 
