@@ -71,3 +71,10 @@ def test_validate_sees_a_band_that_fails(rng):
     close(scores.half_width, 1)
     assert scores.identical(da.lipfit.validate(lb=0, bd=0, limits=(-1, 1)))
     assert not scores.equals(da.lipfit.validate(lb=0, bd=0, limits=(-1, 1), seed=1))
+
+
+def test_a_smooth_series_thinned_evenly_is_joined_by_straight_lines():
+    truth = np.sin(np.arange(601) / 25) + np.sin(np.arange(601) / 17)
+    da = series(np.where(np.arange(601) % 6 == 0, truth, NAN))
+    misses = [np.abs(da.lipfit.fit(method=m) - truth).mean() for m in ("lipfit", "linear")]
+    assert misses[0] <= 1.01 * misses[1]

@@ -148,3 +148,9 @@ def test_pem_picks_the_pair_with_the_least_error(rng, measure, method):
     close(tuned.error, table.min("lb"))
     again = sparse.lipfit.errors("x", lb=tuned.lb, bd=tuned.bd, method=method)[measure]
     close(again, tuned.error)
+
+
+def test_limits_do_not_bias_a_mean_from_a_wide_curve():
+    da = series([10.0, 10, 10], [0, 5, 10])
+    mean = da.lipfit.mean(curve=as_curve([0, 1], [40, 30]), limits=(0, None))
+    close([mean.lower, mean.fit, mean.upper], [0, 10, 71.25])

@@ -9,8 +9,6 @@ import xarray as xr
 
 from tests import oracle
 from tests.calls import (
-    CALLS,
-    LEANING,
     as_dataset,
     every_method,
     run,
@@ -140,10 +138,7 @@ def test_both_readings_at_a_repeated_label_count(values):
     assert flagged(band.status, WIDENED).all()
 
 
-@pytest.mark.parametrize(
-    "call",
-    [call for call in (*CALLS, *LEANING) if call not in ("fit chosen", "band empirical", "tune")],
-)
+@every_method
 def test_the_order_of_repeats_never_matters(call):
     doubled = xr.concat([SITES, SITES[:, ::5] + 1], "time")
     one, other = (run(call, da, MONITORS) for da in (doubled, doubled[:, ::-1]))

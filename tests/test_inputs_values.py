@@ -50,7 +50,8 @@ def test_status_marks_the_empty_and_the_sparse(name):
 
 
 @every_method
-@pytest.mark.parametrize(("dim", "lazy"), [("time", False), ("time", True), ("station", False)])
+@pytest.mark.parametrize("dim", ["time", "station"])
+@pytest.mark.parametrize("lazy", [False, True])
 @pytest.mark.parametrize("calendar", ["standard", "noleap"])
 def test_a_dimension_of_length_zero(call, dim, lazy, calendar):
     sites, monitors = (da.convert_calendar(calendar) for da in (SITES, MONITORS))

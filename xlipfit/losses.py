@@ -222,7 +222,7 @@ def _axis(error: xr.DataArray, dim: Any, coords: Any, per: Any) -> tuple[Hashabl
         raise ValueError(f"coords={name!r} lies along {labels.dims}; name one along {dims[0]!r}")
     if labels.size == 0:
         raise ValueError(f"{name!r} has no labels, so there is nothing to score; give one or more")
-    check_single_series(error, dims[0], name)
+    check_single_series(error, dims[0], name, chosen=coords is not None)
     return dims[0], Axis(name, labels, per)
 
 

@@ -16,10 +16,13 @@ from xlipfit.core._geometry import Geometry
 
 #: A hidden block takes at most this share of the readings' extent, so that enough are left.
 _LONGEST = 0.25
+#: Straight lines win a near tie. Halfway between two readings, a steep LB scores the same as
+#: they do, but elsewhere in the gap it is only the nearest neighbour.
+_MARGIN = 1.01
 
 
 def _best(geometry: Geometry, y: Floats, lbs: Floats, gap: Floats) -> tuple[Floats, Floats, Bools]:
-    """The LB with the least held-out error, that error, and whether straight lines do better.
+    """The LB with the least held-out error, that error, and whether straight lines do as well.
 
     With too few readings to hide any, it is the steepest slope, which joins the readings.
     """
@@ -31,7 +34,7 @@ def _best(geometry: Geometry, y: Floats, lbs: Floats, gap: Floats) -> tuple[Floa
     lb, error = lbs[rows, best], loss[rows, best]
     unknown = np.isinf(error)
     lb[unknown], error[unknown] = geometry.steepest(y[unknown]), np.nan
-    return lb, error, straight < error
+    return lb, error, straight <= _MARGIN * error
 
 
 def choose_lb(geometry: Geometry, y: Floats, gap: float | None = None) -> tuple[Floats, Floats]:

@@ -6,7 +6,7 @@ from xlipfit._types import Array, Bools, Floats
 from xlipfit.core._assumption import Assumption, check_pairs, resolve, too_few
 from xlipfit.core._block import Block
 from xlipfit.core._crossval import choose_lb
-from xlipfit.core._geometry import NO_LIMITS, Geometry
+from xlipfit.core._geometry import NO_LIMITS, Averages, Geometry
 from xlipfit.core._options import Options
 from xlipfit.core._status import band_results, pack_status
 
@@ -21,6 +21,11 @@ def _guard(geometry: Geometry, block: Block, pairs: Assumption) -> tuple[Floats,
     return pairs.lb * pad[:, None], too_few(block, peak[:, None], extent)[:, 0] & pairs.empirical
 
 
+def _tightest(band: Averages, widening: Floats) -> tuple[Floats, Floats]:
+    lower, upper = band.lower - widening, band.upper + widening
+    return np.fmax.reduce(lower, axis=1), np.fmin.reduce(upper, axis=1)
+
+
 def mean_task(geometry: Geometry, options: Options, **operands: Floats) -> dict[str, Array]:
     block = Block(**operands)
     check_pairs(block)
@@ -29,16 +34,18 @@ def mean_task(geometry: Geometry, options: Options, **operands: Floats) -> dict[
     limits = options.limits if block.offset is None else NO_LIMITS
     band = geometry.averages(block.y, pairs.lb, 2 * pairs.bd, options.method, limits)
     widening, withheld = _guard(geometry, block, pairs)
-    lower = np.fmax.reduce(band.lower - widening, axis=1)
-    upper = np.fmin.reduce(band.upper + widening, axis=1)
+    lower, upper = _tightest(band, widening)
     if options.method != "lipfit" or pairs.lb.shape[1] == 1:
         fit = np.fmin.reduce(band.estimate, axis=1)
     elif block.lb is not None:
-        fit = 0.5 * (lower + upper)
+        # The middle of clipped bounds would drift away from a limit as the band widens.
+        if limits != NO_LIMITS:
+            band = geometry.averages(block.y, pairs.lb, 2 * pairs.bd, "lipfit", NO_LIMITS)
+        fit = np.clip(np.mean(_tightest(band, widening), axis=0), lower, upper)
     else:
         lb = choose_lb(geometry, block.y)[0][:, None]
         fit = geometry.averages(block.y, lb, np.zeros_like(lb), "lipfit", limits).estimate[:, 0]
-        fit = np.minimum(np.maximum(fit, lower), upper)
+        fit = np.clip(fit, lower, upper)
     share, known = geometry.known_part(block.y)
     lower, fit, upper = (
         block.restore((known + (1 - share) * unknown)[:, None])[:, 0].clip(*options.limits)

@@ -31,6 +31,17 @@ def _choose_blocks(xs: Floats, gap: float, lefts: Ints, rights: Ints) -> int:
 
 
 @kernel
+def _sort_repeats(xs: Floats, ys: Floats) -> None:
+    """Readings at one position in order of value, so that the order of rows never matters."""
+    start = 0
+    for stop in range(1, xs.size + 1):
+        if stop == xs.size or xs[stop] != xs[start]:
+            if stop - start > 1:
+                ys[start:stop].sort()
+            start = stop
+
+
+@kernel
 def _one_side(xs: Floats, ys: Floats, lb: Floats, stops: Ints, sign: int, out: Floats) -> None:
     """U and L at each stop, from the readings up to it (sign 1) or from it on (sign -1)."""
     up, low = np.full(lb.size, np.inf), np.full(lb.size, -np.inf)
@@ -61,6 +72,7 @@ def holdout(x: Floats, order: Ints, y: Floats, lbs: Floats, gaps: Floats) -> Flo
     before, after = np.empty((2, room, lanes)), np.empty((2, room, lanes))
     for r in range(y.shape[0]):
         n, lb = gather(x, order, y[r], xs, ys), lbs[r]
+        _sort_repeats(xs[:n], ys[:n])
         blocks = _choose_blocks(xs[:n], gaps[r], lefts, rights) if n > 2 else 0
         if blocks == 0:
             continue

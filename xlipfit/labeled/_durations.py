@@ -63,4 +63,5 @@ def _fixed(value: Any) -> float:
 
 def unit_name(length: float) -> str:
     """A duration as a unit that UDUNITS reads."""
-    return _NAMES.get(length, f"({length / 1e9:.15g} s)")
+    unit = next((unit for unit in _NAMES if length % unit == 0), 1e9)
+    return _NAMES[unit] if length == unit else f"({length / unit:.15g} {_NAMES[unit]})"
