@@ -10,6 +10,7 @@ from xlipfit.core._crossval import cross_validated_fit
 from xlipfit.core._geometry import NO_LIMITS, Geometry
 from xlipfit.core._options import Options
 from xlipfit.core._status import band_results, pack_status
+from xlipfit.kernels._basics import choose
 
 #: A gap within this share of `max_gap` is not longer: labels may be rounded to float32.
 _GAP_TOLERANCE = 1e-6
@@ -37,11 +38,11 @@ class Filling:
         keep = options.of == "signal"
         untouched = block.offset is None and options.limits == NO_LIMITS
         if untouched and method == "lipfit" and self._single_lb is not None:
-            fit = geometry.middle(block.y, self._single_lb, keep)
+            fit = geometry.middle(block.values, self._single_lb, keep)
         else:
             fit = self._finish(self._estimate(method))
             if keep:
-                fit = geometry.keep_readings(block.values, fit, self._usable)
+                fit = geometry.keep_readings(block.readings, fit, self._usable)
         if self._left_empty is not None:
             fit[self._left_empty] = np.nan
         return fit
@@ -57,8 +58,8 @@ class Filling:
         withheld = self._guard[1] & ~empty & ~self._closed
         if (unknown := empty | withheld).any():
             lower[unknown] = upper[unknown] = np.nan
-        least, greatest = self._geometry.readings_at(self._block.values)
-        lower, upper = np.where(self._closed, least, lower), np.where(self._closed, greatest, upper)
+        least, greatest = self._geometry.readings_at(self._block.readings)
+        lower, upper = choose(self._closed, least, lower), choose(self._closed, greatest, upper)
         informed = ((self._block.count > 0) & self._usable)[:, None]
         status = pack_status(
             self._shape,
@@ -108,7 +109,7 @@ class Filling:
 
     @cached
     def _observed(self) -> Bools:
-        least, _ = self._geometry.readings_at(self._block.values)
+        least, _ = self._geometry.readings_at(self._block.readings)
         return np.isfinite(least) & self._usable[:, None]
 
     @cached
@@ -149,5 +150,5 @@ class Filling:
     @cached
     def _bounds(self) -> tuple[Floats, Floats]:
         lb, bd, _, _ = self._assumption
-        pad = np.where(self._closed, np.nan, self._guard[0])
+        pad = choose(self._closed, np.full(self._shape, np.nan), self._guard[0])
         return self._geometry.bounds(self._block.y, lb, self._options.margin * bd, pad)

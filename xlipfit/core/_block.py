@@ -11,7 +11,7 @@ from xlipfit.kernels._basics import summarize
 
 @dataclass(frozen=True)
 class Block:
-    """Every array is ``[location, value]``."""
+    """Every array is ``[location, value]``, in C order but for `values`, which lie as stored."""
 
     values: Floats
     lb: Floats | None = None
@@ -21,9 +21,13 @@ class Block:
     offset: Floats | None = None
 
     @cached
+    def readings(self) -> Floats:
+        return np.ascontiguousarray(self.values)
+
+    @cached
     def y(self) -> Floats:
         """What the assumption describes: the values, or their difference from the reference."""
-        return self.values if self.reference is None else self.values - self.reference
+        return self.readings if self.reference is None else self.readings - self.reference
 
     @cached
     def _summary(self) -> Floats:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from xlipfit._types import Array, Bools, Floats, Ints
 from xlipfit.core._cached import cached
+from xlipfit.kernels._basics import choose
 
 Limits = tuple[float, float]
 NO_LIMITS: Limits = (-np.inf, np.inf)
@@ -80,7 +81,11 @@ class Geometry(ABC):
         """
 
     def middle(self, y: Floats, lb: Floats, keep: bool) -> Floats:
-        """(U + L)/2 at ``lb[series]``. With `keep`, a query that is a reading takes its value."""
+        """(U + L)/2 at ``lb[series]``. With `keep`, a query that is a reading takes its value.
+
+        Here alone, `y` may be in either C or Fortran order.
+        """
+        y = np.ascontiguousarray(y)
         if keep:
             return self.keep_readings(y, self.middle(y, lb, False), np.isfinite(lb))
         pad = np.zeros((len(y), self.queries))
@@ -92,7 +97,8 @@ class Geometry(ABC):
         if not (self.own or self._matches[2].size):
             return estimate
         least, greatest = self.readings_at(y)
-        return np.where(np.isfinite(least) & series[:, None], 0.5 * (least + greatest), estimate)
+        readings = least if self.own else 0.5 * (least + greatest)
+        return choose(np.isfinite(least) & series[:, None], readings, estimate)
 
     def readings_at(self, y: Floats) -> tuple[Floats, Floats]:
         """The least and greatest reading at each query's own label; not finite without one."""

@@ -9,8 +9,10 @@ from xlipfit.core._geometry import TOLERANCE, Averages, Geometry, Limits, Remote
 from xlipfit.kernels import (
     _line_curves,
     _line_envelopes,
+    _line_fit,
     _line_holdout,
     _line_integrals,
+    _line_neighbours,
     _line_plan,
     _line_remoteness,
 )
@@ -76,21 +78,24 @@ class Line(Geometry):
         return _line_envelopes.bounds(*self._axis, y, self._xq, self._columns, lb, slack, pad)
 
     def middle(self, y: Floats, lb: Floats, keep: bool) -> Floats:
-        if self.own:
-            return _line_envelopes.middle(*self._axis, y, lb, keep)
-        return super().middle(y, lb, keep)
+        if not (self.own and self.sites):
+            return super().middle(y, lb, keep)
+        if y.flags.c_contiguous:
+            return _line_fit.by_series(*self._axis, y, lb, keep)
+        return _line_fit.by_position(*self._axis, y.T, lb, keep).T
 
     def _label_keys(self) -> tuple[Floats, Floats]:
         return self._labels, self._at
 
     def _flanks(self, y: Floats) -> Floats:
-        return _line_envelopes.flanks(*self._axis, y, self._xq, self._columns)
+        return _line_neighbours.flanks(*self._axis, y, self._xq, self._columns)
 
     def interpolate(self, y: Floats, method: str) -> Floats:
         back, ahead, before, after = self._flanks(y)
         if method == "nearest":
             return np.where(back <= ahead * (1 + TOLERANCE), before, after)
-        return before + (after - before) * np.nan_to_num(back / (back + ahead))
+        # The share is NaN at a reading and before the first, where either value will do.
+        return before + (after - before) * np.fmax(back / (back + ahead), 0.0)
 
     def distance(self, y: Floats) -> Floats:
         return self._flanks(y)[:2].min(axis=0)
@@ -116,16 +121,14 @@ class Line(Geometry):
     def _beyond(self, y: Floats, at: Floats) -> Bools:
         if self._period < np.inf or not self.sites:
             return np.zeros((len(y), at.size), bool)
-        observed = np.isfinite(y)[:, self._order]
+        observed = np.isfinite(y).take(self._order, axis=1)
         first, last = observed.argmax(axis=1), -1 - observed[:, ::-1].argmax(axis=1)
         return (at < self._x[first, None]) | (at > self._x[last, None])
 
     def spacing(self, y: Floats) -> tuple[Floats, Floats]:
         x, order = self._unfolded
-        positions = np.where(np.isfinite(y)[:, order], x, np.nan)
-        steps = np.diff(np.fmax.accumulate(positions, axis=1), axis=1)
-        spacing = row_median(np.where(steps > 0, steps, np.nan))
-        return np.nan_to_num(spacing), np.nansum(steps, axis=1)
+        steps, extent = _line_neighbours.steps(x, order, y)
+        return np.nan_to_num(row_median(steps)), extent
 
     def holdout(self, y: Floats, lb: Floats, gap: Floats) -> tuple[Floats, Floats]:
         # A circle is cut at its seam, or a hidden block would see itself the long way round.

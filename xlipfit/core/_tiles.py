@@ -68,7 +68,10 @@ def run_tiles(
     results = {name: _allocate(like, shape, output) for name, output in outputs.items()}
 
     def work(index: tuple[Any, ...]) -> None:
-        tile = {name: _rows(view[index], len(cores[name])) for name, view in views.items()}
+        tile = {
+            name: _rows(view[index], len(cores[name]), name == "values")
+            for name, view in views.items()
+        }
         found = task(**tile)
         for name, result in results.items():
             target = result[index]
@@ -92,10 +95,13 @@ def _allocate(like: Array, shape: tuple[int, ...], output: Output) -> Array:
     return np.empty(full, output.dtype)
 
 
-def _rows(tile: Array, core: int) -> Floats:
+def _rows(tile: Array, core: int, as_stored: bool) -> Floats:
+    """``[location, value]`` in C order or, if so stored and `as_stored`, in Fortran order."""
     split = tile.ndim - core
-    rows = np.require(tile, np.float64, ("C", "W"))
-    return rows.reshape(math.prod(tile.shape[:split]), math.prod(tile.shape[split:]))
+    shape = math.prod(tile.shape[:split]), math.prod(tile.shape[split:])
+    if as_stored and core == 1 and shape[0] > 1 and tile.strides[-1] > max(tile.strides[:-1]):
+        return np.require(np.moveaxis(tile, -1, 0), np.float64, ("C", "W")).reshape(shape[::-1]).T
+    return np.require(tile, np.float64, ("C", "W")).reshape(shape)
 
 
 def _tiles(shape: tuple[int, ...], size: int) -> Iterator[tuple[Any, ...]]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from xlipfit._types import Floats, Ints
+from xlipfit._types import Bools, Floats, Ints
 from xlipfit.kernels._jit import kernel
 
 
@@ -55,19 +55,14 @@ def merge_repeats(xs: Floats, ys: Floats, n: int) -> int:
 
 
 @kernel
-def useful_pairs(lbs: Floats, slacks: Floats, lb: Floats, slack: Floats) -> int:
-    """Pack the pairs that can matter, given ascending LBs, and return their count.
-
-    A steeper pair that allows no less slack than an earlier one never tightens a band.
-    """
-    count = 0
-    least = np.inf
-    for k in range(lbs.size):
-        if slacks[k] < least and lbs[k] >= 0:
-            least = slacks[k]
-            lb[count], slack[count] = lbs[k], least
-            count += 1
-    return count
+def choose(mask: Bools, a: Floats, b: Floats) -> Floats:
+    """`np.where` on 2-D arrays of one shape, without its branch, which random gaps defeat."""
+    out = np.empty(mask.shape)
+    for r in range(mask.shape[0]):
+        for i in range(mask.shape[1]):
+            yes, no = a[r, i], b[r, i]
+            out[r, i] = yes if mask[r, i] else no
+    return out
 
 
 @kernel

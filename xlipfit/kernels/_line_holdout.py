@@ -50,7 +50,7 @@ def _one_side(xs: Floats, ys: Floats, lb: Floats, stops: Ints, sign: int, out: F
     for step in range(stops.size):
         b = step if sign > 0 else stops.size - 1 - step
         while sign * i <= sign * stops[b]:
-            advance(up, low, lb, lb.size, abs(xs[i] - here), ys[i])
+            advance(up, low, lb, abs(xs[i] - here), ys[i])
             here, i = xs[i], i + sign
         for k in range(lb.size):
             out[0, b, k], out[1, b, k] = up[k], low[k]

@@ -1,9 +1,8 @@
 """The envelopes in space, exactly.
 
-Over many pairs, the upper bound is min_i(y_i + w(d_i)), where w(d) = min_k(m_k d + slack_k) rises
-with d. So one search serves a whole curve: a node cannot matter if its least value, at its least
-distance, is no lower than what is known. The lower bound is the same search on -y. Queries go
-in groups of neighbours, which share a search and are updated as vector lanes.
+The modulus w rises with distance, so one search serves a whole curve: a node cannot matter if its
+least value, at its least distance, is no lower than what is known. The lower bound is the same
+search on -y. Queries go in groups of neighbours, which share a search and are vector lanes.
 """
 
 import math
@@ -11,47 +10,14 @@ import math
 import numpy as np
 
 from xlipfit._types import Floats, Ints
-from xlipfit.kernels._basics import greater, lesser, useful_pairs
+from xlipfit.kernels._basics import greater, lesser
 from xlipfit.kernels._jit import inlined, kernel
 from xlipfit.kernels._metric import SHORT, box_distance, distance, short_arc
+from xlipfit.kernels._modulus import modulus, piece_at, reach
 from xlipfit.kernels._tree import STACK, Tree, load
 
 #: The most queries in a group.
 GROUP = 96
-
-
-@kernel
-def _modulus(lbs: Floats, slacks: Floats) -> Floats:
-    """The pieces of w in order of distance, as rows of slope, slack and where each ends."""
-    lb, slack = np.empty(lbs.size), np.empty(lbs.size)
-    pieces, count = np.empty((lbs.size, 3)), 0
-    for k in range(useful_pairs(lbs, slacks, lb, slack) - 1, -1, -1):
-        if count and pieces[count - 1, 0] == lb[k]:
-            continue
-        while count:
-            crossing = (slack[k] - pieces[count - 1, 1]) / (pieces[count - 1, 0] - lb[k])
-            if count == 1 or crossing > pieces[count - 2, 2]:
-                pieces[count - 1, 2] = crossing
-                break
-            count -= 1
-        pieces[count, 0], pieces[count, 1], pieces[count, 2] = lb[k], slack[k], np.inf
-        count += 1
-    return pieces[:count]
-
-
-@inlined
-def _piece_at(pieces: Floats, d: float) -> int:
-    first, last = 0, pieces.shape[0] - 1
-    while first < last:
-        middle = (first + last) // 2
-        first, last = (middle + 1, last) if pieces[middle, 2] < d else (first, middle)
-    return first
-
-
-@inlined
-def _reach(pieces: Floats, d: float) -> float:
-    k = _piece_at(pieces, d)
-    return pieces[k, 0] * d + pieces[k, 1]
 
 
 @inlined
@@ -115,7 +81,7 @@ def _search(
             for k in range(2):
                 near = box_distance(bottom, top, 0, low, high, child + k, sphere, periods)
                 stack[size + k] = child + k
-                bounds[size + k] = least[child + k] + _reach(pieces, near + least_pad)
+                bounds[size + k] = least[child + k] + reach(pieces, near + least_pad)
             if bounds[size] < bounds[size + 1]:  # The more promising goes on top.
                 stack[size], stack[size + 1] = child + 1, child
                 bounds[size], bounds[size + 1] = bounds[size + 1], bounds[size]
@@ -125,8 +91,8 @@ def _search(
         for i in range(nodes[node, 0], nodes[node, 1]):
             value = values[i]
             near = box_distance(bottom, top, 0, points, points, i, sphere, periods) + least_pad
-            k = _piece_at(pieces, near)
-            bound = value + pieces[k, 0] * near + pieces[k, 1]
+            k = piece_at(pieces, near)
+            bound = value + pieces[0, k] * near + pieces[1, k]
             if bound >= worst:
                 continue
             if bound < winning:
@@ -135,15 +101,15 @@ def _search(
             _lane_distances(lanes, n, points, i, sphere, periods, pad, d)
             if sphere and near + spread >= SHORT:
                 for q in range(n):
-                    if value + _reach(pieces, d[q]) < best[q]:
+                    if value + reach(pieces, d[q]) < best[q]:
                         exact = distance(queries, q, points, i, sphere, periods) + pad[q]
-                        best[q] = lesser(value + _reach(pieces, exact), best[q])
+                        best[q] = lesser(value + reach(pieces, exact), best[q])
                 continue
             while True:
-                slope, start = pieces[k, 0], value + pieces[k, 1]
+                slope, start = pieces[0, k], value + pieces[1, k]
                 for q in range(n):
                     best[q] = lesser(start + slope * d[q], best[q])
-                if pieces[k, 2] >= near + spread:
+                if pieces[2, k] >= near + spread:
                     break
                 k += 1
         if changed:
@@ -175,9 +141,9 @@ def bounds(
     pads, best, columns = np.empty(GROUP), np.empty(GROUP), np.empty(GROUP, np.int64)
     scratch = np.empty(GROUP), np.empty(STACK, np.int64), np.empty(STACK)
     for r in range(y.shape[0]):
-        pieces = _modulus(lbs[r], slacks[r])
+        pieces = modulus(lbs[r], slacks[r])
         sides = load(tree, y[r], -1.0), load(tree, y[r], 1.0)
-        known = pieces.shape[0] > 0 and sides[0][1][0] < np.inf
+        known = pieces.size > 0 and sides[0][1][0] < np.inf
         leaves = np.full(2, tree.nodes.shape[0] - 1)
         for group in groups:
             n = 0
