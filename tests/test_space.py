@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 from scipy.spatial import Delaunay
 from scipy.stats import wasserstein_distance_nd
 
@@ -189,3 +190,12 @@ def test_threads_and_deep_trees_change_nothing(rng):
         close(getattr(core, name)(x, y, **keywords), getattr(core, name)(x, y[None], **keywords)[0])
     expected = np.mean(oracle.envelopes(oracle.flat_distance(at[:50], x), y, 5), axis=0)
     close(core.fit(x, y, lb=5, at=at[:50]), expected)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_default_grid_ends_just_past_the_steepest_slope(seed):
+    case = Case("plane", seed % 3, n=50 + seed)
+    da = xr.DataArray(case.y, {"x": ("p", case.x[:, 0]), "y": ("p", case.x[:, 1])}, "p")
+    rises = np.abs(np.subtract.outer(case.y, case.y))
+    lbs = da.lipfit.lbbd(coords=("x", "y")).lb
+    assert lbs[-2] <= np.nanmax(rises[case.d > 0] / case.d[case.d > 0]) < lbs[-1]

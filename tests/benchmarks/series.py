@@ -104,6 +104,7 @@ def memory(toy):
     for work, call in [
         ("`fit(lb=)`", partial(da.lipfit.fit, lb=LB)),
         ("`band(lb=, bd=)`", partial(da.lipfit.band, lb=LB, bd=10)),
+        ("`fit()`", da.lipfit.fit),
         ("`band()`", da.lipfit.band),
         ("`lbbd()`", da.lipfit.lbbd),
     ]:

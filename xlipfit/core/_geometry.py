@@ -71,7 +71,7 @@ class Geometry(ABC):
 
     @abstractmethod
     def steepest(self, y: Floats) -> Floats:
-        """The steepest slope between readings at distinct positions."""
+        """The steepest slope between distinct positions, to within a step of the default LBs."""
 
     @abstractmethod
     def bounds(self, y: Floats, lb: Floats, slack: Floats, pad: Floats) -> tuple[Floats, Floats]:

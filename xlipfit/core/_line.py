@@ -80,7 +80,7 @@ class Line(Geometry):
     def middle(self, y: Floats, lb: Floats, keep: bool) -> Floats:
         if not (self.own and self.sites):
             return super().middle(y, lb, keep)
-        if y.flags.c_contiguous:
+        if y.flags.c_contiguous and len(y) > 1:
             return _line_fit.by_series(*self._axis, y, lb, keep)
         return _line_fit.by_position(*self._axis, y.T, lb, keep).T
 

@@ -14,7 +14,8 @@ import numpy as np
 
 from xlipfit._types import Array, Floats
 
-_TILE_VALUES = 2**16
+#: Values in one tile, over all operands and results.
+_TILE_VALUES = 2**17
 
 
 class Operand(NamedTuple):
@@ -77,9 +78,11 @@ def run_tiles(
             target = result[index]
             target[...] = found[name].reshape(target.shape)
 
-    width = max(math.prod(core) for core in [*cores.values(), *(o.shape for o in outputs.values())])
+    width = sum(map(math.prod, [*cores.values(), *(o.shape for o in outputs.values())]))
+    if "lb" not in operands:  # Finding LBs takes twice the working arrays.
+        width *= 2
     if any(result.size for result in results.values()):
-        in_threads(work, list(_tiles(shape, max(_TILE_VALUES // max(width, 16), 1))), threads)
+        in_threads(work, list(_tiles(shape, max(_TILE_VALUES // max(width, 32), 1))), threads)
     return results
 
 

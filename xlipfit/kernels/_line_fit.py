@@ -60,10 +60,10 @@ def by_series(x: Floats, order: Ints, period: float, y: Floats, lb: Floats, keep
         p = q = (np.inf, -np.inf)
         for stop in (early, n):
             for back in range(stop):
-                i = np.uint64(stop - 1 - back)
-                c, step = np.uint64(order[i]), steps[np.uint64(stop - back)]
-                p = _move(p, lb[a] * step, seen[i, 0], seen[i, 2])
-                q = _move(q, lb[b] * step, seen[i, 1], seen[i, 3])
+                here = np.uint64(stop - 1 - back)
+                c, step = np.uint64(order[here]), steps[np.uint64(stop - back)]
+                p = _move(p, lb[a] * step, seen[here, 0], seen[here, 2])
+                q = _move(q, lb[b] * step, seen[here, 1], seen[here, 3])
                 out[a, c], out[b, c] = 0.5 * (p[0] + p[1]), 0.5 * (q[0] + q[1])
         for r in range(a, b + 1 if keep else a):
             limit = np.inf if lb[r] >= 0 else 0.0

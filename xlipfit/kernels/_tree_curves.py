@@ -81,13 +81,19 @@ def worst_pairs(tree: Tree, sphere: bool, periods: Floats, y: Floats, lbs: Float
 
 @kernel
 def steepest(tree: Tree, sphere: bool, periods: Floats, y: Floats) -> Floats:
-    """The steepest slope between distinct positions, by Dinkelbach's iteration."""
+    """A slope between distinct positions, such that none exceeds the next value 10^(k/10).
+
+    This is Dinkelbach's iteration, rounded up at each step: proving the exact slope of a plane
+    would take nearly all its pairs.
+    """
     out = np.zeros(y.shape[0])
     for r in range(y.shape[0]):
         loaded = load(tree, y[r], 1.0), load(tree, y[r], -1.0)
+        m = 0.0
         while True:
-            rise, apart = _worst_pair(tree, loaded, sphere, periods, out[r], 0.0, 0.0, True)
+            rise, apart = _worst_pair(tree, loaded, sphere, periods, m, 0.0, 0.0, True)
             if not (apart > 0 and rise / apart > out[r]):
                 break
             out[r] = rise / apart
+            m = 10 ** ((np.floor(10 * np.log10(out[r])) + 1) / 10)
     return out
