@@ -81,9 +81,9 @@ def check_single_series(data: Labeled, dim: Hashable, name: Hashable, chosen: bo
 
     `name` gives the positions along it, and is `chosen` if the caller named it in `coords`.
     """
-    index = data.xindexes.get(dim)
-    if isinstance(index, xr.indexes.PandasMultiIndex):
-        _check_stacked(index.index, dim, name)
+    index = getattr(data.xindexes.get(dim), "index", None)
+    if isinstance(index, pd.MultiIndex):
+        _check_stacked(index, dim, name)
         return
     along = {k: v for k, v in data.coords.variables.items() if v.dims == (dim,)}
     _check_one_station(along, dim, name)
