@@ -61,6 +61,17 @@ def test_bands_hold_what_they_say(field, k):
     assert (flagged(band.status, OBSERVED) == homes.notnull()).all()
 
 
+@pytest.mark.parametrize("offset", [0, 1e-4])
+def test_second_instruments_do_not_narrow_the_band(field, offset):
+    monitors, truth, homes = field
+    doubled = xr.concat([monitors, monitors.assign_coords(lat=monitors.lat + offset)], "station")
+    band = homes.lipfit.borrow(doubled, coverage=0.9)
+    assert share_inside(band, truth, homes.isnull()) == pytest.approx(0.9, abs=0.04)
+    assert share_inside(homes.lipfit.borrow(doubled, k=1), truth, homes.isnull()) > 0.99
+    idle = xr.concat([monitors, monitors.where(False)], "station")
+    close(homes.lipfit.borrow(idle, k=1).upper, homes.lipfit.borrow(monitors, k=1).upper)
+
+
 def test_a_site_depends_on_nothing_but_its_own_samples(field):
     monitors, truth, homes = field
     together = homes.lipfit.borrow(monitors, coverage=0.9).isel(site=3)

@@ -75,3 +75,23 @@ def test_doubtful_uses_warn(dense, sparse):
     with pytest.warns(UserWarning, match="neither whole years nor one day") as caught:
         sparse[:, :100].lipfit.fit(lb=1, periodic=True)
     assert caught[0].filename == __file__
+
+
+def test_a_pair_cross_validated_on_the_readings_stays_empirical(sparse):
+    pair = sparse.lipfit.tune()
+    band = sparse.lipfit.band(lb=pair, bd=pair.bd)
+    assert band.basis == "empirical"
+    xr.testing.assert_equal(band, sparse.lipfit.band(lb=pair.lb))
+
+
+def test_a_bd_that_does_not_apply_is_refused(dense, sparse):
+    with pytest.raises(ValueError, match="units of bd"):
+        sparse.assign_attrs(units="ppm").lipfit.band(bd=dense.lipfit.lbbd(lb=1))
+    with pytest.raises(ValueError, match="norm='l1'"):
+        sparse.lipfit.band(lb=1, bd=dense[0, :20].lipfit.lbbd(lb=1, norm="l1"))
+
+
+def test_curves_computed_apart_combine(dense, sparse):
+    curves = [(dense[i] * 3**i).lipfit.lbbd() for i in range(4)]
+    band = sparse[0].lipfit.band(curve=xr.concat(curves, "station", join="inner").max("station"))
+    assert ((band.lower <= dense[0]) & (dense[0] <= band.upper)).all()

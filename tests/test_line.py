@@ -186,3 +186,26 @@ def test_default_grid_is_a_lattice_that_spans_the_slopes(rng):
     assert curve.lb[-2] <= np.abs(np.diff(da)).max() < curve.lb[-1]
     assert curve[-1] == 0
     assert series([2.0, 2, 2]).lipfit.lbbd().lb.values.tolist() == [0]
+
+
+@pytest.mark.parametrize("unit", [1, 1e-9])
+def test_a_huge_lb_gives_the_nearest_reading(unit):
+    da = series([1, NAN, NAN, 2.0]) * unit
+    close(da.lipfit.fit(lb=1e17) / unit, [1, 1, 2, 2], 1e-6)
+    close(da.lipfit.band(lb=1e17, bd=0, at=[0.5, 2.5]).fit / unit, [1, 2], 1e-6)
+    mean = da.lipfit.mean(lb=1e17, bd=0, limits=(0, 5 * unit))
+    close(np.divide([mean.lower, mean.fit, mean.upper], unit), [0, 1.5, 5], 1e-6)
+
+
+def test_rounding_to_float32_does_not_disguise_the_own_curve(rng):
+    for _ in range(20):
+        da = series(280 + rng.normal(size=5) * [1, NAN, 1, NAN, 1])
+        own = da.lipfit.lbbd()
+        for data, curve in [(da.astype("f4"), own), (da, own.astype("f4"))]:
+            assert data.lipfit.band(curve=curve).status[1] == EMPIRICAL | TOO_FEW
+
+
+def test_a_large_offset_does_not_hide_a_contradiction():
+    assert flagged(
+        series(1e9 + np.array([0, NAN, 1e-3])).lipfit.band(lb=0, bd=0).status, WIDENED
+    ).all()

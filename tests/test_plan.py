@@ -57,3 +57,8 @@ def test_plan_is_lazy_and_per_location(rng):
 def test_too_many_samples():
     with pytest.raises(ValueError, match="more than the 3 labels"):
         series([1, NAN, NAN]).lipfit.plan(n=4)
+
+
+def test_picks_avoid_readings_and_each_other():
+    assert series([NAN, NAN, 1], [1, 2, 8]).lipfit.plan(n=2).x.values.tolist() == [1, 2]
+    assert series([1, 1, 1], [7, 21, 24]).lipfit.plan(n=3).x.values.tolist() == [7, 21, 24]

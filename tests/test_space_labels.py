@@ -172,3 +172,21 @@ def test_lazy_coordinates_stay_lazy(o3, name, keywords):
     with computes_at_most(0):
         lazy = getattr(o3.chunk(station=7, time=4).lipfit, name)(**HERE, **keywords)
     xr.testing.assert_identical(lazy.compute(), getattr(o3.lipfit, name)(**HERE, **keywords))
+
+
+def test_stations_whose_places_repeat_over_time_count_equally(o3):
+    keywords = {
+        "dim": o3.dims,
+        "coords": ("lat", "lon"),
+        "scale": {"time": 50},
+        "lb": 0.05,
+        "bd": 9,
+    }
+    repeated = o3.assign_coords(lat=o3.lat.broadcast_like(o3), lon=o3.lon.broadcast_like(o3))
+    xr.testing.assert_allclose(repeated.lipfit.mean(**keywords), o3.lipfit.mean(**keywords))
+
+
+def test_validate_ignores_the_order_of_stations_at_one_place(o3):
+    doubled = xr.concat([o3, o3 + 1], "station").drop_vars("station")
+    one, other = (da.lipfit.validate(**HERE, method="nearest") for da in (doubled, doubled[::-1]))
+    xr.testing.assert_allclose(one, other)

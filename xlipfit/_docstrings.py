@@ -30,11 +30,11 @@ _KEYWORDS = {
     Physical limits, either of which may be None. They clip filled values and bounds.""",
     "gaps": """max_gap : float or duration, optional
     Longer gaps stay wholly empty. On an axis a gap runs from reading to reading; in space
-    this is the greatest distance to a reading.
+    this is the greatest distance to a reading. A period folds the record first.
 extrapolate : bool, default True
     Whether to fill beyond the first and last reading, or in space their convex hull.""",
     "span": """span : (start, stop), optional
-    The interval to cover. Default: from the first label to the last, or one period.""",
+    Two labels, each read as one instant. Default: the first and last, or one period.""",
     "norm": """norm : {"max", "l1", "l2"}, default "max"
     The deviation from the trend: greatest, mean absolute or root-mean-square. The last two
     tolerate outliers, bound no single value, and need cvxpy.""",

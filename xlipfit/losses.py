@@ -17,6 +17,7 @@ from xlipfit._types import Array, Floats
 from xlipfit.core import _checks as checks
 from xlipfit.labeled._axis import Axis
 from xlipfit.labeled._dimensions import check_single_series, choose_dims, coordinate
+from xlipfit.labeled._inputs import check_values
 from xlipfit.labeled._period import find_period
 
 __all__ = ["score"]
@@ -197,8 +198,7 @@ def _compare(estimate: Any, truth: Any) -> tuple[xr.DataArray, xr.DataArray]:
 
 
 def _finite(name: str, data: xr.DataArray) -> xr.DataArray:
-    checks.real_dtype(name, data.dtype)
-    return data.astype(float).where(np.isfinite(data))
+    return check_values(name, data).astype(float).where(np.isfinite(data))
 
 
 def _check_labels(name: str, data: xr.DataArray, truth: xr.DataArray) -> None:

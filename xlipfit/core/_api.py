@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from xlipfit._types import Array
 from xlipfit.core import _checks as checks
-from xlipfit.core import _errors, _trends, _validate
+from xlipfit.core import _errors, _plan, _trends, _tuning, _validate
 from xlipfit.core._arrays import ArrayProblem
 from xlipfit.core._band import band_task, fit_task
 from xlipfit.core._mean import mean_task
@@ -67,8 +67,13 @@ def band(
 ) -> dict[str, Array]:
     """The arrays ``fit``, ``lower``, ``upper``, ``error`` and ``status``, by name."""
     problem = ArrayProblem(x, y, metric, period, at).assume(lb, bd, curve)
-    options = problem.band_options(
-        method=method, of=of, limits=limits, max_gap=max_gap, extrapolate=extrapolate
+    options = problem.options(
+        pairs=problem.pairs,
+        method=method,
+        of=of,
+        limits=limits,
+        max_gap=max_gap,
+        extrapolate=extrapolate,
     )
     task = partial(band_task, problem.geometry, options)
     return problem.run(task, band_dtypes(problem.dtype), problem.geometry.queries)
@@ -174,9 +179,9 @@ def tune(
     """The chosen ``lb`` and ``bd``, and their ``error``, by name."""
     problem = ArrayProblem(x, y, metric, period, span=span).assume(curve=curve)
     options = problem.options(method=method, of=of)
-    _errors.check_tuning(options, error, gap)
+    _tuning.check_tuning(options, error, gap)
     gap = None if gap is None else checks.positive("gap", gap)
-    task = partial(_errors.tune_task, problem.geometry, options, error, gap)
+    task = partial(_tuning.tune_task, problem.geometry, options, error, gap)
     return problem.run(task, {"lb": float, "bd": problem.dtype, "error": problem.dtype})
 
 
@@ -199,7 +204,9 @@ def validate(
     geometry = problem.geometry
     methods = _validate.choose_methods(geometry, methods)
     gap = None if gap is None else checks.positive("gap", gap)
-    hidden = _validate.choose_hidden(geometry, gap, checks.fraction("share", share), seed)
+    hidden = _validate.choose_hidden(
+        geometry, gap, checks.fraction("share", share), checks.seed(seed)
+    )
     task = partial(_validate.validate_task, geometry, problem.options(), hidden, methods)
     return problem.run(task, dict.fromkeys(_validate.SCORES, problem.dtype), len(methods))
 
@@ -218,11 +225,11 @@ def plan(
 ) -> dict[str, Array]:
     """``picks``, as indices into `at` or `x`; the ``distance`` left; given a pair, ``spwe``."""
     problem = ArrayProblem(x, y, metric, period, at).assume(lb, bd, curve)
-    n = _errors.check_plan(problem.geometry, n)
+    n = _plan.check_plan(problem.geometry, n)
     outputs = {"picks": Output(np.int64, (n,)), "distance": Output(float)}
     if len(problem.operands) > 1:
         outputs["spwe"] = Output(problem.dtype)
-    task = partial(_errors.plan_task, problem.geometry, problem.dtype, n)
+    task = partial(_plan.plan_task, problem.geometry, problem.dtype, n)
     return problem.run_outputs(task, outputs)
 
 

@@ -10,7 +10,7 @@ from xlipfit._types import Array, Floats
 from xlipfit.core import _checks as checks
 from xlipfit.core._geometry import Geometry
 from xlipfit.core._line import Line
-from xlipfit.core._options import Options, check_trend, make_options
+from xlipfit.core._options import Options, make_options
 from xlipfit.core._points import is_sphere
 from xlipfit.core._rounding import result_dtype
 from xlipfit.core._space import Space
@@ -77,7 +77,7 @@ class ArrayProblem:
             )
         self.dtype = result_dtype(values.dtype)
         self.operands = {"values": Operand(values, 1)}
-        self._pairs, self._is_curve = 0, False
+        self.pairs, self._is_curve = 0, False
 
     def assume(self, lb: Any = None, bd: Any = None, curve: Any = None) -> "ArrayProblem":
         checks.exclusive(lb, bd, curve)
@@ -85,7 +85,7 @@ class ArrayProblem:
             if value is not None:
                 array = checks.numbers(name, value)
                 checks.not_negative(name, array, allow_nan=array.ndim > 0)
-                self.operands[name], self._pairs = Operand(array, 0), 1
+                self.operands[name], self.pairs = Operand(array, 0), 1
         if curve is not None:
             lbs, bds = (np.atleast_1d(checks.numbers("curve", part)) for part in curve)
             if lbs.shape != bds.shape[-1:]:
@@ -93,16 +93,11 @@ class ArrayProblem:
             checks.not_negative("the lb of curve", lbs, allow_nan=False)
             order = np.argsort(lbs)
             self.operands |= {"lb": Operand(lbs[order], 1), "bd": Operand(bds[..., order], 1)}
-            self._pairs, self._is_curve = lbs.size, True
+            self.pairs, self._is_curve = lbs.size, True
         return self
 
     def options(self, **keywords: Any) -> Options:
-        return make_options(self.geometry, self.dtype, curve=self._is_curve, **keywords)
-
-    def band_options(self, **keywords: Any) -> Options:
-        options = self.options(**keywords)
-        check_trend(options, self._pairs)
-        return options
+        return make_options(self.geometry, self.dtype, from_curve=self._is_curve, **keywords)
 
     def run(self, task: Task, dtypes: Mapping[str, Any], *shape: int) -> dict[str, Array]:
         return self.run_outputs(

@@ -1,6 +1,6 @@
 """An assumption: the (LB, BD) pairs that each location is held to. One pair is a short curve."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,7 +33,9 @@ def check_pairs(block: Block) -> None:
         checks.falling(block.bd)
 
 
-def resolve(geometry: Geometry, block: Block, curve: bool) -> Assumption:
+def resolve(
+    geometry: Geometry, block: Block, dtype: np.dtype[Any], from_curve: bool = False
+) -> Assumption:
     """Complete what was given from the readings, and raise any BD that they contradict."""
     y, lb, bd = block.y, block.lb, block.bd
     everywhere, nowhere = np.ones(len(y), bool), np.zeros(len(y), bool)
@@ -44,10 +46,11 @@ def resolve(geometry: Geometry, block: Block, curve: bool) -> Assumption:
         least, raised = inverse(geometry, y, bd[:, 0], widen=True)
         return Assumption(least[:, None], raised[:, None], everywhere, raised > bd[:, 0])
     own = geometry.curve(y, lb)
-    widened = (own > bd + block.rounding).any(axis=1)
-    # The readings' own curve may have been rounded up to float32, or come from a solver.
-    allowance = block.rounding + 1e-6 * np.fmax.reduce(own, axis=1, keepdims=True)
-    empirical = ~(bd > own + allowance).any(axis=1) if curve else nowhere
+    # A curve may also have been stored in float32, or have come from a solver.
+    rounding = block.rounding(dtype)
+    widened = (own > bd * (1 + 2e-7) + rounding).any(axis=1)
+    allowance = rounding + 1e-6 * np.fmax.reduce(own, axis=1, keepdims=True)
+    empirical = ~(bd > own + allowance).any(axis=1) if from_curve else nowhere
     return Assumption(lb, np.maximum(bd, own), np.asarray(empirical), np.asarray(widened))
 
 

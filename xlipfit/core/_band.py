@@ -101,7 +101,7 @@ class Filling:
 
     @cached
     def _assumption(self) -> Assumption:
-        return resolve(self._geometry, self._block, self._options.curve)
+        return resolve(self._geometry, self._block, self._options.dtype, self._options.from_curve)
 
     @cached
     def _usable(self) -> Bools:

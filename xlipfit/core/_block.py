@@ -1,6 +1,7 @@
 """The operands of a task, for one tile of locations."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -37,10 +38,13 @@ class Block:
     def count(self) -> Floats:
         return self._summary[0]
 
-    @property
-    def rounding(self) -> Floats:
-        """How far rounding alone can move a BD."""
-        return 1e-12 * np.abs(self._summary[1:]).max(axis=0)[:, None]
+    def rounding(self, dtype: np.dtype[Any]) -> Floats:
+        """How far rounding alone can move a BD: ours, and that of data stored in this dtype."""
+        ends = (self._summary if self.reference is None else summarize(self.readings))[1:]
+        relative = max(np.finfo(dtype).eps, 16 * np.finfo(float).eps)
+        return np.asarray(relative * np.abs(ends).max(axis=0) + 1e-12 * np.ptp(ends, axis=0))[
+            :, None
+        ]
 
     def restore(self, difference: Floats) -> Floats:
         """Add the reference back."""

@@ -4,16 +4,16 @@ Whatever is chosen for a site is chosen in a rehearsal: each nearby monitor in t
 only the site's dates, is filled from the other monitors, and is scored on the rest of its record.
 """
 
-import math
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from xlipfit._types import Array, Bools, Floats, Ints
+from xlipfit._types import Array, Floats, Ints
 from xlipfit.core._axis import fold, sort_positions
 from xlipfit.core._band import Filling
 from xlipfit.core._block import Block
+from xlipfit.core._calibration import calibrate, monitors_needed
 from xlipfit.core._line import Line
 from xlipfit.core._network import Network
 from xlipfit.core._options import Options
@@ -22,13 +22,6 @@ from xlipfit.kernels._network import from_monitors
 
 #: The rehearsal uses this many of the nearest monitors, or twice what the coverage needs.
 _REHEARSED = 100
-#: How much of a calibrated band's width follows the scatter among the site's monitors.
-_SCATTER = 0.25
-
-
-def monitors_needed(coverage: float) -> int:
-    """A new site is the worst of M + 1 once in M + 1 times, which must fit the share left out."""
-    return max(math.ceil(coverage / (1 - coverage) - 1e-9), 2)
 
 
 class _Band(NamedTuple):
@@ -86,20 +79,22 @@ class _Site:
             return band
         count = max(_REHEARSED, 2 * monitors_needed(coverage or 0.5))
         rehearsed = self._nearby[self._usable[self._nearby]][:count]
+        # An interpolated sample would be less noisy than a real one.
+        samples = self._network.on_dates(self._dates, nearest=True)[rehearsed]
         truth = np.where(
             np.isin(self._network.times, self._dates), np.nan, self._network.values[rehearsed]
         )
         if self._network.k:
-            estimates, scatter = self._estimate(rehearsed, truth)
+            estimates, scatter = self._estimate(rehearsed, samples, truth)
             band = band._replace(fit=np.clip(estimates[0], band.lower, band.upper))
             # At a reading that no monitor matches, the band still knows the value.
             band.fit[band.lower == band.upper] = band.lower[band.lower == band.upper]
         else:
-            estimates = np.vstack([band.fit, self._alone(self._on_dates[rehearsed]).fit])
+            estimates = np.vstack([band.fit, self._alone(samples).fit])
             scatter = np.zeros(estimates.shape)
         if coverage is None:
             return band
-        half = _calibrate(np.abs(estimates[1:] - truth), scatter, coverage)
+        half = calibrate(np.abs(estimates[1:] - truth), scatter, coverage)
         return _narrowed(band, half)
 
     def _fill(self, values: Floats, bd: Floats, **reference: Floats) -> _Band:
@@ -108,7 +103,7 @@ class _Site:
         return _Band(*(band[name] for name in _Band._fields))
 
     def _alone(self, values: Floats) -> _Band:
-        return self._fill(values, np.tile(self._network.own_curve, (len(values), 1)))
+        return self._fill(values, np.tile(self._network.greatest_curve, (len(values), 1)))
 
     def _worst_case(self) -> _Band:
         """Each monitor's band holds the truth, so their common part does."""
@@ -130,7 +125,7 @@ class _Site:
             status[clash] |= FLAGS["widened"]
         return _Band(0.5 * (lower + upper), lower, upper, status)
 
-    def _estimate(self, rehearsed: Ints, truth: Floats) -> tuple[Floats, Floats]:
+    def _estimate(self, rehearsed: Ints, samples: Floats, truth: Floats) -> tuple[Floats, Floats]:
         """The site's estimate and then the rehearsed monitors', with their monitors' scatter.
 
         Differences that drift are best joined by straight lines, and noisy ones best held at
@@ -139,7 +134,7 @@ class _Site:
         network = self._network
         theirs = self._choose(network.neighbours[rehearsed], network.apart[rehearsed])
         ours = self._carry(self._samples[None], self.monitors[None], self.distances[None])
-        linear, level, scatter = np.hstack([ours, self._carry(self._on_dates[rehearsed], *theirs)])
+        linear, level, scatter = np.hstack([ours, self._carry(samples, *theirs)])
         step, miss = (linear - level)[1:], truth - level[1:]
         scored = np.isfinite(miss)
         spread = np.sum(step * step, where=scored)
@@ -159,30 +154,6 @@ class _Site:
             self._on_dates[used].take(by_date, 1), rows.reshape(monitors.shape), weights,
         )  # fmt: skip
         return found.take(np.argsort(by_time), 2)
-
-
-def _calibrate(misses: Floats, scatter: Floats, coverage: float) -> Floats:
-    """The site's half-width at each time, scaled to hold this share of the monitors' misses.
-
-    Its shape is the monitors' mean miss at that time, which grows away from the sampled dates
-    and in unsettled seasons, plus some of the scatter among the site's own monitors.
-    """
-    scored: Bools = np.isfinite(misses)
-    if scored.any(axis=1).sum() < monitors_needed(coverage):
-        return np.full(misses.shape[1], np.nan)
-    misses = np.where(scored, misses, 0.0)
-    typical = misses.sum() / scored.sum()
-    if typical == 0:
-        return np.zeros(misses.shape[1])
-    # No monitor's own miss shapes its band. One typical miss steadies times with few monitors.
-    total, count = misses.sum(axis=0) + typical, scored.sum(axis=0) + 1
-    shape = np.vstack([total / count, (total - misses) / (count - scored)])
-    usual = np.mean(scatter[1:], where=scored)
-    if usual > 1e-9 * typical:
-        shape += _SCATTER * (scatter * typical / usual - shape)
-    ratios = (misses / shape[1:])[scored]
-    rank = min(math.ceil(coverage * (ratios.size + 1)), ratios.size) - 1
-    return np.asarray(np.partition(ratios, rank)[rank] * shape[0])
 
 
 def _narrowed(band: _Band, half: Floats) -> _Band:

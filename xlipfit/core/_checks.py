@@ -49,6 +49,10 @@ def count(name: str, value: Any, least: int) -> int:
     return int(value)
 
 
+def seed(value: Any) -> int | None:
+    return None if value is None else count("seed", value, 0)
+
+
 def real_dtype(name: str, dtype: Any) -> None:
     kind = getattr(dtype, "kind", "O")
     if kind not in "fiub":
@@ -81,7 +85,8 @@ def falling(bd: Array) -> None:
     if (bd > np.fmin.accumulate(bd, axis=-1) + slack).any():
         raise ValueError(
             "curve rises with lb, but an LB-BD curve never does. If it combines curves taken "
-            "on different grids, compute them on one with lbbd(lb=...)"
+            "on different grids, join them with join='inner', or compute them on one with "
+            "lbbd(lb=...)"
         )
 
 
@@ -113,7 +118,10 @@ def _memory() -> float:
         return total
 
 
-def fits_in_memory(what: str, size: float, remedy: str) -> None:
+_CHUNK = "chunk the input, e.g. with .chunk('auto'), to get a lazy result, or ask for less"
+
+
+def fits_in_memory(what: str, size: float, remedy: str = _CHUNK) -> None:
     if size > 2**28 and size > (memory := _memory()):
         raise MemoryError(
             f"{what} would take {size / 1e9:,.1f} GB, and this machine has {memory / 1e9:,.1f} GB "

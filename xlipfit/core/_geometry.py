@@ -8,9 +8,10 @@ import pandas as pd
 
 from xlipfit._types import Array, Bools, Floats, Ints
 from xlipfit.core._cached import cached
-from xlipfit.kernels._basics import choose
+from xlipfit.kernels._basics import choose, tame
 
 Limits = tuple[float, float]
+METHODS = ("lipfit", "linear", "nearest", "mean")
 NO_LIMITS: Limits = (-np.inf, np.inf)
 
 #: Positions carry rounding, so lengths that agree to this share are equal.
@@ -85,12 +86,14 @@ class Geometry(ABC):
 
         Here alone, `y` may be in either C or Fortran order.
         """
+        return self._middle(y, tame(y, lb, self.reach), keep)
+
+    def _middle(self, y: Floats, lb: Floats, keep: bool) -> Floats:
         y = np.ascontiguousarray(y)
-        if keep:
-            return self.keep_readings(y, self.middle(y, lb, False), np.isfinite(lb))
         pad = np.zeros((len(y), self.queries))
         lower, upper = self.bounds(y, lb[:, None], np.zeros((len(y), 1)), pad)
-        return 0.5 * (lower + upper)
+        estimate = 0.5 * (lower + upper)
+        return self.keep_readings(y, estimate, np.isfinite(lb)) if keep else estimate
 
     def keep_readings(self, y: Floats, estimate: Floats, series: Bools) -> Floats:
         """Put the readings of the chosen series back into an estimate."""

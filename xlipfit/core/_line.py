@@ -5,7 +5,15 @@ import numpy as np
 from xlipfit._types import Bools, Floats, Ints
 from xlipfit.core._axis import fold, sort_positions, span_parts
 from xlipfit.core._cached import cached
-from xlipfit.core._geometry import TOLERANCE, Averages, Geometry, Limits, Remoteness, row_median
+from xlipfit.core._geometry import (
+    METHODS,
+    TOLERANCE,
+    Averages,
+    Geometry,
+    Limits,
+    Remoteness,
+    row_median,
+)
 from xlipfit.kernels import (
     _line_curves,
     _line_envelopes,
@@ -21,7 +29,7 @@ from xlipfit.kernels import (
 class Line(Geometry):
     """Sites at `x` and queries at `at`, in any order, measured from the least of `x`."""
 
-    methods = ("lipfit", "linear", "nearest", "mean")  # in the order of the kernels' codes
+    methods = METHODS
 
     def __init__(
         self,
@@ -77,9 +85,9 @@ class Line(Geometry):
     def bounds(self, y: Floats, lb: Floats, slack: Floats, pad: Floats) -> tuple[Floats, Floats]:
         return _line_envelopes.bounds(*self._axis, y, self._xq, self._columns, lb, slack, pad)
 
-    def middle(self, y: Floats, lb: Floats, keep: bool) -> Floats:
+    def _middle(self, y: Floats, lb: Floats, keep: bool) -> Floats:
         if not (self.own and self.sites):
-            return super().middle(y, lb, keep)
+            return super()._middle(y, lb, keep)
         if y.flags.c_contiguous and len(y) > 1:
             return _line_fit.by_series(*self._axis, y, lb, keep)
         return _line_fit.by_position(*self._axis, y.T, lb, keep).T
@@ -147,7 +155,7 @@ class Line(Geometry):
     def averages(
         self, y: Floats, lb: Floats, slack: Floats, method: str, limits: Limits
     ) -> Averages:
-        code = self.methods.index(method)
+        code = _line_integrals.CODES[method]
         return Averages(
             *_line_integrals.averages(*self._axis, y, self._parts, lb, slack, code, *limits)
         )

@@ -9,6 +9,7 @@ from xlipfit.core._crossval import choose_lb
 from xlipfit.core._geometry import NO_LIMITS, Averages, Geometry
 from xlipfit.core._options import Options
 from xlipfit.core._status import band_results, pack_status
+from xlipfit.kernels._basics import tame
 
 
 def _guard(geometry: Geometry, block: Block, pairs: Assumption) -> tuple[Floats, Bools]:
@@ -29,21 +30,23 @@ def _tightest(band: Averages, widening: Floats) -> tuple[Floats, Floats]:
 def mean_task(geometry: Geometry, options: Options, **operands: Floats) -> dict[str, Array]:
     block = Block(**operands)
     check_pairs(block)
-    pairs = resolve(geometry, block, options.curve)
+    pairs = resolve(geometry, block, options.dtype, options.from_curve)
     # Limits apply to the signal, so on a difference they can only clip the final mean.
     limits = options.limits if block.offset is None else NO_LIMITS
     band = geometry.averages(block.y, pairs.lb, 2 * pairs.bd, options.method, limits)
     widening, withheld = _guard(geometry, block, pairs)
     lower, upper = _tightest(band, widening)
-    if options.method != "lipfit" or pairs.lb.shape[1] == 1:
+    if options.method != "lipfit":
         fit = np.fmin.reduce(band.estimate, axis=1)
-    elif block.lb is not None:
+    elif block.lb is not None and pairs.lb.shape[1] > 1:
         # The middle of clipped bounds would drift away from a limit as the band widens.
         if limits != NO_LIMITS:
             band = geometry.averages(block.y, pairs.lb, 2 * pairs.bd, "lipfit", NO_LIMITS)
         fit = np.clip(np.mean(_tightest(band, widening), axis=0), lower, upper)
     else:
-        lb = choose_lb(geometry, block.y)[0][:, None]
+        single = pairs.lb.shape[1] == 1
+        lb = pairs.lb[:, 0].copy() if single else choose_lb(geometry, block.y)[0]
+        lb = tame(block.y, lb, geometry.reach)[:, None]
         fit = geometry.averages(block.y, lb, np.zeros_like(lb), "lipfit", limits).estimate[:, 0]
         fit = np.clip(fit, lower, upper)
     share, known = geometry.known_part(block.y)

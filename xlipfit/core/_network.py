@@ -13,6 +13,8 @@ from xlipfit.kernels._metric import distances
 
 #: Each monitor is compared with this many others, or with `k` if that is more.
 _COMPARED = 16
+#: Monitors stand at one spot if they are within this share of the distance that those span.
+_SAME_SPOT = 0.01
 
 
 def moving_mean(times: Floats, values: Floats, window: float) -> Floats:
@@ -54,19 +56,25 @@ class Network:
         self.values = values if window is None else moving_mean(times, values, window)
         self.times, self.period, self.k, self._sphere = times, period, k, sphere
         self._points = embed(positions, sphere)
-        self._tree = cKDTree(self._points)
         self._line = Line(times, period=period)
         self._find_neighbours(min(max(k, _COMPARED), len(values) - 1) if k else 0)
         self._find_curves()
 
     def _find_neighbours(self, count: int) -> None:
+        """A second instrument at a monitor's own spot is no neighbour: no site would have one."""
         size = len(self.values)
-        found = self._tree.query(self._points, range(1, count + 2))[1]
-        # A monitor may share its position, and then need not come first in its own list.
-        others = np.argsort(found == np.arange(size)[:, None], axis=1, kind="stable")[:, :count]
-        self.neighbours: Ints = np.take_along_axis(found, others, axis=1)
-        here = np.repeat(self._points, count, axis=0)
-        self.apart = self._measure(here, self.neighbours.ravel()).reshape(size, count)
+        wide = min(4 * count + 1, size)
+        found = cKDTree(self._points).query(self._points, range(1, wide + 1))[1]
+        apart = self._measure(np.repeat(self._points, wide, axis=0), found.ravel()).reshape(
+            size, wide
+        )
+        twin = apart <= _SAME_SPOT * np.median(apart[:, min(count, wide - 1)])
+        empty = np.isfinite(self.values).sum(axis=1)[found] == 0
+        # Itself last, and before that those that would teach nothing.
+        unfit = 4 * (found == np.arange(size)[:, None]) + 2 * empty + twin
+        best = np.argsort(unfit, axis=1, kind="stable")[:, :count]
+        self.neighbours: Ints = np.take_along_axis(found, best, axis=1)
+        self.apart = np.take_along_axis(apart, best, axis=1)
 
     def _measure(self, points: Floats, monitors: Ints) -> Floats:
         periods = np.full(self._points.shape[1], np.inf)
@@ -91,7 +99,7 @@ class Network:
         self._by_length = np.fmax.accumulate(np.insert(by_length, 0, np.nan, axis=0))
 
     @property
-    def own_curve(self) -> Floats:
+    def greatest_curve(self) -> Floats:
         """With `k` = 0, the greatest of the monitors' curves."""
         return self._by_rank[0]
 
@@ -111,8 +119,9 @@ class Network:
         order = np.argsort(apart, kind="stable")
         return order, apart[order]
 
-    def on_dates(self, dates: Floats) -> Floats:
+    def on_dates(self, dates: Floats, nearest: bool = False) -> Floats:
         """The monitors at other labels, linearly between their own; NaN beyond them."""
         before, after, weight = neighbours(self.times, dates)
+        weight = np.rint(weight) if nearest else weight
         first = self.values[:, before]
         return np.ascontiguousarray(first + (self.values[:, after] - first) * weight)

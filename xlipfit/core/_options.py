@@ -6,10 +6,8 @@ from typing import Any
 import numpy as np
 
 from xlipfit.core import _checks as checks
-from xlipfit.core._geometry import NO_LIMITS, Geometry, Limits
+from xlipfit.core._geometry import METHODS, NO_LIMITS, Geometry, Limits
 from xlipfit.core._rounding import result_dtype
-
-METHODS = ("lipfit", "linear", "nearest", "mean")
 
 
 @dataclass(frozen=True)
@@ -21,7 +19,7 @@ class Options:
     max_gap: float | None = None
     extrapolate: bool = True
     #: Whether the pairs came as a curve, which may turn out to be the readings' own.
-    curve: bool = False
+    from_curve: bool = False
 
     @property
     def margin(self) -> int:
@@ -41,28 +39,27 @@ def make_options(
     geometry: Geometry,
     dtype: np.dtype[Any],
     *,
-    curve: bool = False,
+    from_curve: bool = False,
+    pairs: int | None = None,
     method: Any = "lipfit",
     of: Any = "signal",
     limits: Any = None,
     max_gap: float | None = None,
     extrapolate: Any = True,
 ) -> Options:
-    return Options(
+    """`pairs` is the number given, if the options are for a band."""
+    options = Options(
         dtype=result_dtype(dtype),
         method=check_method(geometry, method),
         of=checks.choice("of", of, ("signal", "trend")),
         limits=checks.limits(limits),
         max_gap=None if max_gap is None else checks.positive("max_gap", max_gap),
         extrapolate=checks.switch("extrapolate", extrapolate),
-        curve=curve,
+        from_curve=from_curve,
     )
-
-
-def check_trend(options: Options, pairs: int) -> None:
-    """Each LB has a different trend, so the trend's band cannot draw on several."""
-    if options.of == "trend" and pairs != 1:
+    if options.of == "trend" and pairs not in (1, None):
         raise ValueError(
             "of='trend' needs a single pair, because each lb has its own trend; "
             "pass lb and bd, for example those that tune() chooses"
         )
+    return options

@@ -181,12 +181,17 @@ class Space(Geometry):
         return loss, np.full(len(y), np.nan)
 
     def hide(self, gap: float | None, share: float, rng: np.random.Generator) -> Bools:
-        centres, wanted = rng.permutation(self._ranked), max(round(share * self.sites), 1)
+        # Points at one position go together, so the order of their rows cannot matter.
+        flat, (keys, _) = self._unfolded, self._label_keys()
+        distinct = np.sort(np.unique(keys[flat._ranked], return_index=True)[1])
+        centres, wanted = rng.permutation(flat._ranked[distinct]), max(round(share * self.sites), 1)
 
         def covered(count: int) -> Bools:
+            if gap is None:
+                return np.isin(keys, keys[centres[:count]])
             marks = np.full((1, self.sites), np.nan)
             marks[0, centres[:count]] = 0.0
-            return np.isfinite(marks[0]) if gap is None else self.distance(marks)[0] < gap
+            return np.asarray(self.distance(marks)[0] < gap)
 
         fewest, most = 1, wanted
         while fewest < most:

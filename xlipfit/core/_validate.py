@@ -27,7 +27,7 @@ def choose_methods(geometry: Geometry, methods: Any) -> tuple[str, ...]:
 def choose_hidden(geometry: Geometry, gap: float | None, share: float, seed: Any) -> Bools:
     """The sites to hide. They are the same at every location, so chunks cannot matter."""
     hidden = geometry.hide(gap, share, np.random.default_rng(seed))
-    if hidden.size > 1 and hidden.all():
+    if gap is not None and geometry.reach > 0 and hidden.all():
         raise ValueError("gap and share would hide the whole record; use a shorter gap")
     return hidden
 

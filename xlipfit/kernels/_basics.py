@@ -79,3 +79,21 @@ def summarize(y: Floats) -> Floats:
         out[1, r] = low if count else np.nan
         out[2, r] = high if count else np.nan
     return out
+
+
+@kernel
+def tame(y: Floats, lb: Floats, extent: float) -> Floats:
+    """Each series' LB, held below where U + L would cancel its readings' digits.
+
+    Well before that the fit is the nearest reading, which no steeper LB changes.
+    """
+    out = lb.copy()
+    for r in range(y.shape[0] if extent > 0 else 0):
+        low, high, cap = np.inf, -np.inf, 0.0
+        for i in range(y.shape[1]):
+            low, high = lesser(reading(y[r, i]), low), greater(reading(y[r, i]), high)
+            cap = greater(1e9 * (high - low) / extent, 0.0)
+            if cap >= lb[r]:
+                break
+        out[r] = lesser(cap, lb[r])
+    return out

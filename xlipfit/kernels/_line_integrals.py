@@ -12,6 +12,7 @@ from xlipfit.kernels._basics import clip, gather, greater, lesser
 from xlipfit.kernels._jit import kernel
 
 LIPFIT, LINEAR, NEAREST, MEAN = range(4)
+CODES = {"lipfit": LIPFIT, "linear": LINEAR, "nearest": NEAREST, "mean": MEAN}
 
 
 @kernel
@@ -65,8 +66,13 @@ def _mean_positive(a: float, b: float) -> float:
 
 @kernel
 def _mean_clipped(a: float, b: float, floor: float, ceiling: float) -> float:
-    below, above = _mean_positive(floor - a, floor - b), _mean_positive(a - ceiling, b - ceiling)
-    return 0.5 * (a + b) + below - above
+    """The mean of f, linear from a to b, held between a floor and a ceiling."""
+    bottom, top = lesser(a, b), greater(a, b)
+    low, high = clip(bottom, floor, ceiling), clip(top, floor, ceiling)
+    if low == high:
+        return low
+    below, above = (low - bottom) / (top - bottom), (top - high) / (top - bottom)
+    return below * low + above * high + (1 - below - above) * 0.5 * (low + high)
 
 
 @kernel
@@ -144,23 +150,26 @@ def _add_gap(
         b = lesser(corner, stop)
         if b <= a:
             continue
-        ua = lesser(up_left + m * a, up_right + m * (width - a))
-        ub = lesser(up_left + m * b, up_right + m * (width - b))
-        la = greater(low_left - m * a, low_right - m * (width - a))
-        lb = greater(low_left - m * b, low_right - m * (width - b))
+        up_a = lesser(up_left + m * a, up_right + m * (width - a))
+        up_b = lesser(up_left + m * b, up_right + m * (width - b))
+        low_a = greater(low_left - m * a, low_right - m * (width - a))
+        low_b = greater(low_left - m * b, low_right - m * (width - b))
         if method == LIPFIT:
-            ea, eb = 0.5 * (ua + la), 0.5 * (ub + lb)
+            fit_a, fit_b = 0.5 * (up_a + low_a), 0.5 * (up_b + low_b)
         elif method == NEAREST:
-            ea = eb = ends[0] if b <= half else ends[1]
+            fit_a = fit_b = ends[0] if b <= half else ends[1]
         else:
             slope = (ends[1] - ends[0]) / width
-            ea, eb = ends[0] + slope * a, ends[0] + slope * b
+            fit_a, fit_b = ends[0] + slope * a, ends[0] + slope * b
         share = weight * (b - a)
-        lower += share * _mean_clipped(la, lb, floor, ceiling)
-        estimate += share * _mean_clipped(ea, eb, floor, ceiling)
-        upper += share * _mean_clipped(ua, ub, floor, ceiling)
-        peak = greater(greater(greater(ua - ea, ea - la), greater(ub - eb, eb - lb)), peak)
-        excess = _mean_positive((ea - la) - (ua - ea), (eb - lb) - (ub - eb))
-        error += share * (0.5 * (ua - ea + ub - eb) + excess)
+        lower += share * _mean_clipped(low_a, low_b, floor, ceiling)
+        estimate += share * _mean_clipped(fit_a, fit_b, floor, ceiling)
+        upper += share * _mean_clipped(up_a, up_b, floor, ceiling)
+        peak = greater(
+            greater(greater(up_a - fit_a, fit_a - low_a), greater(up_b - fit_b, fit_b - low_b)),
+            peak,
+        )
+        excess = _mean_positive((fit_a - low_a) - (up_a - fit_a), (fit_b - low_b) - (up_b - fit_b))
+        error += share * (0.5 * (up_a - fit_a + up_b - fit_b) + excess)
         a = b
     return lower, estimate, upper, peak, error

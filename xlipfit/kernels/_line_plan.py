@@ -60,7 +60,9 @@ def _spread(a: float, b: float, open_a: bool, open_b: bool, free: Floats, picks:
         ideal = a + step * (p + 1 - 0.5 * open_a)
         j = min(int(np.searchsorted(free, ideal)), free.size - 1)
         even[p] = j - 1 if j and ideal - free[j - 1] <= free[j] - ideal else j
-        if (p and even[p] == even[p - 1]) or not a <= free[even[p]] <= b:
+        place = free[even[p]]
+        inside = (open_a or place > a) and (open_b or place < b)
+        if not inside or (p and even[p] == even[p - 1]):
             return
     before = _radius(a, b, open_a, open_b, free, picks)
     if _radius(a, b, open_a, open_b, free, even) <= before * (1 + 1e-9):

@@ -57,8 +57,7 @@ def apply(
         checks.fits_in_memory("the result for one location", each, "ask for it in parts")
         arrays = _lazily(task, inputs, outputs, sizes, each)
     else:
-        remedy = "chunk the input, e.g. with .chunk('auto'), to get a lazy result, or ask for less"
-        checks.fits_in_memory("the result", each * math.prod(sizes.values()), remedy)
+        checks.fits_in_memory("the result", each * math.prod(sizes.values()))
         operands = {name: _arrange(i.variable.values, i, sizes) for name, i in inputs.items()}
         arrays = run_tiles(task, operands, outputs, available_threads())
     return {name: xr.Variable((*sizes, *results[name].sizes), arrays[name]) for name in results}

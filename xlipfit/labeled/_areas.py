@@ -19,7 +19,9 @@ def cell_areas(latitude: xr.Variable, longitude: xr.Variable) -> xr.Variable | N
             [latitude.values.ravel(), longitude.transpose(*latitude.dims).values.ravel()]
         )
         along, across = np.gradient(embed(pairs, True).reshape(*latitude.shape, 3), axis=(0, 1))
-        return xr.Variable(latitude.dims, np.linalg.norm(np.cross(along, across), axis=-1))
+        areas = np.linalg.norm(np.cross(along, across), axis=-1)
+        if 2 * np.count_nonzero(areas) > areas.size:  # Otherwise, a table of stations.
+            return xr.Variable(latitude.dims, areas)
     return None
 
 

@@ -7,14 +7,9 @@ import xarray as xr
 
 from xlipfit._types import Array
 from xlipfit.core import _checks as checks
-from xlipfit.core._errors import (
-    MEASURES,
-    check_plan,
-    check_tuning,
-    errors_task,
-    plan_task,
-    tune_task,
-)
+from xlipfit.core._errors import MEASURES, errors_task
+from xlipfit.core._plan import check_plan, plan_task
+from xlipfit.core._tuning import check_tuning, tune_task
 from xlipfit.core._validate import SCORES, choose_hidden, choose_methods, validate_task
 from xlipfit.labeled._apply import Result, take_labels
 from xlipfit.labeled._attributes import described, subject
@@ -53,7 +48,7 @@ def errors(
     options = problem.options(**keywords)
     task = problem.domain.task(errors_task, options, checks.switch("standardize", standardize))
     result = problem.per_location(task, dict.fromkeys(MEASURES, Result(problem.dtype, {})))
-    prefix, units = ("family-standardised ", "1") if standardize else ("", problem.units)
+    prefix, units = ("family-standardized ", "1") if standardize else ("", problem.units)
     for name in MEASURES:
         result.variables[name].attrs = described(prefix + _TITLES[name], units, basis=problem.basis)
     return result.assign_attrs(basis=problem.basis, method=options.method, of=options.of)
@@ -80,10 +75,10 @@ def tune(
         problem.domain.task(tune_task, options, error, length),
         {name: Result(dtype, {}) for name, dtype in dtypes.items()},
     )
-    measure = error if options.curve else "mae"
+    measure = error if options.from_curve else "mae"
     attrs = pair_attrs(problem) | {"error": described(_TITLES[measure], problem.units)}
     for name in dtypes:
-        result.variables[name].attrs = attrs[name]
+        result.variables[name].attrs = attrs[name] | {"basis": problem.basis}
     return result.assign_attrs(
         basis=problem.basis, measure=measure, method=options.method, of=options.of
     )
@@ -106,10 +101,12 @@ def validate(
     problem = Problem(data, where)
     problem.add_reference(reference, "queries")
     problem.add_assumption(*(keywords.pop(name) for name in ("lb", "bd", "curve")))
-    options = problem.band_options(**keywords)
+    options = problem.options(pairs=problem.pairs, **keywords)
     methods = choose_methods(problem.geometry, methods if method is None else method)
     length = None if gap is None else problem.domain.length("gap", gap)
-    hidden = problem.domain.derive(choose_hidden, length, checks.fraction("share", share), seed)
+    hidden = problem.domain.derive(
+        choose_hidden, length, checks.fraction("share", share), checks.seed(seed)
+    )
     result = problem.per_location(
         problem.domain.task(validate_task, options, hidden, methods),
         dict.fromkeys(SCORES, Result(problem.dtype, {"method": len(methods)})),

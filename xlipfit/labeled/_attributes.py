@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xlipfit.core._options import Options
 from xlipfit.core._status import FLAGS, STATUS_DTYPE
+from xlipfit.labeled._curve_format import describe_process, describe_ruler
+from xlipfit.labeled._domain import Ruler
 
 # These describe the stored values, and would make a reader mask filled ones beyond them.
-_RANGES = ("valid_range", "valid_min", "valid_max", "actual_range")
+RANGES = ("valid_range", "valid_min", "valid_max", "actual_range")
 
-LB_TITLE = "Lipschitz bound"
+LB_TITLE, BD_TITLE = "Lipschitz bound", "bound deviation"
 _BOUNDS = {"lower": "lower bound", "upper": "upper bound", "error": "greatest possible error"}
 
 
@@ -21,7 +24,7 @@ def subject(data: xr.DataArray) -> str:
 
 
 def inherited(data: xr.DataArray) -> dict[Hashable, Any]:
-    return {key: value for key, value in data.attrs.items() if key not in _RANGES}
+    return {key: value for key, value in data.attrs.items() if key not in RANGES}
 
 
 def like_data(result: xr.DataArray, data: xr.DataArray) -> xr.DataArray:
@@ -42,6 +45,19 @@ def slope_units(units: str, distance: str) -> str:
         return units
     below = distance if distance.isidentifier() or distance.startswith("(") else f"({distance})"
     return f"{units} {below}-1".strip()
+
+
+def record_options(options: Options, ruler: Ruler, difference: bool) -> dict[str, Any]:
+    """As numbers and text, which any file can hold."""
+    record: dict[str, Any] = {"of": options.of, "method": options.method}
+    for name, limit in zip(("lower_limit", "upper_limit"), options.limits, strict=True):
+        if np.isfinite(limit):
+            record[name] = limit
+    if options.max_gap is not None:
+        record["max_gap"] = options.max_gap
+    if not options.extrapolate:
+        record["extrapolate"] = "no"
+    return record | describe_process(difference) | describe_ruler(ruler)
 
 
 def label_band(

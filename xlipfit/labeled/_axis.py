@@ -84,7 +84,8 @@ class Axis:
         if labels.kind != self.kind:
             raise TypeError(
                 f"{what} has {labels.kind} labels such as {labels.values[0]!r}, but "
-                f"{self.name!r} has {self.kind} labels; give labels of that kind"
+                f"{self.name!r} has {self.kind} labels; give labels of that kind, such as an "
+                f"array's [{self.name!r}]"
             )
         check_complete(labels, what)
         if self.kind == "cftime" and labels.values[0].calendar != self.calendar:

@@ -11,16 +11,16 @@ import xarray as xr
 
 from xlipfit.core import _checks as checks
 from xlipfit.core._axis import distinct_positions
-from xlipfit.core._borrow import borrow_task, monitors_needed
+from xlipfit.core._borrow import borrow_task
+from xlipfit.core._calibration import monitors_needed
 from xlipfit.core._network import Network
 from xlipfit.core._options import make_options
 from xlipfit.core._points import embed
 from xlipfit.core._status import band_dtypes
 from xlipfit.labeled._apply import Input, Result, Sizes, apply, take_labels
-from xlipfit.labeled._attributes import described, label_band, subject
+from xlipfit.labeled._attributes import described, label_band, record_options, subject
 from xlipfit.labeled._axis import Axis
 from xlipfit.labeled._cf import find_geographic
-from xlipfit.labeled._curve_format import describe_ruler
 from xlipfit.labeled._dimensions import as_names, choose_dims, coordinate
 from xlipfit.labeled._domain import Placement
 from xlipfit.labeled._inputs import align, check_beside, check_values, is_lazy
@@ -98,12 +98,14 @@ def borrow(
     band = _assemble(data, monitors, inputs["values"].core[0], time, found)
     if k:
         band["monitor"] = take_labels(
-            _monitor_labels(monitors, stations), found["monitor"], "monitors used, nearest first"
+            _monitor_labels(monitors, stations),
+            found["monitor"],
+            "nearest monitors; unused where distance is NaN",
         )
         band["distance"].attrs = described(
             "distance to each monitor; NaN if unused", positions.units
         )
-    record = _record(keywords) | {"dim": str(time)} | describe_ruler(domain.ruler)
+    record = _record(keywords) | {"dim": str(time)} | record_options(options, domain.ruler, k > 0)
     return label_band(band, data, subject(data), record)
 
 
@@ -159,7 +161,8 @@ def _site_inputs(
     if labels is None or len(along) != 1:
         raise ValueError(
             f"the sites need {axis.name!r} labels along one dimension of samples, apart from "
-            f"those that place them, but their dimensions are {list(data.dims)}. {JOINED_FILES}"
+            f"those that place them, but their dimensions are {list(data.dims)}. "
+            + (JOINED_FILES if labels is not None else "Rename their time to match")
         )
     rows = _rows(positions, dict(zip(names, places.values(), strict=True)), sizes, "the sites")
     position = xr.Variable((*sizes, "<axis>"), rows.reshape(*sizes.values(), len(names)))
@@ -221,7 +224,7 @@ def _each_along(
 
 
 def _record(keywords: dict[str, Any]) -> dict[str, Any]:
-    record = {"basis": "given", "of": "signal", "k": int(keywords["k"])}
+    record = {"basis": "given", "k": int(keywords["k"])}
     if keywords["window"] is not None:
         record["window"] = str(keywords["window"])
     if keywords["coverage"] is not None:

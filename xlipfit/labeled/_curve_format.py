@@ -31,12 +31,21 @@ def describe_ruler(ruler: Ruler) -> dict[str, Any]:
     return {key: value for key, value in attrs.items() if value != ""}
 
 
+def describe_process(difference: bool) -> dict[str, Any]:
+    return {"process": "difference" if difference else "signal"}
+
+
 def describe_curve(ruler: Ruler, units: str, norm: str, reference: bool) -> dict[str, Any]:
-    attrs = describe_ruler(ruler) | {
-        "norm": norm,
-        "process": "difference" if reference else "signal",
-    }
+    attrs = describe_ruler(ruler) | describe_process(reference) | {"norm": norm}
     return attrs | ({"data_units": units} if units else {})
+
+
+def check_norm(name: str, attrs: Mapping[Any, Any]) -> None:
+    if attrs.get("norm", "max") != "max":
+        raise ValueError(
+            f"{name} was made with norm={attrs['norm']!r}, which bounds no single value; "
+            "compute it with norm='max'"
+        )
 
 
 def check_curve(attrs: Mapping[Any, Any], ruler: Ruler, units: str, reference: bool) -> float:
@@ -49,11 +58,7 @@ def check_curve(attrs: Mapping[Any, Any], ruler: Ruler, units: str, reference: b
             f"{FORMAT_VERSION}; upgrade xlipfit"
         )
     again = "compute it again with lbbd(), with the same keywords as here"
-    if attrs["norm"] != "max":
-        raise ValueError(
-            f"curve was made with norm={attrs['norm']!r}, which bounds no single value; "
-            "compute it with norm='max'"
-        )
+    check_norm("curve", attrs)
     if units and attrs.get("data_units", units) != units:
         raise ValueError(
             f"curve is for data in units of {attrs['data_units']!r}, but these data are in "
@@ -61,8 +66,9 @@ def check_curve(attrs: Mapping[Any, Any], ruler: Ruler, units: str, reference: b
         )
     theirs = attrs["metric"], attrs.get("distance_units", ruler.units)
     if theirs[0] != ruler.metric or (ruler.units and theirs[1] != ruler.units):
+        named = attrs.get("distance_units", attrs.get("per", "no units"))
         raise ValueError(
-            f"curve measures distance by the {theirs[0]} metric ({theirs[1]}), but this fit by "
+            f"curve measures distance by the {theirs[0]} metric ({named}), but this fit by "
             f"the {ruler.metric} metric ({ruler.units}); {again}"
         )
     if not _same_scale(json.loads(attrs.get("scale", "{}")), ruler.scale):

@@ -39,7 +39,8 @@ def choose_dims(data: Labeled, dim: Any, coords: Any = None) -> tuple[Hashable, 
         dims = as_names(dim)
         for name in dims:
             if name not in choices:
-                raise ValueError(f"dim {name!r} is not a dimension; choose among {choices}")
+                hint = ", and name coordinates in coords" if name in data.coords else ""
+                raise ValueError(f"dim {name!r} is not a dimension; choose among {choices}{hint}")
         if not dims or len(set(dims)) < len(dims):
             raise ValueError(f"dim={dim!r} must name each dimension once; choose among {choices}")
         return dims

@@ -33,7 +33,7 @@ def whole_years(value: Any) -> int | None:
 
 
 def nanoseconds(name: str, value: Any, calendar: str = "standard") -> float:
-    advice = "use a duration of fixed length, such as '6h', '15D' or numpy.timedelta64(2, 'h')"
+    advice = "use a duration of fixed length, such as '6h' or, for three months, '92D'"
     if isinstance(value, pd.offsets.Day):
         value = f"{value.n}D"
     if not isinstance(value, str | datetime.timedelta | np.timedelta64 | pd.offsets.Tick):

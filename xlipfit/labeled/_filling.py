@@ -11,8 +11,7 @@ from xlipfit.core._options import Options
 from xlipfit.core._status import band_dtypes
 from xlipfit.core._trends import make_solver, smooth_task
 from xlipfit.labeled._apply import Result
-from xlipfit.labeled._attributes import label_band, like_data, subject
-from xlipfit.labeled._curve_format import describe_ruler
+from xlipfit.labeled._attributes import label_band, like_data, record_options, subject
 from xlipfit.labeled._domain import Placement
 from xlipfit.labeled._lbbd import check_program_size
 from xlipfit.labeled._problem import Problem
@@ -24,7 +23,7 @@ def _pose(
     problem = Problem(data, where)
     problem.add_reference(reference, restore)
     problem.add_assumption(*(keywords.pop(name) for name in ("lb", "bd", "curve")))
-    return problem, problem.band_options(**keywords)
+    return problem, problem.options(pairs=problem.pairs, **keywords)
 
 
 def _single(problem: Problem, task: Any, name: str) -> xr.DataArray:
@@ -52,6 +51,8 @@ def mean(data: xr.DataArray, where: Placement, **keywords: Any) -> xr.Dataset:
     results = {name: Result(dtype, {}) for name, dtype in band_dtypes(problem.dtype).items()}
     result = problem.per_location(problem.domain.task(mean_task, options), results)
     label_band(result, data, f"the mean of {subject(data)}", _record(problem, options, keywords))
+    if where.span is not None:
+        result.attrs["span"] = " to ".join(map(str, where.span))
     methods = [data.attrs.get("cell_methods", ""), *(f"{d}:" for d in problem.domain.dims), "mean"]
     result.variables["fit"].attrs["cell_methods"] = " ".join(methods).strip()
     return result
@@ -65,18 +66,11 @@ def smooth(data: xr.DataArray, where: Placement, *, lb: Any, norm: Any) -> xr.Da
 
 
 def _record(problem: Problem, options: Options, keywords: dict[str, Any]) -> dict[str, Any]:
-    """The options as numbers and text, which any file can hold."""
-    record: dict[str, Any] = {"basis": problem.basis, "of": options.of, "method": options.method}
+    record: dict[str, Any] = {"basis": problem.basis}
     record |= {k: float(keywords[k]) for k in ("lb", "bd") if checks.is_number(keywords[k])}
-    if options.curve:
+    if keywords["curve"] is not None:
         record["comment"] = (
             "Empirical rather than given where status says so: there, the curve is nowhere "
             "above the readings' own."
         )
-    for name, limit in zip(("lower_limit", "upper_limit"), options.limits, strict=True):
-        if abs(limit) < float("inf"):
-            record[name] = limit
-    if options.max_gap is not None:
-        record["max_gap"] = options.max_gap
-    record["process"] = "signal" if keywords["reference"] is None else "difference"
-    return record | describe_ruler(problem.domain.ruler)
+    return record | record_options(options, problem.domain.ruler, "reference" in problem.inputs)

@@ -72,6 +72,10 @@ def is_lazy(data: xr.DataArray | xr.Variable) -> bool:
 
 def read_parameter(name: str, value: Any) -> xr.DataArray:
     """An `lb` or `bd`: a number, or a DataArray over the locations, where NaN is allowed."""
+    if isinstance(value, xr.Dataset):
+        if name not in value.variables:
+            raise TypeError(f"{name} is a Dataset without {name!r}; pass one of its variables")
+        value = value[name]
     if isinstance(value, xr.DataArray):
         check_values(name, value)
         if not is_lazy(value):

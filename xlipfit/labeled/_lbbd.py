@@ -11,7 +11,7 @@ from xlipfit.core import _checks as checks
 from xlipfit.core._curves import shared_grid, slope_extremes
 from xlipfit.core._trends import Solver, check_size, curve_task, make_solver, slope_range_task
 from xlipfit.labeled._apply import Result, apply, location_sizes
-from xlipfit.labeled._attributes import LB_TITLE, described, slope_units, subject
+from xlipfit.labeled._attributes import BD_TITLE, LB_TITLE, described, slope_units, subject
 from xlipfit.labeled._curve_format import describe_curve
 from xlipfit.labeled._curves import is_named
 from xlipfit.labeled._domain import Placement
@@ -55,7 +55,7 @@ def pair_attrs(problem: Problem) -> dict[str, dict[Any, Any]]:
         what = f"the difference in {what}"
     return {
         "lb": described(LB_TITLE, slope_units(units, problem.domain.ruler.units)),
-        "bd": described(f"bound deviation of {what}", units),
+        "bd": described(f"{BD_TITLE} of {what}", units),
     }
 
 

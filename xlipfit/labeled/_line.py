@@ -60,10 +60,10 @@ class LineDomain(Domain):
     def _read_span(self, span: Any) -> tuple[float, float] | None:
         if span is None:
             return None
-        if isinstance(span, slice):
-            span = (span.start, span.stop)
         if np.ndim(span) != 1 or len(span) != 2 or any(end is None for end in span):
-            raise TypeError(f"span must be two labels (start, stop), not {span!r}")
+            raise TypeError(
+                f"span must be two labels (start, stop), each one instant, not {span!r}"
+            )
         start, stop = (float(self.axis.positions(self.axis.read(end, "span"))[0]) for end in span)
         if not start < stop:
             raise ValueError(f"span must start before it stops, but is {span!r}")

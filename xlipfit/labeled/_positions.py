@@ -94,10 +94,10 @@ class Positions:
         }
         times = [name for name in units if self.axes[name].is_time]
         if len(set(units.values())) > 1 or 0 < len(times) < len(units):
-            odd = (times or list(units))[-1]
+            odd, example = (times[-1], "50") if times else (list(units)[-1], "<length of a unit>")
             raise ValueError(
                 f"the axes have unlike units, {units}, so there is no distance across them; "
-                f"pass scale to convert them to one length, e.g. scale={{{odd!r}: 50}}"
+                f"pass scale to convert them to one length, e.g. scale={{{odd!r}: {example}}}"
             )
         return next(iter(units.values()), "")
 

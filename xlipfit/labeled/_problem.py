@@ -7,13 +7,13 @@ import numpy as np
 import xarray as xr
 
 from xlipfit.core import _checks as checks
-from xlipfit.core._options import Options, check_trend, make_options
+from xlipfit.core._options import Options, make_options
 from xlipfit.core._rounding import result_dtype
 from xlipfit.core._tiles import Task
 from xlipfit.labeled._apply import Input, Result, apply
-from xlipfit.labeled._attributes import LB_TITLE, slope_units
-from xlipfit.labeled._curve_format import check_curve
-from xlipfit.labeled._curves import read_curve
+from xlipfit.labeled._attributes import BD_TITLE, LB_TITLE, slope_units
+from xlipfit.labeled._curve_format import check_curve, check_norm
+from xlipfit.labeled._curves import find_axis, read_curve
 from xlipfit.labeled._dimensions import choose_dims
 from xlipfit.labeled._domain import Domain, Placement
 from xlipfit.labeled._inputs import align, check_beside, check_values, read_parameter
@@ -42,17 +42,19 @@ class Problem:
         self.units = str(data.attrs.get("units", ""))
         self.inputs = {"values": Input(data.variable, self.domain.dims)}
         self._frame = data.coords.to_dataset()
-        self._pairs, self._is_curve = 0, False
+        self.pairs, self._is_curve, self._inferred = 0, False, False
 
-    def add(self, name: str, array: xr.DataArray, core: tuple[Hashable, ...] = ()) -> None:
-        """Add an operand over the locations, and over `core`."""
+    def add(
+        self, name: str, array: xr.DataArray, core: tuple[Hashable, ...] = (), keyword: str = ""
+    ) -> None:
+        """Add an operand over the locations, and over `core`. Errors name its `keyword`."""
         for dim in self.domain.dims:
             if dim in array.dims and dim not in core:
                 raise ValueError(
-                    f"{name} varies along {dim!r}, which is being fitted; it must be one number "
-                    "for each location"
+                    f"{keyword or name} varies along {dim!r}, which is being fitted; it must be "
+                    "one number for each location"
                 )
-        variable = self._align(name, array, core).variable.to_base_variable()
+        variable = self._align(keyword or name, array, core).variable.to_base_variable()
         self.inputs[name] = Input(variable, core)
 
     def add_reference(self, reference: Any, restore: str | None = None) -> None:
@@ -74,23 +76,30 @@ class Problem:
         checks.exclusive(lb, bd, curve)
         for name, value in (("lb", lb), ("bd", bd)):
             if value is not None:
-                self.add(name, read_parameter(name, value))
-                self._pairs = 1
-        if isinstance(lb, xr.DataArray):
-            self._check_slope_units(lb)
+                array = read_parameter(name, value)
+                self._check_origin(array)
+                self.add(name, array)
+                self.pairs = 1
         if curve is not None:
             lb, bd, dims = read_curve(curve, self.data.name)
             factor = check_curve(
                 lb.attrs, self.domain.ruler, self.units, "reference" in self.inputs
             )
-            self.add("bd", bd, dims)
-            self.add("lb", lb.astype(float) * factor, dims)
-            self._pairs, self._is_curve = bd.sizes[dims[0]] if dims else 1, True
+            self.add("bd", bd, dims, "curve")
+            self.add("lb", lb.astype(float) * factor, dims, "curve")
+            self.pairs, self._is_curve = bd.sizes[dims[0]] if dims else 1, True
 
-    def _check_slope_units(self, lb: xr.DataArray) -> None:
-        """An LB from `tune` or `lbbd` says what it is per. Only a curve is converted."""
-        mine, theirs = slope_units(self.units, self.domain.ruler.units), lb.attrs.get("units")
-        if lb.attrs.get("long_name") == LB_TITLE and theirs and not str(theirs).endswith(mine):
+    def _check_origin(self, array: xr.DataArray) -> None:
+        """An LB or BD from `tune` or `lbbd` says what it is. Only a curve is converted."""
+        title, theirs = str(array.attrs.get("long_name")), array.attrs.get("units")
+        if title.startswith(BD_TITLE):
+            check_beside("bd", array, self.data)
+            if (axis := find_axis(array, "lb")) is not None:
+                check_norm("bd", array[axis].attrs)
+            # Cross-validation drew on some readings, and like a curve's, they may be these.
+            self._is_curve = self._inferred = array.attrs.get("basis") == "empirical"
+        mine = slope_units(self.units, self.domain.ruler.units)
+        if title == LB_TITLE and theirs and not str(theirs).endswith(mine):
             warn(
                 f"lb is in {theirs!r}, but is read here as {mine!r}; pass the same per as made it, "
                 "or convert it and drop its attributes"
@@ -98,18 +107,14 @@ class Problem:
 
     @property
     def basis(self) -> str:
-        return "given" if {"lb", "bd"} <= self.inputs.keys() else "empirical"
+        given = {"lb", "bd"} <= self.inputs.keys() and not self._inferred
+        return "given" if given else "empirical"
 
     def options(self, max_gap: Any = None, **keywords: Any) -> Options:
         gap = None if max_gap is None else self.domain.length("max_gap", max_gap)
         return make_options(
-            self.geometry, self.dtype, curve=self._is_curve, max_gap=gap, **keywords
+            self.geometry, self.dtype, from_curve=self._is_curve, max_gap=gap, **keywords
         )
-
-    def band_options(self, **keywords: Any) -> Options:
-        options = self.options(**keywords)
-        check_trend(options, self._pairs)
-        return options
 
     def _align(self, name: str, array: xr.DataArray, core: tuple[Hashable, ...]) -> xr.DataArray:
         """Match the locations so far by label, and take up the labels of any new dimension."""

@@ -8,6 +8,7 @@ import xarray as xr
 
 from xlipfit.core import _checks as checks
 from xlipfit.core._rounding import result_dtype
+from xlipfit.labeled._attributes import RANGES
 from xlipfit.labeled._inputs import count_values, is_lazy
 
 #: Positions, their order and one location's working arrays, per query and coordinate.
@@ -36,7 +37,6 @@ def check_result_size(queries: int, data: xr.DataArray, dims: tuple[Hashable, ..
         checks.fits_in_memory(
             f"the result at {queries:,} positions for each of {locations:,} locations",
             queries * locations * result_dtype(data.dtype).itemsize,
-            "chunk the input, e.g. with .chunk('auto'), to get a lazy result, or ask for less",
         )
 
 
@@ -49,5 +49,5 @@ def query_coords(at: Any) -> dict[Hashable, Any]:
 
 def query_attrs(source: xr.Variable) -> dict[Any, Any]:
     """A coordinate's attributes, less those that describe its old labels."""
-    stale = ("bounds", "climatology", "actual_range", "valid_range", "valid_min", "valid_max")
+    stale = ("bounds", "climatology", *RANGES)
     return {key: value for key, value in source.attrs.items() if key not in stale}

@@ -26,7 +26,12 @@ from xlipfit.labeled._queries import check_result_size, count_queries, query_att
 
 
 def _areas(sites: Variables, sphere: bool) -> xr.Variable | None:
-    return cell_areas(*list(sites.values())[:2]) if sphere else None
+    """Places that vary along another axis, such as time, are tracks rather than cells."""
+    if not sphere:
+        return None
+    latitude, longitude, *others = sites.values()
+    moving = latitude.ndim > 1 and any(set(axis.dims) < set(latitude.dims) for axis in others)
+    return None if moving else cell_areas(latitude, longitude)
 
 
 def _geometry(

@@ -5,9 +5,8 @@ from typing import Any
 
 import xarray as xr
 
-from xlipfit.labeled._cf import geographic_role
+from xlipfit.labeled._cf import find_geographic, geographic_role
 from xlipfit.labeled._dimensions import as_names, choose_dims, coordinate, is_time
-from xlipfit.labeled._positions import find_geographic
 
 Names = list[Hashable]
 
