@@ -64,7 +64,7 @@ def test_graphs_grow_linearly_and_hold_the_positions_once():
 
 
 def test_chunks_that_were_split_can_be_written_to_zarr(tmp_path):
-    with dask.config.set({"array.chunk-size": 4 * 400}):
+    with dask.config.set({"array.chunk-size": 8 * 400}):
         fit = archive((100, 10, 1), (10, -1, -1)).lipfit.fit(lb=1)
     fit.to_zarr(tmp_path / "fit", consolidated=False)
     assert xr.open_zarr(tmp_path / "fit", consolidated=False).t.chunks[1] == (4, 4, 2)

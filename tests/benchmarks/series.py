@@ -42,9 +42,11 @@ def fits(toy):
         yield relative(f"`fit(lb=)`, {work}", time, "plain float64", ours)
     lbs = np.r_[0, np.geomspace(0.005, 8, 63)]
     curve = last.lipfit.lbbd(lb=lbs).max("station") * 1.01
+    convex = curve.copy(data=400 / (1 + 5 * lbs))
     for work, call in [
         ("`band(lb=, bd=)`", partial(last.lipfit.band, lb=LB, bd=10)),
         ("`band(curve=)`, 64 pairs", partial(last.lipfit.band, curve=curve)),
+        ("`band(curve=)`, 64 pairs, none redundant", partial(last.lipfit.band, curve=convex)),
         ("`fit()`, cross-validated", last.lipfit.fit),
     ]:
         yield relative(work, seconds(call, 3), "`interpolate_na`", peer)

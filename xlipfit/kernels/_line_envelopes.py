@@ -7,6 +7,8 @@ from xlipfit.kernels._basics import gather, greater, lesser
 from xlipfit.kernels._jit import inlined, kernel
 from xlipfit.kernels._modulus import modulus
 
+_FOLDS = 4
+
 
 @inlined
 def advance(up: Floats, low: Floats, lb: Floats, step: float, value: float) -> None:
@@ -28,8 +30,15 @@ def _sweep(
     upper: Floats,
 ) -> None:
     """Tighten the bounds with the readings at or before each query."""
-    lb, slack, (at, pad, columns) = pieces[0], pieces[1], queries
-    pairs = lb.size
+    at, pad, columns = queries
+    # A minimum over lanes does not vectorise, so the pairs are first folded onto a few lanes.
+    width = np.uint64((pieces.shape[1] + _FOLDS - 1) // _FOLDS)
+    width = width if width < 3 else (width + np.uint64(7)) // np.uint64(8) * np.uint64(8)
+    pairs = np.int64(width) * _FOLDS
+    lb, slack = np.zeros(pairs), np.full(pairs, np.inf)
+    for k in range(pieces.shape[1]):
+        lb[k], slack[k] = pieces[0, k], pieces[1, k]
+    tops, bottoms = np.empty(width), np.empty(width)
     up, low = np.full(pairs, np.inf), np.full(pairs, -np.inf)
     here, passed = xs[0] - (period if period < np.inf else 0.0), 0
     for i in range(xs.size if period < np.inf else 0):
@@ -41,12 +50,15 @@ def _sweep(
             here, passed = xs[passed], passed + 1
         distance, c = at[j] - here + pad[j], np.uint64(columns[j])
         top, bottom = upper[c], lower[c]
-        # Two pairs at a time, which halves the chain of comparisons.
-        for k in range(np.uint64((pairs + 1) // 2)):
-            other = np.uint64(pairs - 1) - k
-            a, b = lb[k] * distance + slack[k], lb[other] * distance + slack[other]
-            top = lesser(lesser(up[k] + a, up[other] + b), top)
-            bottom = greater(greater(low[k] - a, low[other] - b), bottom)
+        for k in range(width):
+            u, w = np.inf, -np.inf
+            for fold in range(_FOLDS):
+                pair = k + np.uint64(fold) * width
+                reach = lb[pair] * distance + slack[pair]
+                u, w = lesser(up[pair] + reach, u), greater(low[pair] - reach, w)
+            tops[k], bottoms[k] = u, w
+        for k in range(width):
+            top, bottom = lesser(tops[k], top), greater(bottoms[k], bottom)
         upper[c], lower[c] = top, bottom
 
 

@@ -95,7 +95,9 @@ def _lazily(
         v.dtype.itemsize * math.prod(v.sizes[d] for d in core) for v, core in inputs.values()
     ]
     variables = [variable for variable, _ in inputs.values()]
-    chunks = location_chunks(variables, sizes, max(result_bytes, *own_bytes))
+    # While chunks are joined, their pieces and the whole are in memory together.
+    joined = any(len(v.chunksizes.get(d, ())) > 1 for v, core in inputs.values() for d in core)
+    chunks = location_chunks(variables, sizes, max(result_bytes, *own_bytes) * (1 + joined))
     operands = {}
     for name, (variable, core) in inputs.items():
         # Rechunked before it is transposed, the data moves and stays in the order of its file.
