@@ -177,3 +177,18 @@ def test_california(california, k, most):
     assert share_inside(worst, truth, hidden) >= 0.995
     assert 0.93 <= share_inside(band, truth, hidden) <= 0.97
     assert ((band.upper - band.lower) / 2).where(hidden).mean() <= 9.5
+
+
+def test_no_hidden_value_of_a_california_site_reaches_its_result(california):
+    def from_the_file(ozone):
+        site = biweekly_2005(ozone)[1][0]
+        monitors = ozone.sel(time="2005").drop_isel(station=0)
+        return site.lipfit.borrow(monitors, window="15D", periodic=True, coverage=0.95)
+
+    unsampled = np.abs(np.subtract.outer(np.arange(730), [60, 182, 304])).min(axis=1) > 7
+    hidden_changed, sample_changed = california.astype(float), california.astype(float)
+    hidden_changed[0, unsampled] += 64
+    sample_changed[0, 182] += 64
+    original = from_the_file(california.astype(float))
+    xr.testing.assert_allclose(from_the_file(hidden_changed), original, rtol=1e-12)
+    assert abs(from_the_file(sample_changed).fit - original.fit).max() > 1

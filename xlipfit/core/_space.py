@@ -188,7 +188,7 @@ class Space(Geometry):
 
         def covered(count: int) -> Bools:
             if gap is None:
-                return np.isin(keys, keys[centres[:count]])
+                return np.isin(keys, keys[centres[:count]], kind="sort")
             marks = np.full((1, self.sites), np.nan)
             marks[0, centres[:count]] = 0.0
             return np.asarray(self.distance(marks)[0] < gap)
