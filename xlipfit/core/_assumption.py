@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from xlipfit._types import Bools, Floats
-from xlipfit.core import _checks as checks
 from xlipfit.core._block import Block
 from xlipfit.core._curves import inverse, own_grids
 from xlipfit.core._geometry import Geometry
@@ -22,15 +21,6 @@ class Assumption(NamedTuple):
     #: Per location: whether the pairs come from the readings, and whether a BD had to rise.
     empirical: Bools
     widened: Bools
-
-
-def check_pairs(block: Block) -> None:
-    """Check what could not be checked before, because it was lazy."""
-    for name, values in (("lb", block.lb), ("bd", block.bd)):
-        if values is not None:
-            checks.not_negative(name, values, allow_nan=True)
-    if block.bd is not None and block.bd.shape[1] > 1:
-        checks.falling(block.bd)
 
 
 def resolve(

@@ -3,8 +3,8 @@
 import numpy as np
 
 from xlipfit._types import Array, Bools, Floats
-from xlipfit.core._assumption import Assumption, check_pairs, resolve, too_few, usable
-from xlipfit.core._block import Block
+from xlipfit.core._assumption import Assumption, resolve, too_few, usable
+from xlipfit.core._block import Block, read_block
 from xlipfit.core._cached import cached
 from xlipfit.core._crossval import cross_validated_fit
 from xlipfit.core._geometry import NO_LIMITS, Geometry
@@ -17,18 +17,17 @@ _GAP_TOLERANCE = 1e-6
 
 
 def fit_task(geometry: Geometry, options: Options, **operands: Floats) -> dict[str, Array]:
-    return {"fit": Filling(geometry, options, Block(**operands)).fit()}
+    return {"fit": Filling(geometry, options, read_block(operands)).fit()}
 
 
 def band_task(geometry: Geometry, options: Options, **operands: Floats) -> dict[str, Array]:
-    return Filling(geometry, options, Block(**operands)).band()
+    return Filling(geometry, options, read_block(operands)).band()
 
 
 class Filling:
     """One block's fit and band. Each part is computed when first needed, and only then."""
 
     def __init__(self, geometry: Geometry, options: Options, block: Block) -> None:
-        check_pairs(block)
         self._geometry, self._options, self._block = geometry, options, block
         self._shape = (len(block.values), geometry.queries)
 
@@ -58,7 +57,7 @@ class Filling:
         withheld = self._guard[1] & ~empty & ~self._closed
         if (unknown := empty | withheld).any():
             lower[unknown] = upper[unknown] = np.nan
-        least, greatest = self._geometry.readings_at(self._block.readings)
+        least, greatest = self._readings
         lower, upper = choose(self._closed, least, lower), choose(self._closed, greatest, upper)
         informed = ((self._block.count > 0) & self._usable)[:, None]
         status = pack_status(
@@ -81,7 +80,9 @@ class Filling:
         lower, upper = self._bounds
         if block.lb is not None:
             return 0.5 * (lower + upper)
-        fit = cross_validated_fit(geometry, block.y, self._assumption.lb, ~self._closed)
+        fit = cross_validated_fit(
+            geometry, block.y, self._assumption.lb, ~self._closed, *self._spacing
+        )
         return np.minimum(np.maximum(fit, lower), upper)
 
     def _finish(self, difference: Floats) -> Floats:
@@ -108,9 +109,16 @@ class Filling:
         return usable(self._block)
 
     @cached
+    def _readings(self) -> tuple[Floats, Floats]:
+        return self._geometry.readings_at(self._block.readings)
+
+    @cached
+    def _spacing(self) -> tuple[Floats, Floats]:
+        return self._geometry.spacing(self._block.y)
+
+    @cached
     def _observed(self) -> Bools:
-        least, _ = self._geometry.readings_at(self._block.readings)
-        return np.isfinite(least) & self._usable[:, None]
+        return np.isfinite(self._readings[0]) & self._usable[:, None]
 
     @cached
     def _closed(self) -> Bools:
@@ -142,7 +150,7 @@ class Filling:
         empirical = self._assumption.empirical[:, None]
         if not empirical.any():
             return np.zeros(self._shape), np.zeros(self._shape, bool)
-        spacing, extent = self._geometry.spacing(self._block.y)
+        spacing, extent = self._spacing
         distance = self._geometry.distance(self._block.y)
         pad = np.fmax(spacing[:, None] - distance, 0.0) * empirical
         return pad, too_few(self._block, distance, extent) & empirical

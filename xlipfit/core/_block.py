@@ -1,11 +1,13 @@
 """The operands of a task, for one tile of locations."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from xlipfit._types import Floats
+from xlipfit.core import _checks as checks
 from xlipfit.core._cached import cached
 from xlipfit.kernels._basics import summarize
 
@@ -51,3 +53,14 @@ class Block:
         if self.offset is None:
             return difference
         return difference + np.where(np.isfinite(self.offset), self.offset, np.nan)
+
+
+def read_block(operands: Mapping[str, Floats]) -> Block:
+    """A task's operands. Its pairs are checked here, as lazy ones could not be before."""
+    block = Block(**operands)
+    for name, values in (("lb", block.lb), ("bd", block.bd)):
+        if values is not None:
+            checks.not_negative(name, values, allow_nan=True)
+    if block.bd is not None and block.bd.shape[1] > 1:
+        checks.falling(block.bd)
+    return block

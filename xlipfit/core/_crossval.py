@@ -49,9 +49,10 @@ def choose_lb(geometry: Geometry, y: Floats, gap: float | None = None) -> tuple[
     return np.where(np.isfinite(y).any(axis=1), lb, np.nan), error
 
 
-def cross_validated_fit(geometry: Geometry, y: Floats, lbs: Floats, wanted: Bools) -> Floats:
+def cross_validated_fit(
+    geometry: Geometry, y: Floats, lbs: Floats, wanted: Bools, spacing: Floats, extent: Floats
+) -> Floats:
     """Lipfit at the wanted queries, each with the best of `lbs` for its gap."""
-    spacing, extent = geometry.spacing(y)
     spacing = np.where(spacing > 0, spacing, 1.0)
     gaps = np.minimum(geometry.gaps(y), _LONGEST * extent[:, None])
     classes = np.rint(np.log2(np.maximum(gaps / spacing[:, None], 0.5)))

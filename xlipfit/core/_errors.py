@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from xlipfit._types import Array, Floats
-from xlipfit.core._assumption import Assumption, check_pairs, resolve
-from xlipfit.core._block import Block
+from xlipfit.core._assumption import Assumption, resolve
+from xlipfit.core._block import read_block
 from xlipfit.core._crossval import choose_lb
 from xlipfit.core._geometry import NO_LIMITS, Geometry
 from xlipfit.core._options import Options
@@ -38,8 +38,7 @@ def from_values(
 def errors_task(
     geometry: Geometry, options: Options, standardize: bool, **operands: Floats
 ) -> dict[str, Array]:
-    block = Block(**operands)
-    check_pairs(block)
+    block = read_block(operands)
     if block.lb is None and block.bd is None:
         block = replace(block, lb=choose_lb(geometry, block.y)[0][:, None])
     pairs = resolve(geometry, block, options.dtype)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from xlipfit._types import Array, Bools, Floats
-from xlipfit.core._assumption import Assumption, check_pairs, resolve, too_few
-from xlipfit.core._block import Block
+from xlipfit.core._assumption import Assumption, resolve, too_few
+from xlipfit.core._block import Block, read_block
 from xlipfit.core._crossval import choose_lb
 from xlipfit.core._geometry import NO_LIMITS, Averages, Geometry
 from xlipfit.core._options import Options
@@ -28,8 +28,7 @@ def _tightest(band: Averages, widening: Floats) -> tuple[Floats, Floats]:
 
 
 def mean_task(geometry: Geometry, options: Options, **operands: Floats) -> dict[str, Array]:
-    block = Block(**operands)
-    check_pairs(block)
+    block = read_block(operands)
     pairs = resolve(geometry, block, options.dtype, options.from_curve)
     # Limits apply to the signal, so on a difference they can only clip the final mean.
     limits = options.limits if block.offset is None else NO_LIMITS

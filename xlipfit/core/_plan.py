@@ -6,8 +6,8 @@ import numpy as np
 
 from xlipfit._types import Array, Floats
 from xlipfit.core import _checks as checks
-from xlipfit.core._assumption import check_pairs, resolve
-from xlipfit.core._block import Block
+from xlipfit.core._assumption import resolve
+from xlipfit.core._block import read_block
 from xlipfit.core._geometry import Geometry
 from xlipfit.core._rounding import round_up
 
@@ -24,8 +24,7 @@ def plan_task(
     geometry: Geometry, dtype: np.dtype[Any], n: int, **operands: Floats
 ) -> dict[str, Array]:
     """The samples to take next, and the signal's `spwe` that the best pair then leaves."""
-    block = Block(**operands)
-    check_pairs(block)
+    block = read_block(operands)
     picks, distance = geometry.plan(block.y, n)
     results: dict[str, Array] = {"picks": picks, "distance": distance}
     if block.lb is not None or block.bd is not None:

@@ -7,8 +7,7 @@ import numpy as np
 
 from xlipfit._types import Array, Floats
 from xlipfit.core import _checks as checks
-from xlipfit.core._assumption import check_pairs
-from xlipfit.core._block import Block
+from xlipfit.core._block import Block, read_block
 from xlipfit.core._crossval import choose_lb
 from xlipfit.core._curves import inverse, slope_range
 from xlipfit.core._geometry import Geometry
@@ -86,8 +85,7 @@ def curve_task(
 
 
 def smooth_task(geometry: Geometry, solver: Solver, **operands: Floats) -> dict[str, Array]:
-    block = Block(**operands)
-    check_pairs(block)
+    block = read_block(operands)
     y = block.y
     lb = choose_lb(geometry, y)[0] if block.lb is None else block.lb[:, 0].copy()
     if solver.name != "exact":

@@ -6,8 +6,8 @@ import numpy as np
 
 from xlipfit._types import Array, Floats
 from xlipfit.core import _checks as checks
-from xlipfit.core._assumption import check_pairs, resolve
-from xlipfit.core._block import Block
+from xlipfit.core._assumption import resolve
+from xlipfit.core._block import read_block
 from xlipfit.core._crossval import choose_lb
 from xlipfit.core._errors import MEASURES, from_positions, from_values
 from xlipfit.core._geometry import Geometry
@@ -30,8 +30,7 @@ def tune_task(
     geometry: Geometry, options: Options, measure: str, gap: float | None, **operands: Floats
 ) -> dict[str, Array]:
     """Prediction error minimisation (PEM) given a curve, and otherwise cross-validation."""
-    block = Block(**operands)
-    check_pairs(block)
+    block = read_block(operands)
     if block.lb is None:
         lb, error = choose_lb(geometry, block.y, gap)
         bd = geometry.curve(block.y, lb[:, None])

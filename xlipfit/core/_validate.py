@@ -8,7 +8,7 @@ import numpy as np
 
 from xlipfit._types import Array, Bools, Floats
 from xlipfit.core._band import Filling
-from xlipfit.core._block import Block
+from xlipfit.core._block import read_block
 from xlipfit.core._geometry import Geometry
 from xlipfit.core._options import Options, check_method
 
@@ -40,7 +40,7 @@ def _mean(values: Floats) -> Floats:
 def validate_task(
     geometry: Geometry, options: Options, hidden: Bools, methods: Sequence[str], **operands: Floats
 ) -> dict[str, Array]:
-    block = Block(**operands)
+    block = read_block(operands)
     truth = np.where(hidden & np.isfinite(block.values), block.values, np.nan)
     thinned = replace(block, values=np.where(hidden, np.nan, block.values))
     filling = Filling(geometry, options, thinned)
