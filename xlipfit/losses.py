@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from xlipfit._types import Array, Floats
 from xlipfit.core import _checks as checks
+from xlipfit.labeled._attributes import described
 from xlipfit.labeled._axis import Axis
 from xlipfit.labeled._dimensions import check_single_series, choose_dims, coordinate
 from xlipfit.labeled._inputs import check_values
@@ -275,5 +276,5 @@ def _describe(losses: xr.Dataset, units: Any, standardize: str | None) -> xr.Dat
     prefix = "" if standardize is None else f"{standardize}-standardized "
     units = units if standardize is None else "1"
     for name, long_name in _LONG_NAMES.items():
-        losses[name].attrs = {"long_name": prefix + long_name} | ({"units": units} if units else {})
+        losses[name].attrs = described(prefix + long_name, units)
     return losses

@@ -134,9 +134,7 @@ class Geometry(ABC):
         """The estimate of a method that needs no LB."""
         if method != "mean":
             return self.interpolate(y, method)
-        observed = np.isfinite(y)
-        level = np.sum(y, axis=1, where=observed) / observed.sum(axis=1)
-        return np.repeat(level[:, None], self.queries, axis=1)
+        return np.repeat(row_mean(y)[:, None], self.queries, axis=1)
 
     @abstractmethod
     def interpolate(self, y: Floats, method: str) -> Floats:
@@ -202,6 +200,12 @@ class Geometry(ABC):
     @abstractmethod
     def plan(self, y: Floats, n: int) -> tuple[Ints, Floats]:
         """The `n` queries to sample next, and the greatest distance to a reading after that."""
+
+
+def row_mean(values: Floats) -> Floats:
+    """The mean of each row's finite values."""
+    known = np.isfinite(values)
+    return np.asarray(np.sum(values, axis=1, where=known) / known.sum(axis=1))
 
 
 def row_median(values: Floats) -> Floats:

@@ -6,20 +6,20 @@ from typing import Any
 import numpy as np
 
 from xlipfit.core import _checks as checks
-from xlipfit.core._geometry import METHODS, NO_LIMITS, Geometry, Limits
+from xlipfit.core._geometry import METHODS, Geometry, Limits
 from xlipfit.core._rounding import result_dtype
 
 
 @dataclass(frozen=True)
 class Options:
     dtype: np.dtype[Any]
-    method: str = "lipfit"
-    of: str = "signal"
-    limits: Limits = NO_LIMITS
-    max_gap: float | None = None
-    extrapolate: bool = True
+    method: str
+    of: str
+    limits: Limits
+    max_gap: float | None
+    extrapolate: bool
     #: Whether the pairs came as a curve, which may turn out to be the readings' own.
-    from_curve: bool = False
+    from_curve: bool
 
     @property
     def margin(self) -> int:

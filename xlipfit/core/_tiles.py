@@ -1,7 +1,7 @@
 """Run a task over many locations, a cache-sized tile at a time.
 
 Only a tile is ever transposed or converted to float64, so memory stays close to that of the
-results whatever the layout of the input, and each kernel is compiled for one signature.
+results whatever the layout of the input, and no kernel is compiled again for another dtype.
 """
 
 import math

@@ -9,7 +9,7 @@ import numpy as np
 from xlipfit._types import Array, Bools, Floats
 from xlipfit.core._band import Filling
 from xlipfit.core._block import read_block
-from xlipfit.core._geometry import Geometry
+from xlipfit.core._geometry import Geometry, row_mean
 from xlipfit.core._options import Options, check_method
 
 SCORES = ("mae", "rmse", "coverage", "half_width")
@@ -32,11 +32,6 @@ def choose_hidden(geometry: Geometry, gap: float | None, share: float, seed: Any
     return hidden
 
 
-def _mean(values: Floats) -> Floats:
-    known = np.isfinite(values)
-    return np.asarray(np.sum(values, axis=1, where=known) / known.sum(axis=1))
-
-
 def validate_task(
     geometry: Geometry, options: Options, hidden: Bools, methods: Sequence[str], **operands: Floats
 ) -> dict[str, Array]:
@@ -52,9 +47,9 @@ def validate_task(
         for method in methods
     ]
     scores = {
-        "mae": [_mean(miss) for miss in misses],
-        "rmse": [np.sqrt(_mean(miss**2)) for miss in misses],
-        "coverage": [_mean(inside + 0 * half_width)] * len(methods),
-        "half_width": [_mean(half_width)] * len(methods),
+        "mae": [row_mean(miss) for miss in misses],
+        "rmse": [np.sqrt(row_mean(miss**2)) for miss in misses],
+        "coverage": [row_mean(inside + 0 * half_width)] * len(methods),
+        "half_width": [row_mean(half_width)] * len(methods),
     }
     return {name: np.stack(score, axis=1) for name, score in scores.items()}

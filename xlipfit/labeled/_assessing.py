@@ -16,7 +16,7 @@ from xlipfit.labeled._attributes import described, subject
 from xlipfit.labeled._domain import Placement
 from xlipfit.labeled._inputs import is_lazy
 from xlipfit.labeled._lbbd import pair_attrs
-from xlipfit.labeled._problem import Problem
+from xlipfit.labeled._problem import Problem, pose
 
 _TITLES = {
     "spwe": "supremum point-wise error",
@@ -93,15 +93,11 @@ def validate(
     seed: Any,
     methods: Any,
     method: Any,
-    reference: Any,
     **keywords: Any,
 ) -> xr.Dataset:
     if method is not None and methods is not None:
         raise ValueError("method is short for methods=[method]; pass only one of them")
-    problem = Problem(data, where)
-    problem.add_reference(reference, "queries")
-    problem.add_assumption(*(keywords.pop(name) for name in ("lb", "bd", "curve")))
-    options = problem.options(pairs=problem.pairs, **keywords)
+    problem, options = pose(data, where, "queries", **keywords)
     methods = choose_methods(problem.geometry, methods if method is None else method)
     length = None if gap is None else problem.domain.length("gap", gap)
     hidden = problem.domain.derive(

@@ -21,7 +21,7 @@ from xlipfit.labeled._apply import Input, Result, Sizes, apply, take_labels
 from xlipfit.labeled._attributes import described, label_band, record_options, subject
 from xlipfit.labeled._axis import Axis
 from xlipfit.labeled._cf import find_geographic
-from xlipfit.labeled._dimensions import as_names, choose_dims, coordinate
+from xlipfit.labeled._dimensions import as_names, choose_dims, coordinate, coords_within
 from xlipfit.labeled._domain import Placement
 from xlipfit.labeled._inputs import align, check_beside, check_values, is_lazy
 from xlipfit.labeled._line import LineDomain
@@ -190,7 +190,7 @@ def _assemble(
     found: dict[str, xr.Variable],
 ) -> xr.Dataset:
     frame = data.coords.to_dataset().drop_dims([samples], errors="ignore")
-    times = {k: v for k, v in monitors.coords.variables.items() if v.dims == (time,)}
+    times = coords_within(monitors, [time])
     order = [time if dim == samples else dim for dim in data.dims]
     variables = {k: v.transpose(*order, ..., missing_dims="ignore") for k, v in found.items()}
     return frame.drop_vars(list(found), errors="ignore").assign_coords(times).assign(variables)

@@ -77,6 +77,12 @@ def coordinate(data: Labeled, name: Hashable) -> xr.Variable:
     )
 
 
+def coords_within(data: Labeled, dims: Iterable[Hashable]) -> dict[Hashable, xr.Variable]:
+    """The coordinates that vary along these dimensions and no other."""
+    within = set(dims)
+    return {k: v for k, v in data.coords.variables.items() if v.ndim and set(v.dims) <= within}
+
+
 def check_single_series(data: Labeled, dim: Hashable, name: Hashable, chosen: bool = False) -> None:
     """Refuse a dimension that strings several stations together, which a fill would cross.
 
@@ -86,7 +92,7 @@ def check_single_series(data: Labeled, dim: Hashable, name: Hashable, chosen: bo
     if isinstance(index, pd.MultiIndex):
         _check_stacked(index, dim, name)
         return
-    along = {k: v for k, v in data.coords.variables.items() if v.dims == (dim,)}
+    along = coords_within(data, [dim])
     _check_one_station(along, dim, name)
     if name != dim and name in along:
         _check_not_cut_from_ragged(data, dim, along[name])

@@ -14,16 +14,7 @@ from xlipfit.labeled._apply import Result
 from xlipfit.labeled._attributes import label_band, like_data, record_options, subject
 from xlipfit.labeled._domain import Placement
 from xlipfit.labeled._lbbd import check_program_size
-from xlipfit.labeled._problem import Problem
-
-
-def _pose(
-    data: xr.DataArray, where: Placement, restore: str, *, reference: Any, **keywords: Any
-) -> tuple[Problem, Options]:
-    problem = Problem(data, where)
-    problem.add_reference(reference, restore)
-    problem.add_assumption(*(keywords.pop(name) for name in ("lb", "bd", "curve")))
-    return problem, problem.options(pairs=problem.pairs, **keywords)
+from xlipfit.labeled._problem import Problem, pose
 
 
 def _single(problem: Problem, task: Any, name: str) -> xr.DataArray:
@@ -31,12 +22,12 @@ def _single(problem: Problem, task: Any, name: str) -> xr.DataArray:
 
 
 def fit(data: xr.DataArray, where: Placement, **keywords: Any) -> xr.DataArray:
-    problem, options = _pose(data, where, "queries", **keywords)
+    problem, options = pose(data, where, "queries", **keywords)
     return _single(problem, problem.domain.task(fit_task, options), "fit")
 
 
 def band(data: xr.DataArray, where: Placement, **keywords: Any) -> xr.Dataset:
-    problem, options = _pose(data, where, "queries", **keywords)
+    problem, options = pose(data, where, "queries", **keywords)
     task = problem.domain.task(band_task, options)
     result = problem.at_queries(task, band_dtypes(problem.dtype))
     what = subject(data) if options.of == "signal" else f"the trend of {subject(data)}"
@@ -47,7 +38,7 @@ def band(data: xr.DataArray, where: Placement, **keywords: Any) -> xr.Dataset:
 
 
 def mean(data: xr.DataArray, where: Placement, **keywords: Any) -> xr.Dataset:
-    problem, options = _pose(data, where, "mean", **keywords)
+    problem, options = pose(data, where, "mean", **keywords)
     results = {name: Result(dtype, {}) for name, dtype in band_dtypes(problem.dtype).items()}
     result = problem.per_location(problem.domain.task(mean_task, options), results)
     label_band(result, data, f"the mean of {subject(data)}", _record(problem, options, keywords))

@@ -1,6 +1,7 @@
 """Labels of every kind that an axis can have, reduced to plain arrays."""
 
 import datetime
+from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
 import cftime
@@ -35,6 +36,12 @@ class Labels(NamedTuple):
         if self.zone is None:
             return self.values
         return pd.DatetimeIndex(self.values).tz_localize("UTC").tz_convert(self.zone)
+
+    def as_variable(self, sizes: Mapping[Hashable, int], attrs: dict[Any, Any]) -> xr.Variable:
+        labels = self.as_coordinate()
+        if len(sizes) != 1:
+            labels = np.asarray(labels).reshape(tuple(sizes.values()))
+        return xr.Variable(tuple(sizes), labels, attrs)
 
 
 def read_labels(source: Any) -> Labels:

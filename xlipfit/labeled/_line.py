@@ -52,10 +52,7 @@ class LineDomain(Domain):
             raise ValueError("at has several dimensions; pass it as a DataArray, which names them")
         else:
             self.sizes = {self.dims[0]: self.geometry.queries} if np.ndim(at) else {}
-        labels = self.axis.at.as_coordinate()
-        if len(self.sizes) != 1:
-            labels = np.asarray(labels).reshape(tuple(self.sizes.values()))
-        self.coords[self.axis.name] = xr.Variable(tuple(self.sizes), labels, query_attrs(source))
+        self.coords[self.axis.name] = self.axis.at.as_variable(self.sizes, query_attrs(source))
 
     def _read_span(self, span: Any) -> tuple[float, float] | None:
         if span is None:

@@ -11,7 +11,7 @@ from xlipfit.core import _checks as checks
 from xlipfit.core._points import is_sphere
 from xlipfit.labeled._axis import Axis
 from xlipfit.labeled._cf import find_geographic
-from xlipfit.labeled._dimensions import as_names, coordinate, is_time_dim
+from xlipfit.labeled._dimensions import as_names, coordinate, coords_within, is_time_dim
 from xlipfit.labeled._domain import Placement
 from xlipfit.labeled._inputs import is_lazy
 
@@ -27,9 +27,7 @@ def position_names(
     names = list(as_names(where.coords))
     own = {dim: coordinate(data, dim) for dim in dims}
     if where.coords is None and len(dims) > 1 and not find_geographic(own):
-        inner = {
-            k: v for k, v in data.coords.variables.items() if v.ndim and set(v.dims) <= set(dims)
-        }
+        inner = coords_within(data, dims)
         names = find_geographic(inner)
         # Projected coordinates, which have units, are positions in their own right.
         projected = all("units" in own[dim].attrs for name in names for dim in inner[name].dims)

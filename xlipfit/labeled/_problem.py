@@ -166,6 +166,16 @@ class Problem:
         self.inputs[name] = Input(xr.Variable((_PAIR,), values), (_PAIR,))
 
 
+def pose(
+    data: xr.DataArray, where: Placement, restore: str, *, reference: Any, **keywords: Any
+) -> tuple[Problem, Options]:
+    """A band's problem and options, from its keywords."""
+    problem = Problem(data, where)
+    problem.add_reference(reference, restore)
+    problem.add_assumption(*(keywords.pop(name) for name in ("lb", "bd", "curve")))
+    return problem, problem.options(pairs=problem.pairs, **keywords)
+
+
 def _assemble(frame: xr.Dataset, variables: Mapping[str, xr.Variable]) -> xr.Dataset:
     """A coordinate that bears a result's name gives way to it."""
     clashes = [name for name in variables if name in frame.coords]

@@ -173,10 +173,11 @@ class SpaceDomain(Domain):
             raise ValueError(f"at[{name!r}] has several dimensions; pass it as a DataArray")
         if labelled and is_lazy(value):
             return xr.Variable(value.dims, value.data, query_attrs(self._sources[name]))
-        labels = self._positions.axes[name].read(value, "at").as_coordinate()
-        dims = value.dims if labelled else (name,) * np.ndim(value)
-        labels = labels if len(dims) == 1 else np.asarray(labels).reshape(np.shape(value))
-        return xr.Variable(dims, labels, query_attrs(self._sources[name]))
+        labels = self._positions.axes[name].read(value, "at")
+        sizes = (
+            value.sizes if labelled else dict.fromkeys([name] * np.ndim(value), labels.values.size)
+        )
+        return labels.as_variable(sizes, query_attrs(self._sources[name]))
 
     def length(self, name: str, value: Any) -> float:
         return checks.positive(name, value)

@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 
 from xlipfit.labeled._cf import find_geographic, geographic_role
-from xlipfit.labeled._dimensions import as_names, choose_dims, coordinate, is_time
+from xlipfit.labeled._dimensions import as_names, choose_dims, coordinate, coords_within, is_time
 
 Names = list[Hashable]
 
@@ -53,10 +53,10 @@ def _drawn_dims(band: xr.Dataset, free: Names) -> Names:
         return times
     if fitted or len(dims) < 2:
         return dims
-    if geographic := find_geographic(_along(band, dims)):
+    if geographic := find_geographic(coords_within(band, dims)):
         return spanned(band, geographic)
     axes = times or [dim for dim in dims if coordinate(band, dim).dtype.kind in "fiu"]
-    if len(axes) == 1 or _named_xy(_along(band, axes)):
+    if len(axes) == 1 or _named_xy(coords_within(band, axes)):
         return axes
     raise ValueError(
         f"cannot tell which of {dims} to draw the band along; pass dim, one for a series or two "
@@ -65,7 +65,7 @@ def _drawn_dims(band: xr.Dataset, free: Names) -> Names:
 
 
 def _positions(band: xr.Dataset, dims: Names) -> Names:
-    inner = _along(band, dims)
+    inner = coords_within(band, dims)
     if len(dims) == 1:
         return _along_one(band, dims[0], inner)
     if all(dim in inner for dim in dims) and find_geographic({dim: inner[dim] for dim in dims}):
@@ -95,22 +95,18 @@ def _along_one(band: xr.Dataset, dim: Hashable, inner: dict[Hashable, xr.Variabl
     return others if fitted and dim not in numeric and len(others) in (1, 2) else [dim]
 
 
-def _along(band: xr.Dataset, dims: Names) -> dict[Hashable, xr.Variable]:
-    return {k: v for k, v in band.coords.variables.items() if v.ndim and set(v.dims) <= set(dims)}
-
-
 def _times_along(band: xr.Dataset, dim: Hashable) -> Names:
     labels = coordinate(band, dim)
     if dim == "time" or is_time(labels):
         return [dim]
     if dim in band.coords:
         return []
-    return [name for name, variable in _along(band, [dim]).items() if is_time(variable)]
+    return [name for name, variable in coords_within(band, [dim]).items() if is_time(variable)]
 
 
 def _are_axes(band: xr.Dataset, dims: Names) -> bool:
     """Whether each dimension is ordered, as stations are not."""
-    return all(_along_one(band, dim, _along(band, [dim])) == [dim] for dim in dims) and all(
+    return all(_along_one(band, dim, coords_within(band, [dim])) == [dim] for dim in dims) and all(
         coordinate(band, dim).dtype.kind in "fiu" or _times_along(band, dim) for dim in dims
     )
 
