@@ -17,9 +17,10 @@ from xlipfit._types import Array, Floats
 from xlipfit.core import _checks as checks
 from xlipfit.labeled._attributes import described
 from xlipfit.labeled._axis import Axis
-from xlipfit.labeled._dimensions import check_single_series, choose_dims, coordinate
+from xlipfit.labeled._dimensions import choose_dims, coordinate
 from xlipfit.labeled._inputs import check_values
 from xlipfit.labeled._period import find_period
+from xlipfit.labeled._tables import check_single_series
 
 __all__ = ["score"]
 

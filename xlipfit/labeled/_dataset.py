@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 
 from xlipfit.labeled._by_variable import split_keywords
-from xlipfit.labeled._dimensions import as_names, check_single_series, choose_dims
+from xlipfit.labeled._dimensions import as_names, choose_dims
 from xlipfit.labeled._domain import Placement
 from xlipfit.labeled._measured import measurements, with_positions
-from xlipfit.labeled._tables import check_not_ragged, with_station_marks
+from xlipfit.labeled._tables import check_not_ragged, check_single_series, with_station_marks
 
 Method = Callable[..., Any]
 Dims = tuple[Hashable, ...]

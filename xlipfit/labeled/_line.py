@@ -11,10 +11,11 @@ from xlipfit.core._line import Line
 from xlipfit.labeled import _resample as resample
 from xlipfit.labeled._apply import Input
 from xlipfit.labeled._axis import Axis
-from xlipfit.labeled._dimensions import check_single_series, coordinate
+from xlipfit.labeled._dimensions import coordinate
 from xlipfit.labeled._domain import Domain, Placement, Ruler
 from xlipfit.labeled._period import find_period
 from xlipfit.labeled._queries import check_result_size, count_queries, query_attrs, query_coords
+from xlipfit.labeled._tables import check_single_series
 
 
 class LineDomain(Domain):
