@@ -37,6 +37,7 @@ def flagged(status, bit):
 
 
 def close(actual, desired, atol=1e-9):
+    assert not np.isnan(np.asarray(desired, float)).all(), "there is no number to compare"
     np.testing.assert_allclose(actual, desired, rtol=1e-9, atol=atol)
 
 

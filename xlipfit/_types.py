@@ -1,5 +1,7 @@
-"""Array types shared by every layer."""
+"""Types shared by every layer."""
 
+import datetime
+from collections.abc import Hashable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,3 +11,13 @@ Array: TypeAlias = NDArray[Any]
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
+FloatType: TypeAlias = np.dtype[np.floating]
+#: What a user passes as labels, or as names and values of attributes: too many types to list.
+UserLabels: TypeAlias = Any
+Attrs: TypeAlias = dict[UserLabels, UserLabels]
+Sizes: TypeAlias = Mapping[Hashable, int]
+Duration: TypeAlias = str | datetime.timedelta | np.timedelta64
+Length: TypeAlias = float | Duration
+Limits: TypeAlias = tuple[float, float]
+
+NO_LIMITS: Limits = (-np.inf, np.inf)

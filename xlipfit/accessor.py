@@ -1,34 +1,42 @@
-"""The ``.lipfit`` accessors: signatures and docstrings. The work is done in `labeled`."""
+"""The ``.lipfit`` accessors: signatures and docstrings. The work is done in `labeled`.
 
-import datetime
-from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, Generic, TypeAlias, TypeVar
+Each method imports what it needs, so that importing xlipfit does not import numba.
+"""
 
-import numpy as np
+from collections.abc import Hashable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Generic
+
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from xlipfit._docstrings import shared_keywords
+from xlipfit._types import Duration, Length, UserLabels
+from xlipfit.labeled.arguments import (
+    Arrays,
+    Bound,
+    Data,
+    Given,
+    Names,
+    Periods,
+    Placement,
+    Ranges,
+    Scale,
+)
 
 __all__ = ["LipfitDataArrayAccessor", "LipfitDatasetAccessor"]
 
-Data = TypeVar("Data", xr.DataArray, xr.Dataset)
-Names: TypeAlias = Hashable | Sequence[Hashable]
-Duration: TypeAlias = str | datetime.timedelta | np.timedelta64
-Length: TypeAlias = float | Duration
-Bound: TypeAlias = float | xr.DataArray | Mapping[Any, Any]
-Arrays: TypeAlias = xr.DataArray | Mapping[Any, Any]
-Limits: TypeAlias = tuple[float | None, float | None] | Mapping[Any, Any]
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+    from xarray.plot import FacetGrid
+
+    from xlipfit.core.operations.operation import Setting
 
 
 class _Accessor(Generic[Data]):
     def __init__(self, data: Data) -> None:
         self._data: Data = data
-
-    def _call(self, name: str, arguments: dict[str, Any]) -> Any:
-        # Imported here, so that importing xlipfit does not import numba.
-        from xlipfit.labeled._dispatch import call
-
-        return call(name, self._data, {k: v for k, v in arguments.items() if k != "self"})
 
     @shared_keywords
     def fit(
@@ -39,17 +47,17 @@ class _Accessor(Generic[Data]):
         bd: Bound | None = None,
         curve: Arrays | None = None,
         method: str = "lipfit",
-        at: Any = None,
+        at: UserLabels = None,
         reference: Arrays | None = None,
-        limits: Limits | None = None,
+        limits: Ranges | None = None,
         max_gap: Length | None = None,
         extrapolate: bool = True,
         per: Duration | None = None,
         periodic: bool = False,
-        period: Length | Mapping[Any, Length] | None = None,
+        period: Periods | None = None,
         coords: Names | None = None,
         metric: str | None = None,
-        scale: Mapping[Any, float] | None = None,
+        scale: Scale | None = None,
     ) -> Data:
         """Fill the gaps. NaN and infinite values count as missing.
 
@@ -81,7 +89,12 @@ class _Accessor(Generic[Data]):
         >>> da.lipfit.fit(lb=1).values
         array([0., 0., 1., 2., 2.])
         """
-        return self._call("fit", locals())
+        from xlipfit.core.operations.fill import Fit
+        from xlipfit.labeled.methods import filling
+
+        where = Placement(dim, per, periodic, period, coords, metric, scale, at)
+        make = partial(Fit, method=method, max_gap=max_gap, extrapolate=extrapolate)
+        return filling.fit(self._data, where, Given(lb, bd, curve, reference, limits), make)
 
     @shared_keywords
     def band(
@@ -93,17 +106,17 @@ class _Accessor(Generic[Data]):
         curve: Arrays | None = None,
         method: str = "lipfit",
         of: str = "signal",
-        at: Any = None,
+        at: UserLabels = None,
         reference: Arrays | None = None,
-        limits: Limits | None = None,
+        limits: Ranges | None = None,
         max_gap: Length | None = None,
         extrapolate: bool = True,
         per: Duration | None = None,
         periodic: bool = False,
-        period: Length | Mapping[Any, Length] | None = None,
+        period: Periods | None = None,
         coords: Names | None = None,
         metric: str | None = None,
-        scale: Mapping[Any, float] | None = None,
+        scale: Scale | None = None,
     ) -> xr.Dataset:
         """Fill the gaps, and bound each filled value.
 
@@ -138,24 +151,29 @@ class _Accessor(Generic[Data]):
         >>> da.lipfit.band(lb=1, bd=0).error.values
         array([0., 1., 2., 1., 0.])
         """
-        return self._call("band", locals())
+        from xlipfit.core.operations.fill import Band
+        from xlipfit.labeled.methods import filling
+
+        where = Placement(dim, per, periodic, period, coords, metric, scale, at)
+        make = partial(Band, method=method, of=of, max_gap=max_gap, extrapolate=extrapolate)
+        return filling.band(self._data, where, Given(lb, bd, curve, reference, limits), make)
 
     @shared_keywords
     def lbbd(
         self,
         dim: Names | None = None,
         *,
-        lb: Any = None,
-        bd: Any = None,
+        lb: Bound | ArrayLike | None = None,
+        bd: Bound | ArrayLike | None = None,
         reference: Arrays | None = None,
         norm: str = "max",
         solver: str | None = None,
         per: Duration | None = None,
         periodic: bool = False,
-        period: Length | Mapping[Any, Length] | None = None,
+        period: Periods | None = None,
         coords: Names | None = None,
         metric: str | None = None,
-        scale: Mapping[Any, float] | None = None,
+        scale: Scale | None = None,
     ) -> Data:
         """The LB-BD curve: for each LB, the least BD that the readings allow.
 
@@ -189,7 +207,12 @@ class _Accessor(Generic[Data]):
         >>> da.lipfit.lbbd(bd=1).item()
         2.0
         """
-        return self._call("lbbd", locals())
+        from xlipfit.core.operations.trends import Solver
+        from xlipfit.labeled.methods.lbbd import lbbd
+
+        where = Placement(dim, per, periodic, period, coords, metric, scale)
+        given = Given(lb, bd, reference=reference)
+        return lbbd(self._data, where, given, Solver(norm, solver))  # type: ignore[return-value]
 
     @shared_keywords
     def smooth(
@@ -200,10 +223,10 @@ class _Accessor(Generic[Data]):
         norm: str = "max",
         per: Duration | None = None,
         periodic: bool = False,
-        period: Length | Mapping[Any, Length] | None = None,
+        period: Periods | None = None,
         coords: Names | None = None,
         metric: str | None = None,
-        scale: Mapping[Any, float] | None = None,
+        scale: Scale | None = None,
     ) -> Data:
         """The trend nearest to the readings, at readings and gaps alike.
 
@@ -226,7 +249,12 @@ class _Accessor(Generic[Data]):
         >>> xr.DataArray([0.0, np.nan, 10.0], dims="x").lipfit.smooth(lb=1).values
         array([4., 5., 6.])
         """
-        return self._call("smooth", locals())
+        from xlipfit.core.operations.trends import Smooth
+        from xlipfit.labeled.methods import filling
+
+        where = Placement(dim, per, periodic, period, coords, metric, scale)
+        make = partial(Smooth, norm=norm)
+        return filling.fit(self._data, where, Given(lb), make)
 
     @shared_keywords
     def mean(
@@ -237,15 +265,15 @@ class _Accessor(Generic[Data]):
         bd: Bound | None = None,
         curve: Arrays | None = None,
         method: str = "lipfit",
-        span: tuple[Any, Any] | None = None,
+        span: tuple[UserLabels, UserLabels] | None = None,
         reference: Arrays | None = None,
-        limits: Limits | None = None,
+        limits: Ranges | None = None,
         per: Duration | None = None,
         periodic: bool = False,
-        period: Length | Mapping[Any, Length] | None = None,
+        period: Periods | None = None,
         coords: Names | None = None,
         metric: str | None = None,
-        scale: Mapping[Any, float] | None = None,
+        scale: Scale | None = None,
     ) -> xr.Dataset:
         """The mean over the whole continuous span, with bounds. In space, it is area-weighted.
 
@@ -275,7 +303,12 @@ class _Accessor(Generic[Data]):
         >>> mean.lower.item(), mean.fit.item(), mean.upper.item()
         (2.5, 3.0, 3.5)
         """
-        return self._call("mean", locals())
+        from xlipfit.core.operations.mean import Mean
+        from xlipfit.labeled.methods import filling
+
+        where = Placement(dim, per, periodic, period, coords, metric, scale, span=span)
+        make = partial(Mean, method=method)
+        return filling.mean(self._data, where, Given(lb, bd, curve, reference, limits), make)
 
     @shared_keywords
     def errors(
@@ -286,15 +319,15 @@ class _Accessor(Generic[Data]):
         bd: Bound | None = None,
         method: str = "lipfit",
         of: str = "signal",
-        span: tuple[Any, Any] | None = None,
+        span: tuple[UserLabels, UserLabels] | None = None,
         reference: Arrays | None = None,
         standardize: bool = False,
         per: Duration | None = None,
         periodic: bool = False,
-        period: Length | Mapping[Any, Length] | None = None,
+        period: Periods | None = None,
         coords: Names | None = None,
         metric: str | None = None,
-        scale: Mapping[Any, float] | None = None,
+        scale: Scale | None = None,
     ) -> xr.Dataset:
         """The paper's six worst-case errors of a method, in the data's units.
 
@@ -327,7 +360,12 @@ class _Accessor(Generic[Data]):
         >>> errors.spwe.item(), errors.dspwe.item()
         (2.0, 1.0)
         """
-        return self._call("errors", locals())
+        from xlipfit.core.operations.errors import Errors
+        from xlipfit.labeled.methods import assessing
+
+        where = Placement(dim, per, periodic, period, coords, metric, scale, span=span)
+        make = partial(Errors, method=method, of=of, standardize=standardize)
+        return assessing.errors(self._data, where, Given(lb, bd, reference=reference), make)
 
     @shared_keywords
     def tune(
@@ -339,14 +377,14 @@ class _Accessor(Generic[Data]):
         gap: Length | None = None,
         method: str = "lipfit",
         of: str = "signal",
-        span: tuple[Any, Any] | None = None,
+        span: tuple[UserLabels, UserLabels] | None = None,
         reference: Arrays | None = None,
         per: Duration | None = None,
         periodic: bool = False,
-        period: Length | Mapping[Any, Length] | None = None,
+        period: Periods | None = None,
         coords: Names | None = None,
         metric: str | None = None,
-        scale: Mapping[Any, float] | None = None,
+        scale: Scale | None = None,
     ) -> xr.Dataset:
         """Choose one pair for each location.
 
@@ -379,7 +417,12 @@ class _Accessor(Generic[Data]):
         >>> xr.DataArray([0.0, 1.0], coords={"x": [0, 4]}).lipfit.tune(curve=curve).lb.item()
         1.0
         """
-        return self._call("tune", locals())
+        from xlipfit.core.operations.errors import Tune
+        from xlipfit.labeled.methods import assessing
+
+        where = Placement(dim, per, periodic, period, coords, metric, scale, span=span)
+        make = partial(Tune, error=error, gap=gap, method=method, of=of)
+        return assessing.tune(self._data, where, Given(curve=curve, reference=reference), make)
 
     @shared_keywords
     def validate(
@@ -396,15 +439,15 @@ class _Accessor(Generic[Data]):
         method: str | None = None,
         of: str = "signal",
         reference: Arrays | None = None,
-        limits: Limits | None = None,
+        limits: Ranges | None = None,
         max_gap: Length | None = None,
         extrapolate: bool = True,
         per: Duration | None = None,
         periodic: bool = False,
-        period: Length | Mapping[Any, Length] | None = None,
+        period: Periods | None = None,
         coords: Names | None = None,
         metric: str | None = None,
-        scale: Mapping[Any, float] | None = None,
+        scale: Scale | None = None,
     ) -> xr.Dataset:
         """Hide blocks of readings, and score each method and the band on them.
 
@@ -443,7 +486,14 @@ class _Accessor(Generic[Data]):
         >>> da.lipfit.validate(gap=5, lb=0.1, bd=0).coverage.sel({"method": "lipfit"}).item()
         1.0
         """
-        return self._call("validate", locals())
+        from xlipfit.core.operations.validate import Validate
+        from xlipfit.labeled.methods import assessing
+
+        def make(setting: "Setting") -> Validate:
+            return Validate(setting, gap, share, seed, methods, method, of, max_gap, extrapolate)
+
+        where = Placement(dim, per, periodic, period, coords, metric, scale)
+        return assessing.validate(self._data, where, Given(lb, bd, curve, reference, limits), make)
 
     @shared_keywords
     def plan(
@@ -451,16 +501,16 @@ class _Accessor(Generic[Data]):
         dim: Names | None = None,
         *,
         n: int = 1,
-        at: Any = None,
+        at: UserLabels = None,
         lb: Bound | None = None,
         bd: Bound | None = None,
         curve: Arrays | None = None,
         per: Duration | None = None,
         periodic: bool = False,
-        period: Length | Mapping[Any, Length] | None = None,
+        period: Periods | None = None,
         coords: Names | None = None,
         metric: str | None = None,
-        scale: Mapping[Any, float] | None = None,
+        scale: Scale | None = None,
     ) -> xr.Dataset:
         """Where to sample next, to leave the least distance to a reading.
 
@@ -490,7 +540,12 @@ class _Accessor(Generic[Data]):
         >>> da.lipfit.plan(n=2, periodic=True).month.values
         array([5, 9])
         """
-        return self._call("plan", locals())
+        from xlipfit.core.operations.plan import Plan
+        from xlipfit.labeled.methods import assessing
+
+        where = Placement(dim, per, periodic, period, coords, metric, scale, at)
+        make = partial(Plan, n=n)
+        return assessing.plan(self._data, where, Given(lb, bd, curve), make)
 
     @shared_keywords
     def borrow(
@@ -501,13 +556,13 @@ class _Accessor(Generic[Data]):
         k: int = 3,
         window: Length | None = None,
         coverage: float | None = None,
-        limits: Limits | None = None,
+        limits: Ranges | None = None,
         per: Duration | None = None,
         periodic: bool = False,
-        period: Length | Mapping[Any, Length] | None = None,
+        period: Periods | None = None,
         coords: Names | None = None,
         metric: str | None = None,
-        scale: Mapping[Any, float] | None = None,
+        scale: Scale | None = None,
     ) -> xr.Dataset:
         """Fill sparsely sampled sites from a network of dense monitors, with bounds.
 
@@ -552,7 +607,11 @@ class _Accessor(Generic[Data]):
         >>> home.lipfit.borrow(monitors, k=1).fit.values
         array([11., 15., 13.])
         """
-        return self._call("borrow", locals())
+        from xlipfit.labeled.methods.borrowing import Borrowing, borrow
+
+        where = Placement(dim, per, periodic, period, coords, metric, scale)
+        given = Given(limits=limits, monitors=monitors)
+        return borrow(self._data, where, given, Borrowing(k, window, coverage))
 
     def plot(
         self,
@@ -566,10 +625,10 @@ class _Accessor(Generic[Data]):
         col: Hashable | None = None,
         row: Hashable | None = None,
         col_wrap: int | None = None,
-        ax: Any = None,
+        ax: "Axes | Sequence[Axes] | None" = None,
         figsize: tuple[float, float] | None = None,
-        **style: Any,
-    ) -> Any:
+        **style: object,
+    ) -> "list[Artist] | FacetGrid[xr.Dataset]":
         """Draw a band or curves. This needs matplotlib, and computes lazy data.
 
         - A band along one axis, from `band`, `borrow` or `mean`: the fit, shaded bounds and the
@@ -622,10 +681,11 @@ class _Accessor(Generic[Data]):
         >>> [artist.get_label() for artist in band.lipfit.plot(ax=Figure().subplots())]
         ['fit', 'bounds', 'readings']
         """
-        keywords = {k: v for k, v in locals().items() if k != "self"}
-        from xlipfit.plot._dispatch import plot
+        from xlipfit.plot._choosing import plot
+        from xlipfit.plot._panels import Layout
 
-        return plot(self._data, **keywords)
+        layout = Layout(hue, col, row, col_wrap, ax, figsize)
+        return plot(self._data, variable, dim, coords, truth, pair, layout, style)
 
 
 @xr.register_dataarray_accessor("lipfit")

@@ -5,26 +5,24 @@ convention: integrals are divided by the domain's length, so all are in the data
 paper's IL is ``il`` times that length.
 """
 
-import datetime
 from collections.abc import Hashable
-from typing import Any, overload
+from typing import overload
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from xlipfit._types import Array, Floats
+from xlipfit._types import Array, Duration, Floats, Length, UserLabels
 from xlipfit.core import _checks as checks
-from xlipfit.labeled._attributes import described
-from xlipfit.labeled._axis import Axis
-from xlipfit.labeled._dimensions import choose_dims, coordinate
-from xlipfit.labeled._inputs import check_values
-from xlipfit.labeled._period import find_period
-from xlipfit.labeled._tables import check_single_series
+from xlipfit.labeled.domains.axis import Axis
+from xlipfit.labeled.domains.period import find_period
+from xlipfit.labeled.inputs.arrays import check_values
+from xlipfit.labeled.inputs.dimensions import choose_dims, coordinate
+from xlipfit.labeled.inputs.tables import check_single_series
+from xlipfit.labeled.results.attributes import described
 
 __all__ = ["score"]
 
-_Duration = str | datetime.timedelta | np.timedelta64
 _LONG_NAMES = {
     "il": "integral loss",
     "spwl": "supremum point-wise loss",
@@ -40,9 +38,9 @@ def score(
     *,
     standardize: str | None = None,
     lb: xr.DataArray | float | None = None,
-    per: _Duration | None = None,
+    per: Duration | None = None,
     periodic: bool = False,
-    period: float | _Duration | None = None,
+    period: Length | None = None,
     coords: Hashable | None = None,
 ) -> xr.Dataset: ...
 
@@ -55,9 +53,9 @@ def score(
     x: ArrayLike | None = None,
     standardize: str | None = None,
     lb: ArrayLike | None = None,
-    per: _Duration | None = None,
+    per: Duration | None = None,
     periodic: bool = False,
-    period: float | _Duration | None = None,
+    period: Length | None = None,
 ) -> dict[str, Array]: ...
 
 
@@ -69,9 +67,9 @@ def score(
     x: ArrayLike | None = None,
     standardize: str | None = None,
     lb: xr.DataArray | ArrayLike | None = None,
-    per: _Duration | None = None,
+    per: Duration | None = None,
     periodic: bool = False,
-    period: float | _Duration | None = None,
+    period: Length | None = None,
     coords: Hashable | None = None,
 ) -> xr.Dataset | dict[str, Array]:
     """The three losses of an estimate along an axis.
@@ -137,10 +135,10 @@ def score(
         losses = losses / scale.where(scale > 0)
     if plain:
         return {name: losses[name].values for name in _LONG_NAMES}
-    return _describe(losses, known.attrs.get("units"), standardize)
+    return _describe(losses, known.attrs.get("units", ""), standardize)
 
 
-def _check_standardize(standardize: Any, lb: Any) -> None:
+def _check_standardize(standardize: object, lb: object) -> None:
     if standardize is not None:
         checks.choice("standardize", standardize, ("diameter", "family"))
     if (standardize == "family") != (lb is not None):
@@ -150,7 +148,7 @@ def _check_standardize(standardize: Any, lb: Any) -> None:
         )
 
 
-def _are_plain(estimate: Any, truth: Any) -> bool:
+def _are_plain(estimate: object, truth: object) -> bool:
     if isinstance(estimate, xr.Dataset) or isinstance(truth, xr.Dataset):
         raise TypeError("a Dataset cannot be scored; select one variable, such as band.fit")
     if isinstance(estimate, xr.DataArray) != isinstance(truth, xr.DataArray):
@@ -160,13 +158,15 @@ def _are_plain(estimate: Any, truth: Any) -> bool:
     return not isinstance(truth, xr.DataArray)
 
 
-def _check_unused(inputs: str, **keywords: Any) -> None:
+def _check_unused(inputs: str, **keywords: object) -> None:
     for name, value in keywords.items():
         if value is not None:
             raise TypeError(f"{name} does not apply to {inputs}; leave it out")
 
 
-def _label(estimate: Any, truth: Any, x: Any, lb: Any) -> tuple[xr.DataArray, xr.DataArray, Any]:
+def _label(
+    estimate: object, truth: object, x: UserLabels, lb: object
+) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray | None]:
     """Plain arrays as DataArrays along "x"."""
     arrays = {"estimate": checks.numbers("estimate", estimate)}
     arrays["truth"] = checks.numbers("truth", truth)
@@ -189,7 +189,7 @@ def _label(estimate: Any, truth: Any, x: Any, lb: Any) -> tuple[xr.DataArray, xr
     return xr.DataArray(estimate, labels, dims), xr.DataArray(truth, labels, dims), lb
 
 
-def _compare(estimate: Any, truth: Any) -> tuple[xr.DataArray, xr.DataArray]:
+def _compare(estimate: object, truth: object) -> tuple[xr.DataArray, xr.DataArray]:
     """The error, which is NaN wherever it is unknown, and the truth as floats."""
     estimate, truth = _finite("estimate", estimate), _finite("truth", truth)
     units = [data.attrs["units"] for data in (estimate, truth) if "units" in data.attrs]
@@ -199,8 +199,9 @@ def _compare(estimate: Any, truth: Any) -> tuple[xr.DataArray, xr.DataArray]:
     return estimate - truth, truth
 
 
-def _finite(name: str, data: xr.DataArray) -> xr.DataArray:
-    return check_values(name, data).astype(float).where(np.isfinite(data))
+def _finite(name: str, data: object) -> xr.DataArray:
+    values = check_values(name, data).astype(float)
+    return values.where(np.isfinite(values))
 
 
 def _check_labels(name: str, data: xr.DataArray, truth: xr.DataArray) -> None:
@@ -214,7 +215,9 @@ def _check_labels(name: str, data: xr.DataArray, truth: xr.DataArray) -> None:
         ) from None
 
 
-def _axis(error: xr.DataArray, dim: Any, coords: Any, per: Any) -> tuple[Hashable, Axis]:
+def _axis(
+    error: xr.DataArray, dim: Hashable | None, coords: Hashable | None, per: Duration | None
+) -> tuple[Hashable, Axis]:
     dims = choose_dims(error, dim, coords)
     if len(dims) != 1 or isinstance(coords, list | tuple):
         raise ValueError("losses are taken along one axis; pass a single name as dim or coords")
@@ -259,7 +262,7 @@ def _diameter(truth: xr.DataArray, dim: Hashable) -> xr.DataArray:
     return truth.max([dim], skipna=False) - truth.min([dim], skipna=False)
 
 
-def _family_lb(lb: Any, error: xr.DataArray, dim: Hashable) -> xr.DataArray:
+def _family_lb(lb: object, error: xr.DataArray, dim: Hashable) -> xr.DataArray:
     if not isinstance(lb, xr.DataArray):
         if not checks.is_number(lb):
             raise TypeError(f"lb must be a number, or a DataArray over the series, not {lb!r}")
@@ -273,7 +276,7 @@ def _family_lb(lb: Any, error: xr.DataArray, dim: Hashable) -> xr.DataArray:
     return lb.where(np.isfinite(lb))
 
 
-def _describe(losses: xr.Dataset, units: Any, standardize: str | None) -> xr.Dataset:
+def _describe(losses: xr.Dataset, units: str, standardize: str | None) -> xr.Dataset:
     prefix = "" if standardize is None else f"{standardize}-standardized "
     units = units if standardize is None else "1"
     for name, long_name in _LONG_NAMES.items():

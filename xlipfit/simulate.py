@@ -13,7 +13,6 @@ different streams from one number, so they may share it.
 """
 
 from collections.abc import Hashable, Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -21,8 +20,8 @@ from scipy.ndimage import uniform_filter1d
 
 from xlipfit._types import Bools, Floats, Ints
 from xlipfit.core import _checks as checks
-from xlipfit.labeled._axis import Axis
-from xlipfit.labeled._dimensions import choose_dims, coordinate
+from xlipfit.labeled.domains.axis import Axis
+from xlipfit.labeled.inputs.dimensions import choose_dims, coordinate
 
 __all__ = ["deviate", "sample", "trends"]
 
@@ -173,21 +172,21 @@ def sample(
     return signal.where(xr.DataArray(keep, dims=(*others, dim)))
 
 
-def _stream(seed: Any, stage: int) -> np.random.Generator:
+def _stream(seed: object, stage: int) -> np.random.Generator:
     """Each stage has its own stream: on a shared one, the picks would depend on the values."""
     if seed is None or isinstance(seed, np.random.Generator):
         return np.random.default_rng(seed)
     return np.random.default_rng([checks.count("seed", seed, 0), stage])
 
 
-def _bound(name: str, value: Any) -> float:
+def _bound(name: str, value: object) -> float:
     if not checks.is_number(value):
         raise TypeError(f"{name} must be a single number, not {value!r}")
     checks.not_negative(name, np.array(float(value)), allow_nan=False)
     return float(value)
 
 
-def _check_data(name: str, data: Any) -> None:
+def _check_data(name: str, data: object) -> None:
     if not isinstance(data, xr.DataArray):
         raise TypeError(
             f"{name} must be a DataArray, not {type(data).__name__}; select one variable, or "
@@ -197,7 +196,7 @@ def _check_data(name: str, data: Any) -> None:
 
 
 def _piece_lengths(
-    rng: np.random.Generator, runs: int, breaks: Any, spacing: Any, periodic: bool
+    rng: np.random.Generator, runs: int, breaks: object, spacing: object, periodic: bool
 ) -> Floats:
     """Uniform over the ways to cut the unit interval, or circle, at breaks `spacing` apart."""
     breaks = checks.count("breaks", breaks, 2 if periodic else 0)
@@ -209,7 +208,7 @@ def _piece_lengths(
             f"{breaks} breaks do not fit in the unit interval with spacing={spacing!r}; use fewer, "
             f"or a spacing of at most 1/{np.count_nonzero(least)}"
         )
-    return least + max(1 - least.sum(), 0) * rng.dirichlet(np.ones(least.size), runs)
+    return np.asarray(least + max(1 - least.sum(), 0) * rng.dirichlet(np.ones(least.size), runs))
 
 
 def _loop(rng: np.random.Generator, x: Floats, lengths: Floats, slopes: Floats) -> Floats:
@@ -228,7 +227,7 @@ def _trace(x: Floats, lengths: Floats, slopes: Floats) -> Floats:
     return values
 
 
-def _moving_average(values: Floats, window: Any, periodic: bool) -> Floats:
+def _moving_average(values: Floats, window: object, periodic: bool) -> Floats:
     window, points = checks.count("window", window, 1), values.shape[1]
     if window % 2 == 0 or window > points:
         raise ValueError(
@@ -237,18 +236,18 @@ def _moving_average(values: Floats, window: Any, periodic: bool) -> Floats:
         )
     if window == 1:
         return values
-    return uniform_filter1d(values, window, axis=1, mode="wrap" if periodic else "nearest")
+    return np.asarray(uniform_filter1d(values, window, 1, mode="wrap" if periodic else "nearest"))
 
 
-def _sampling_dim(signal: xr.DataArray, dim: Any) -> Hashable:
+def _sampling_dim(signal: xr.DataArray, dim: Hashable | None) -> Hashable:
     dims = choose_dims(signal, "x" if dim is None and set(signal.dims) == {"run", "x"} else dim)
     if len(dims) > 1:
         raise ValueError(f"sample works along one dimension, not {list(dims)}; pass one as dim")
     return dims[0]
 
 
-def _counts(n: Any) -> list[int]:
-    counts = [checks.count("n", count, 0) for count in (n if np.ndim(n) else [n])]
+def _counts(n: int | Sequence[int]) -> list[int]:
+    counts = [checks.count("n", count, 0) for count in np.ravel(np.asarray(n, object))]
     if not counts:
         raise ValueError("n is empty; give a number, or one for each stratum, e.g. [2, 2, 2, 2]")
     return counts

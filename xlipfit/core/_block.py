@@ -1,27 +1,43 @@
-"""The operands of a task, for one tile of locations."""
+"""The operands of an operation: as a front door gathers them, and as one tile of locations."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from xlipfit._types import Floats
-from xlipfit.core import _checks as checks
 from xlipfit.core._cached import cached
-from xlipfit.kernels._basics import summarize
+from xlipfit.kernels.basics import summarize
+
+T = TypeVar("T")
+U = TypeVar("U")
 
 
 @dataclass(frozen=True)
-class Block:
-    """Every array is ``[location, value]``, in C order but for `values`, which lie as stored."""
+class Operands(Generic[T]):
+    values: T
+    lb: T | None = None
+    bd: T | None = None
+    #: The reference at the positions, and where results are wanted (at the queries, or its mean).
+    reference: T | None = None
+    offset: T | None = None
+    #: For `borrow`: the dates of a site's values, and where it stands.
+    dates: T | None = None
+    place: T | None = None
 
-    values: Floats
-    lb: Floats | None = None
-    bd: Floats | None = None
-    #: The reference at the sites, and where results are wanted (at the queries, or its mean).
-    reference: Floats | None = None
-    offset: Floats | None = None
+    def items(self) -> list[tuple[str, T]]:
+        """Those that are present, the data first."""
+        named = ((each.name, getattr(self, each.name)) for each in fields(self))
+        return [(name, operand) for name, operand in named if operand is not None]
+
+    def map(self, convert: Callable[[T], U]) -> "Operands[U]":
+        return Operands(**{name: convert(operand) for name, operand in self.items()})
+
+
+@dataclass(frozen=True)
+class Block(Operands[Floats]):
+    """Every array is ``[location, value]``, in C order but for `values`, which lie as stored."""
 
     @cached
     def readings(self) -> Floats:
@@ -32,35 +48,14 @@ class Block:
         """What the assumption describes: the values, or their difference from the reference."""
         return self.readings if self.reference is None else self.readings - self.reference
 
-    @cached
-    def _summary(self) -> Floats:
-        return summarize(self.y)
-
-    @property
-    def count(self) -> Floats:
-        return self._summary[0]
-
-    def rounding(self, dtype: np.dtype[Any]) -> Floats:
-        """How far rounding alone can move a BD: ours, and that of data stored in this dtype."""
-        ends = (self._summary if self.reference is None else summarize(self.readings))[1:]
-        relative = max(np.finfo(dtype).eps, 16 * np.finfo(float).eps)
-        return np.asarray(relative * np.abs(ends).max(axis=0) + 1e-12 * np.ptp(ends, axis=0))[
-            :, None
-        ]
-
     def restore(self, difference: Floats) -> Floats:
         """Add the reference back."""
         if self.offset is None:
             return difference
         return difference + np.where(np.isfinite(self.offset), self.offset, np.nan)
 
-
-def read_block(operands: Mapping[str, Floats]) -> Block:
-    """A task's operands. Its pairs are checked here, as lazy ones could not be before."""
-    block = Block(**operands)
-    for name, values in (("lb", block.lb), ("bd", block.bd)):
-        if values is not None:
-            checks.not_negative(name, values, allow_nan=True)
-    if block.bd is not None and block.bd.shape[1] > 1:
-        checks.falling(block.bd)
-    return block
+    @cached
+    def summary(self) -> tuple[Floats, Floats, Floats]:
+        """The count, least and greatest of each series of `y`."""
+        count, least, greatest = summarize(self.y)
+        return count, least, greatest

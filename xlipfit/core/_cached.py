@@ -1,18 +1,19 @@
 """A cached property that threads do not queue for."""
 
 from collections.abc import Callable
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
+Owner = TypeVar("Owner")
 Value = TypeVar("Value")
 
 
-class cached(Generic[Value]):
+class cached(Generic[Owner, Value]):
     """Before Python 3.12, `functools.cached_property` takes one lock for all instances."""
 
-    def __init__(self, compute: Callable[[Any], Value]) -> None:
+    def __init__(self, compute: Callable[[Owner], Value]) -> None:
         self._compute, self.__doc__ = compute, compute.__doc__
 
-    def __get__(self, instance: Any, owner: Any = None) -> Value:
+    def __get__(self, instance: Owner | None, owner: object = None) -> Value:
         if instance is None:
             return self  # type: ignore[return-value]
         value = instance.__dict__[self._compute.__name__] = self._compute(instance)

@@ -5,31 +5,33 @@ import os
 from collections.abc import Sequence
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any
+from typing import TypeGuard
 
 import numpy as np
 
-from xlipfit._types import Array, Floats
-from xlipfit.core._geometry import NO_LIMITS, Limits
+from xlipfit._types import NO_LIMITS, Array, Floats, Limits
+
+#: How far a solver's curve may be off, as a share of its greatest BD.
+SOLVER_ROUNDING = 1e-6
 
 
-def choice(name: str, value: Any, choices: Sequence[str]) -> str:
+def choice(name: str, value: object, choices: Sequence[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name}={value!r} is not known; use one of {list(choices)}")
     return value
 
 
-def switch(name: str, value: Any) -> bool:
+def switch(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be True or False, not {value!r}")
     return bool(value)
 
 
-def is_number(value: Any) -> bool:
+def is_number(value: object) -> TypeGuard[float]:
     return isinstance(value, Real) and not isinstance(value, bool | np.timedelta64)
 
 
-def positive(name: str, value: Any) -> float:
+def positive(name: str, value: object) -> float:
     if not is_number(value):
         raise TypeError(f"{name} must be a positive number here, not {value!r}")
     if not 0 < value < math.inf:
@@ -37,37 +39,34 @@ def positive(name: str, value: Any) -> float:
     return float(value)
 
 
-def fraction(name: str, value: Any) -> float:
+def fraction(name: str, value: object) -> float:
     if not is_number(value) or not 0 < value < 1:
         raise ValueError(f"{name} must be a share between 0 and 1, not {value!r}")
     return float(value)
 
 
-def count(name: str, value: Any, least: int) -> int:
+def count(name: str, value: object, least: int) -> int:
     if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
     return int(value)
 
 
-def seed(value: Any) -> int | None:
-    return None if value is None else count("seed", value, 0)
-
-
-def real_dtype(name: str, dtype: Any) -> None:
+def real_dtype(name: str, dtype: object) -> None:
     kind = getattr(dtype, "kind", "O")
     if kind not in "fiub":
         remedy = "take .real or abs() of it" if kind == "c" else "convert it with .astype(float)"
         raise TypeError(f"{name} must hold real numbers, but its dtype is {dtype}; {remedy}")
 
 
-def numbers(name: str, value: Any) -> Floats:
+def numbers(name: str, value: object) -> Floats:
     """Plain real numbers as float64. Masked values become NaN."""
     if hasattr(value, "magnitude"):
         raise TypeError(f"{name} is a pint quantity; pass its magnitude, in the data's units")
     array = np.asarray(value)
     if array.dtype.kind not in "fiu":
         raise TypeError(f"{name} must be a number or hold real numbers, not {value!r}")
-    return np.ma.filled(value.astype(float), np.nan) if np.ma.isMA(value) else array.astype(float)
+    floats = array.astype(float)
+    return np.where(value.mask, np.nan, floats) if isinstance(value, np.ma.MaskedArray) else floats
 
 
 def not_negative(name: str, values: Array, allow_nan: bool) -> None:
@@ -81,7 +80,7 @@ def not_negative(name: str, values: Array, allow_nan: bool) -> None:
 
 def falling(bd: Array) -> None:
     """Refuse a curve, along the last axis, that rises by more than a solver's rounding."""
-    slack = 1e-6 * np.fmax.reduce(bd, axis=-1, keepdims=True, initial=0.0)
+    slack = SOLVER_ROUNDING * np.fmax.reduce(bd, axis=-1, keepdims=True, initial=0.0)
     if (bd > np.fmin.accumulate(bd, axis=-1) + slack).any():
         raise ValueError(
             "curve rises with lb, but an LB-BD curve never does. If it combines curves taken "
@@ -90,7 +89,7 @@ def falling(bd: Array) -> None:
         )
 
 
-def limits(value: Any) -> Limits:
+def limits(value: object) -> Limits:
     if value is None:
         return NO_LIMITS
     if not isinstance(value, tuple | list | np.ndarray) or len(value) != 2:
@@ -99,11 +98,6 @@ def limits(value: Any) -> Limits:
     if not (is_number(low) and is_number(high) and low <= high):
         raise ValueError(f"limits must be numbers or None with low <= high, not {value!r}")
     return float(low), float(high)
-
-
-def exclusive(lb: Any, bd: Any, curve: Any) -> None:
-    if curve is not None and (lb is not None or bd is not None):
-        raise ValueError("curve already holds its lb and bd; pass either curve, or lb and bd")
 
 
 def _memory() -> float:

@@ -6,34 +6,60 @@ results whatever the layout of the input, and no kernel is compiled again for an
 
 import math
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from xlipfit._types import Array, Floats
+from xlipfit._types import Array, Floats, Sizes
+from xlipfit.core._block import Block, Operands
 
 #: Values in one tile, over all operands and results.
 _TILE_VALUES = 2**17
 
 
-class Operand(NamedTuple):
-    """An array whose last `core` axes belong to one location. The others broadcast."""
+Item = TypeVar("Item")
+Values = TypeVar("Values")
+Results = Mapping[str, Array]
 
-    values: Array
-    core: int
+
+class Operand(NamedTuple, Generic[Values]):
+    """An array whose `core` dimensions, last if unnamed, belong to one location. Others broadcast.
+
+    A tile of it comes in C order or, if so stored and `as_stored`, in Fortran order.
+    """
+
+    values: Values
+    core: tuple[Hashable, ...] = ()
+    as_stored: bool = False
 
 
 class Output(NamedTuple):
-    """The dtype of a result, and its shape at one location."""
+    """The dtype of a result, and its dimensions at one location."""
 
-    dtype: Any
-    shape: tuple[int, ...] = ()
+    dtype: DTypeLike
+    sizes: Sizes = {}  # noqa: RUF012
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.sizes.values())
 
 
-#: Takes each operand as a keyword, ``[location, value]``, and returns its results likewise.
-Task = Callable[..., Mapping[str, Array]]
+class Task:
+    """Work on a tile, whose working arrays are `scratch` times the usual size."""
+
+    def __init__(self, run: Callable[[Block], Results], scratch: int) -> None:
+        self.run, self.scratch = run, scratch
+
+
+def bytes_each(outputs: Mapping[str, Output]) -> int:
+    return sum(np.dtype(o.dtype).itemsize * math.prod(o.shape) for o in outputs.values())
+
+
+def location_shape(operands: Operands[Operand[Array]]) -> tuple[int, ...]:
+    return np.broadcast_shapes(*(a.shape[: a.ndim - len(c)] for _, (a, c, _) in operands.items()))
 
 
 def available_threads() -> int:
@@ -41,10 +67,10 @@ def available_threads() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def in_threads(work: Callable[[Any], object], items: list[Any], threads: int) -> None:
+def in_threads(work: Callable[[Item], object], items: list[Item], threads: int) -> None:
     """Do the work on every item. Each thread takes a run of neighbours, to share no pages."""
 
-    def run(part: list[Any]) -> None:
+    def run(part: list[Item]) -> None:
         # NaN and infinity stand for what is missing or unknown, so they are no cause to warn.
         with np.errstate(invalid="ignore", divide="ignore"):
             for item in part:
@@ -59,35 +85,36 @@ def in_threads(work: Callable[[Any], object], items: list[Any], threads: int) ->
 
 
 def run_tiles(
-    task: Task, operands: Mapping[str, Operand], outputs: Mapping[str, Output], threads: int
+    task: Task, operands: Operands[Operand[Array]], outputs: Mapping[str, Output], threads: int
 ) -> dict[str, Array]:
     """The task's results, each with the locations' shape and then its own."""
-    cores = {name: a.shape[a.ndim - core :] for name, (a, core) in operands.items()}
-    shape = np.broadcast_shapes(*(a.shape[: a.ndim - core] for a, core in operands.values()))
-    views = {name: _broadcast(a, shape + cores[name]) for name, (a, _) in operands.items()}
-    like = next(iter(views.values()))
-    results = {name: _allocate(like, shape, output) for name, output in outputs.items()}
+    shape = location_shape(operands)
+    whole = operands.map(lambda operand: _broadcast(operand, shape))
+    arrays = [operand.values for _, operand in whole.items()]
+    results = {name: _allocate(arrays[0], shape, output) for name, output in outputs.items()}
 
-    def work(index: tuple[Any, ...]) -> None:
-        tile = {
-            name: _rows(view[index], len(cores[name]), name == "values")
-            for name, view in views.items()
-        }
-        found = task(**tile)
+    def work(index: tuple[int | slice, ...]) -> None:
+        found = task.run(Block(**{name: _rows(each, index) for name, each in whole.items()}))
         for name, result in results.items():
-            target = result[index]
+            target = result[*index, ...]
             target[...] = found[name].reshape(target.shape)
 
-    width = sum(map(math.prod, [*cores.values(), *(o.shape for o in outputs.values())]))
-    if "lb" not in operands:  # Finding LBs takes twice the working arrays.
-        width *= 2
+    width = task.scratch * sum(
+        math.prod(a.shape[len(shape) :]) for a in [*arrays, *results.values()]
+    )
     if any(result.size for result in results.values()):
         in_threads(work, list(_tiles(shape, max(_TILE_VALUES // max(width, 32), 1))), threads)
     return results
 
 
-def _broadcast(values: Array, shape: tuple[int, ...]) -> Array:
-    return values if values.shape == shape else np.broadcast_to(values, shape)
+def _broadcast(operand: Operand[Array], locations: tuple[int, ...]) -> Operand[Array]:
+    values, core, _ = operand
+    shape = locations + values.shape[values.ndim - len(core) :]
+    return (
+        operand
+        if values.shape == shape
+        else operand._replace(values=np.broadcast_to(values, shape))
+    )
 
 
 def _allocate(like: Array, shape: tuple[int, ...], output: Output) -> Array:
@@ -98,19 +125,25 @@ def _allocate(like: Array, shape: tuple[int, ...], output: Output) -> Array:
     return np.empty(full, output.dtype)
 
 
-def _rows(tile: Array, core: int, as_stored: bool) -> Floats:
-    """``[location, value]`` in C order or, if so stored and `as_stored`, in Fortran order."""
+def _rows(operand: Operand[Array], index: tuple[int | slice, ...]) -> Floats:
+    """A tile as ``[location, value]``."""
+    tile, core = operand.values[*index, ...], len(operand.core)
     split = tile.ndim - core
     shape = math.prod(tile.shape[:split]), math.prod(tile.shape[split:])
-    if as_stored and core == 1 and shape[0] > 1 and tile.strides[-1] > max(tile.strides[:-1]):
+    if (
+        operand.as_stored
+        and core == 1
+        and shape[0] > 1
+        and tile.strides[-1] > max(tile.strides[:-1])
+    ):
         return np.require(np.moveaxis(tile, -1, 0), np.float64, ("C", "W")).reshape(shape[::-1]).T
     return np.require(tile, np.float64, ("C", "W")).reshape(shape)
 
 
-def _tiles(shape: tuple[int, ...], size: int) -> Iterator[tuple[Any, ...]]:
+def _tiles(shape: tuple[int, ...], size: int) -> Iterator[tuple[int | slice, ...]]:
     """Indices that cut the locations into boxes of at most `size`."""
     if math.prod(shape) <= size:
-        yield (...,)
+        yield ()
         return
     axis = next(i for i in range(len(shape)) if math.prod(shape[i + 1 :]) <= size)
     step = size // math.prod(shape[axis + 1 :])

@@ -1,17 +1,18 @@
-"""Labels of any kind, as matplotlib can draw them."""
+"""Labels of any kind as matplotlib can draw them, and titles in xarray's manner."""
 
+import textwrap
 from collections.abc import Hashable
 from importlib import import_module
-from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib import dates
 from matplotlib.axis import Axis
 
-from xlipfit._types import Array, Floats
-from xlipfit.labeled._labels import read_labels
-from xlipfit.plot._text import axis_label
+from xlipfit._types import Array, Attrs, Floats
+from xlipfit.labeled.inputs.labels import read_labels
+
+_WIDTH = 30
 
 
 def drawable(variable: xr.Variable) -> Array:
@@ -34,7 +35,7 @@ def finite(array: xr.DataArray) -> Floats:
 def label_axis(axis: Axis, name: Hashable, variable: xr.Variable) -> None:
     """Name an axis, and keep its dates short enough not to collide."""
     labels = read_labels(variable)
-    units: dict[Any, Any] = {"units": "days"} if labels.kind == "duration" else {}
+    units: Attrs = {"units": "days"} if labels.kind == "duration" else {}
     axis.set_label_text(axis_label(name, {**variable.attrs, **units}))
     if labels.kind == "date":
         locator = dates.AutoDateLocator(labels.zone, minticks=3, maxticks=8)
@@ -52,3 +53,39 @@ def _register_calendars() -> None:
             "drawing cftime dates needs nc-time-axis, as it does in xarray; install it with: "
             "pip install nc-time-axis"
         ) from error
+
+
+def axis_label(name: Hashable, attrs: Attrs) -> str:
+    """The long name, else the standard name, else the name; then the units."""
+    text = textwrap.fill(str(attrs.get("long_name", attrs.get("standard_name", name))), _WIDTH)
+    if not attrs.get("units"):
+        return text
+    units = f"[{attrs['units']}]"
+    fits = len(text.rpartition("\n")[2]) + len(units) < _WIDTH
+    return f"{text} {units}" if fits else f"{text}\n{units}"
+
+
+def format_label(label: xr.DataArray) -> str:
+    """A single label, as short as it can be."""
+    value = label.values[()]
+    if isinstance(value, np.floating):
+        return f"{value:.6g}"
+    if isinstance(value, np.datetime64):
+        return str(np.datetime_as_string(value, "auto"))
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    return str(value).removesuffix(" 00:00:00")
+
+
+def scalar_title(data: xr.Dataset, width: int) -> str:
+    """The scalar coordinates, on at most two lines of this many characters."""
+    lines: list[str] = []
+    for name, label in data.coords.items():
+        if label.ndim or "grid_mapping_name" in label.attrs:
+            continue
+        part = f"{name} = {format_label(label)}"
+        if lines and len(lines[-1]) + len(part) + 2 <= width:
+            lines[-1] += f", {part}"
+        else:
+            lines.append(part)
+    return ",\n".join(lines[:2]) + (", ..." if len(lines) > 2 else "")

@@ -1,21 +1,20 @@
 """Values on a regular grid, a curvilinear grid or scattered points."""
 
 from collections.abc import Hashable, Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import Collection, PolyCollection
 
-from xlipfit._types import Array, Floats
-from xlipfit.labeled._cf import geographic_role
-from xlipfit.labeled._dimensions import coordinate
+from xlipfit._types import Array, Attrs, Floats
+from xlipfit.labeled.inputs.cf import geographic_role
+from xlipfit.labeled.inputs.dimensions import coordinate
 from xlipfit.plot._axes import drawable, finite
 
 
 def draw_cells(
-    values: xr.DataArray, names: Sequence[Hashable], ax: Axes, style: dict[str, Any]
+    values: xr.DataArray, names: Sequence[Hashable], ax: Axes, style: Attrs
 ) -> Collection:
     """Colour the values at the positions that the coordinates `names`, x then y, give them."""
     x, y = (coordinate(values, name).to_base_variable() for name in names)
@@ -34,13 +33,13 @@ def draw_cells(
     return _curvilinear(corners.reshape(-1, 4, 2), finite(values).ravel(), ax, style)
 
 
-def _regular(x: Array, y: Array, values: Floats, ax: Axes, style: dict[str, Any]) -> Collection:
+def _regular(x: Array, y: Array, values: Floats, ax: Axes, style: Attrs) -> Collection:
     columns, rows = np.argsort(x), np.argsort(y)
     ordered = values[np.ix_(rows, columns)]
     return ax.pcolormesh(x[columns], y[rows], ordered, **{"shading": "nearest", **style})
 
 
-def _curvilinear(corners: Floats, values: Floats, ax: Axes, style: dict[str, Any]) -> Collection:
+def _curvilinear(corners: Floats, values: Floats, ax: Axes, style: Attrs) -> Collection:
     """Each cell is its own polygon, since a mesh would smear those on the date line."""
     placed = np.isfinite(corners).all(axis=(1, 2))
     style = {"edgecolors": "none", "antialiased": False, **style}

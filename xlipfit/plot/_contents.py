@@ -4,8 +4,8 @@ from collections.abc import Hashable
 
 import xarray as xr
 
-from xlipfit.core._status import FLAGS
-from xlipfit.labeled._curves import is_named
+from xlipfit.core.bounds.band import FLAGS
+from xlipfit.labeled.inputs.assumed import is_named
 
 _NEEDED = ("fit", "lower", "upper")
 

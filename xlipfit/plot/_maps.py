@@ -1,22 +1,23 @@
 """A band in space: maps of the fit, the truth and the error."""
 
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import cast
 
 import numpy as np
 import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.collections import Collection
 from matplotlib.colors import Normalize
 from xarray.plot import FacetGrid
 
-from xlipfit.labeled._dimensions import coordinate
-from xlipfit.plot._axes import finite, label_axis
+from xlipfit._types import Attrs
+from xlipfit.labeled.inputs.dimensions import coordinate
+from xlipfit.plot._axes import axis_label, finite, label_axis
 from xlipfit.plot._cells import draw_cells
 from xlipfit.plot._contents import readings
 from xlipfit.plot._panels import Drawing, Layout, add_title, facets, finish_grid, make_grid
 from xlipfit.plot._placing import spanned
-from xlipfit.plot._text import axis_label
 
 _COLOUR_KEYWORDS = ("cmap", "norm", "vmin", "vmax")
 _TITLES = {"truth": "truth", "error": "greatest possible error"}
@@ -28,7 +29,7 @@ class Maps(Drawing):
     size = (5.2, 3.6)
 
     def __init__(
-        self, band: xr.Dataset, names: list[Hashable], layout: Layout, style: dict[str, Any]
+        self, band: xr.Dataset, names: list[Hashable], layout: Layout, style: Attrs
     ) -> None:
         super().__init__(band, layout, style)
         self.names = names
@@ -44,21 +45,21 @@ class Maps(Drawing):
         return [self._draw_quantity(data, "fit", ax)]
 
     def draw(self, axes: Sequence[Axes]) -> list[Artist]:
-        artists = []
+        artists: list[Collection] = []
         for quantity, ax in zip(self.quantities, axes, strict=False):
             artists.append(self._draw_quantity(self.data, quantity, ax))
             ax.figure.colorbar(artists[-1], ax=ax, label=self._label(quantity))
             add_title(ax, self.data)
-        return artists
+        return list(artists)
 
-    def draw_facets(self) -> FacetGrid[Any]:
+    def draw_facets(self) -> FacetGrid[xr.Dataset]:
         """The quantities take the direction that is free. If none is, only the fit is drawn."""
         row, col, data = self.layout.row, self.layout.col, self.data
         if len(self.layout.facets) == 1 and self.layout.col_wrap is None:
             data = data.assign_coords(quantity=self.quantities)
             row, col = ("quantity", col) if row is None else (row, "quantity")
         grid = make_grid(data, row, col, self.layout)
-        drawn: dict[str, list[Any]] = {}
+        drawn: dict[str, list[Collection]] = {}
         for part, ax in facets(grid, row, col):
             quantity = part["quantity"].item() if data is not self.data else "fit"
             drawn.setdefault(quantity, []).append(self._draw_quantity(part, quantity, ax))
@@ -66,13 +67,13 @@ class Maps(Drawing):
         for quantity, artists in reversed(drawn.items()):
             grid.cbar = grid.fig.colorbar(
                 artists[0],
-                ax=[artist.axes for artist in artists],
+                ax=[cast(Axes, artist.axes) for artist in artists],
                 label=self._label(quantity),
                 location="bottom" if col == "quantity" else "right",
             )
         return grid
 
-    def _draw_quantity(self, band: xr.Dataset, quantity: str, ax: Axes) -> Any:
+    def _draw_quantity(self, band: xr.Dataset, quantity: str, ax: Axes) -> Collection:
         values, style = band[quantity].broadcast_like(band["fit"]), self.styles[quantity]
         if values.ndim == 1:
             rings = np.where(readings(band).notnull(), "black", "none")
@@ -89,7 +90,7 @@ class Maps(Drawing):
         return axis_label(quantity, self.data["fit"].attrs | title)
 
 
-def _styles(band: xr.Dataset, style: dict[str, Any]) -> dict[str, dict[str, Any]]:
+def _styles(band: xr.Dataset, style: Attrs) -> dict[str, Attrs]:
     """The caller's colours apply to the values, and the error keeps its own."""
     rest = {key: value for key, value in style.items() if key not in _COLOUR_KEYWORDS}
     norm = style.get("norm") or Normalize(style.get("vmin"), style.get("vmax"))

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -12,7 +11,8 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from xarray.plot import FacetGrid
 
-from xlipfit.plot._text import format_label, scalar_title
+from xlipfit._types import Attrs
+from xlipfit.plot._axes import format_label, scalar_title
 
 #: The length of matplotlib's colour cycle, beyond which a legend cannot tell lines apart.
 MOST_COLOURS = 10
@@ -26,7 +26,7 @@ class Layout:
     col: Hashable | None
     row: Hashable | None
     col_wrap: int | None
-    ax: Any
+    ax: object
     figsize: tuple[float, float] | None
 
     def __post_init__(self) -> None:
@@ -50,7 +50,7 @@ class Drawing(ABC):
     #: The Axes that it fills when there are no facets, and the size of each in inches.
     panels, size = 1, (7.5, 3.6)
 
-    def __init__(self, data: xr.Dataset, layout: Layout, style: dict[str, Any]) -> None:
+    def __init__(self, data: xr.Dataset, layout: Layout, style: Attrs) -> None:
         self.data, self.layout, self.style = data, layout, style
         self.hue = layout.hue
 
@@ -79,7 +79,7 @@ class Drawing(ABC):
             ax.legend(title=self._legend_title(), fontsize="small")
         return artists
 
-    def draw_facets(self) -> FacetGrid[Any]:
+    def draw_facets(self) -> FacetGrid[xr.Dataset]:
         layout = self.layout
         grid = make_grid(self.data, layout.row, layout.col, layout)
         for part, ax in facets(grid, layout.row, layout.col):
@@ -117,25 +117,27 @@ def find_axes(drawings: Sequence[Drawing], layout: Layout) -> list[list[Axes]]:
     return [list(row[: drawing.panels]) for row, drawing in zip(axes, drawings, strict=True)]
 
 
-def _given_axes(ax: Any, rows: int, columns: int) -> list[list[Axes]]:
+def _given_axes(ax: object, rows: int, columns: int) -> list[list[Axes]]:
     axes = np.ravel(np.asarray(ax, object))
     if not all(isinstance(each, Axes) for each in axes):
         raise TypeError(f"ax must be a matplotlib Axes, or several, not {type(ax).__name__}")
     if axes.size not in (rows, rows * columns):
         advice = ", or choose one variable with variable=" if rows > 1 else ""
         raise ValueError(f"ax holds {axes.size} Axes; pass {rows * columns}{advice}")
-    return axes.reshape(rows, -1).tolist()
+    return [list(row) for row in axes.reshape(rows, -1)]
 
 
-def make_grid(data: Any, row: Hashable | None, col: Hashable | None, layout: Layout) -> Any:
+def make_grid(
+    data: xr.Dataset, row: Hashable | None, col: Hashable | None, layout: Layout
+) -> FacetGrid[xr.Dataset]:
     grid = FacetGrid(data, col, row, layout.col_wrap, figsize=layout.figsize, size=2.6, aspect=1.4)
     grid.fig.set_layout_engine("constrained")
     return grid
 
 
 def facets(
-    grid: FacetGrid[Any], row: Hashable | None, col: Hashable | None
-) -> Iterator[tuple[Any, Axes]]:
+    grid: FacetGrid[xr.Dataset], row: Hashable | None, col: Hashable | None
+) -> Iterator[tuple[xr.Dataset, Axes]]:
     """Each facet's data and Axes."""
     dims = [dim for dim in (row, col) if dim is not None]
     places = np.ndindex(*(grid.data.sizes[dim] for dim in dims))
@@ -143,7 +145,7 @@ def facets(
         yield grid.data.isel(dict(zip(dims, index, strict=True))), ax
 
 
-def finish_grid(grid: FacetGrid[Any]) -> None:
+def finish_grid(grid: FacetGrid[xr.Dataset]) -> None:
     """Title the facets, hide the unused ones, and label only the outer edges."""
     used = np.not_equal(grid.name_dicts, np.array(None))
     for (i, j), ax in np.ndenumerate(grid.axs):

@@ -1,14 +1,20 @@
 """Which coordinates place a band: one for a series, or two for a map."""
 
 from collections.abc import Collection, Hashable
-from typing import Any
 
 import xarray as xr
 
-from xlipfit.labeled._cf import find_geographic, geographic_role
-from xlipfit.labeled._dimensions import as_names, choose_dims, coordinate, coords_within, is_time
+from xlipfit.labeled.arguments import Names
+from xlipfit.labeled.inputs.cf import find_geographic, geographic_role
+from xlipfit.labeled.inputs.dimensions import (
+    as_names,
+    choose_dims,
+    coordinate,
+    coords_within,
+    is_time,
+)
 
-Names = list[Hashable]
+Dims = list[Hashable]
 
 _DIRECTIONS = {
     **dict.fromkeys(["x", "easting", "projection_x_coordinate"], "x"),
@@ -16,7 +22,9 @@ _DIRECTIONS = {
 }
 
 
-def place(band: xr.Dataset, taken: Collection[Hashable], dim: Any, coords: Any) -> Names:
+def place(
+    band: xr.Dataset, taken: Collection[Hashable], dim: Names | None, coords: Names | None
+) -> Dims:
     """`[x]` or `[x, y]`, along dimensions that no facet or hue has taken."""
     if coords is None:
         free = [d for d in band["fit"].dims if d not in taken]
@@ -39,12 +47,12 @@ def place(band: xr.Dataset, taken: Collection[Hashable], dim: Any, coords: Any) 
     return sorted(names, key=lambda name: _is_upright(band, name))
 
 
-def spanned(band: xr.Dataset, names: Names) -> Names:
+def spanned(band: xr.Dataset, names: Dims) -> Dims:
     """The dimensions that these coordinates lie along."""
     return list(dict.fromkeys(d for name in names for d in coordinate(band, name).dims))
 
 
-def _drawn_dims(band: xr.Dataset, free: Names) -> Names:
+def _drawn_dims(band: xr.Dataset, free: Dims) -> Dims:
     """The fitted dimensions that remain. Failing those, time, or else space."""
     fitted = [dim for dim in free if f" {dim} " in f" {band.attrs.get('dim', '')} "]
     dims = fitted or free
@@ -64,7 +72,7 @@ def _drawn_dims(band: xr.Dataset, free: Names) -> Names:
     )
 
 
-def _positions(band: xr.Dataset, dims: Names) -> Names:
+def _positions(band: xr.Dataset, dims: Dims) -> Dims:
     inner = coords_within(band, dims)
     if len(dims) == 1:
         return _along_one(band, dims[0], inner)
@@ -78,7 +86,7 @@ def _positions(band: xr.Dataset, dims: Names) -> Names:
     return dims[::-1]
 
 
-def _along_one(band: xr.Dataset, dim: Hashable, inner: dict[Hashable, xr.Variable]) -> Names:
+def _along_one(band: xr.Dataset, dim: Hashable, inner: dict[Hashable, xr.Variable]) -> Dims:
     """One dimension is an axis, or holds scattered points."""
     fitted = band.attrs.get("dim") == str(dim)
     geographic, times = find_geographic(inner), _times_along(band, dim)
@@ -95,7 +103,7 @@ def _along_one(band: xr.Dataset, dim: Hashable, inner: dict[Hashable, xr.Variabl
     return others if fitted and dim not in numeric and len(others) in (1, 2) else [dim]
 
 
-def _times_along(band: xr.Dataset, dim: Hashable) -> Names:
+def _times_along(band: xr.Dataset, dim: Hashable) -> Dims:
     labels = coordinate(band, dim)
     if dim == "time" or is_time(labels):
         return [dim]
@@ -104,14 +112,14 @@ def _times_along(band: xr.Dataset, dim: Hashable) -> Names:
     return [name for name, variable in coords_within(band, [dim]).items() if is_time(variable)]
 
 
-def _are_axes(band: xr.Dataset, dims: Names) -> bool:
+def _are_axes(band: xr.Dataset, dims: Dims) -> bool:
     """Whether each dimension is ordered, as stations are not."""
     return all(_along_one(band, dim, coords_within(band, [dim])) == [dim] for dim in dims) and all(
         coordinate(band, dim).dtype.kind in "fiu" or _times_along(band, dim) for dim in dims
     )
 
 
-def _named_xy(variables: dict[Hashable, xr.Variable]) -> Names:
+def _named_xy(variables: dict[Hashable, xr.Variable]) -> Dims:
     axes = {_direction(name, variable): name for name, variable in variables.items()}
     return [axes["x"], axes["y"]] if "x" in axes and "y" in axes else []
 

@@ -1,21 +1,19 @@
 """A band along one axis: the fit, shaded bounds, the readings and the truth."""
 
-from collections.abc import Hashable
-from typing import Any
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from xlipfit._types import Array, Floats
-from xlipfit.labeled._dimensions import coordinate
-from xlipfit.labeled._labels import read_labels
-from xlipfit.plot._axes import drawable, finite, label_axis
-from xlipfit.plot._beside import line_up
+from xlipfit._types import Array, Attrs, Floats, UserLabels
+from xlipfit.labeled.inputs.dimensions import coordinate
+from xlipfit.labeled.inputs.labels import read_labels
+from xlipfit.plot._axes import axis_label, drawable, finite, label_axis
 from xlipfit.plot._contents import readings
+from xlipfit.plot._overlays import line_up
 from xlipfit.plot._panels import MOST_COLOURS, Drawing, Layout
-from xlipfit.plot._text import axis_label
 
 _TRUTH_X = "<truth>"
 
@@ -23,9 +21,7 @@ _TRUTH_X = "<truth>"
 class Series(Drawing):
     """Text labels, such as stations' names, get points and bars in place of lines and shading."""
 
-    def __init__(
-        self, band: xr.Dataset, x: Hashable, layout: Layout, style: dict[str, Any]
-    ) -> None:
+    def __init__(self, band: xr.Dataset, x: Hashable, layout: Layout, style: Attrs) -> None:
         super().__init__(band, layout, style)
         self.x, self.labels = x, coordinate(band, x)
         if self.labels.ndim > 1:
@@ -58,12 +54,14 @@ class Series(Drawing):
             artists += self._truth(band["truth"], ax, color=ink, label=f"{hidden}truth")
         return artists
 
-    def _bounds(self, ax: Axes, x: Array, lower: Floats, upper: Floats, **style: Any) -> Artist:
+    def _bounds(
+        self, ax: Axes, x: Array, lower: Floats, upper: Floats, **style: UserLabels
+    ) -> Artist:
         if self.joined:
             return ax.fill_between(x, lower, upper, alpha=0.25, linewidth=0, **style)
         return ax.vlines(x, lower, upper, alpha=0.35, linewidth=4, **style)
 
-    def _truth(self, truth: xr.DataArray, ax: Axes, **style: Any) -> list[Any]:
+    def _truth(self, truth: xr.DataArray, ax: Axes, **style: UserLabels) -> Sequence[Artist]:
         labels = truth[_TRUTH_X].variable if _TRUTH_X in truth.coords else self.labels
         x, y = self._in_order(labels, truth)
         if not self.joined:

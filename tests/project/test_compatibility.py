@@ -1,0 +1,114 @@
+"""The two promises: programs keep working, and stored results keep opening.
+
+`signatures.json` and the folders of `fixtures` record releases. Add to them; change nothing.
+"""
+
+import inspect
+import json
+from operator import attrgetter
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+import xlipfit
+from tests.calls import as_dataset, run, sites_and_monitors
+from tests.helpers import close
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+SIGNATURES = json.loads((FIXTURES / "signatures.json").read_text())
+V1 = FIXTURES / "v1"
+BAND = {"fit", "lower", "upper", "error", "status"}
+
+
+def released_call(text):
+    """The positional and keyword parameters of a pinned signature, with their defaults."""
+    parameters = [word.lstrip("*").partition("=") for word in text.split() if "**" not in word]
+    positional = sum(not word.startswith("*") for word in text.split())
+    return [name for name, _, _ in parameters[:positional]], {n: d for n, _, d in parameters}
+
+
+def check_binds(function, text):
+    signature, (positional, defaults) = inspect.signature(function), released_call(text)
+    assert list(signature.bind_partial(*positional).arguments) == positional
+    signature.bind(**defaults, **({"any_style": 1} if "**" in text else {}))
+    signature.bind(**{name: None for name, default in defaults.items() if not default})
+    for name, default in defaults.items():
+        assert not default or repr(signature.parameters[name].default) == default, name
+
+
+@pytest.mark.parametrize("name", SIGNATURES)
+def test_every_released_call_still_binds(name):
+    check_binds(attrgetter(name.removeprefix("xlipfit."))(xlipfit), SIGNATURES[name])
+
+
+def test_the_check_of_signatures_allows_only_additions():
+    check_binds(lambda x, y=1, *, z=2, new=3: None, "x y=1 *z=2")
+    for broken in (
+        lambda x, *, y=1, z=2: None,
+        lambda x, new=3, y=1, *, z=2: None,
+        lambda x, y=1: None,
+        lambda x, y=1, *, z=3: None,
+        lambda x, y=1, *, z=2, new: None,
+    ):
+        with pytest.raises((TypeError, AssertionError)):
+            check_binds(broken, "x y=1 *z=2")
+
+
+@pytest.mark.parametrize(
+    ("call", "names"),
+    [
+        ("band", BAND),
+        ("mean", BAND),
+        ("borrow", BAND | {"monitor", "distance"}),
+        ("lbbd", {"bd"}),
+        ("lbbd inverse", {"lb"}),
+        ("errors", {"spwe", "dspwe", "mpwe", "dmpwe", "ie", "die"}),
+        ("tune", {"lb", "bd", "error"}),
+        ("validate", {"mae", "rmse", "coverage", "half_width"}),
+        ("plan", {"time", "distance", "spwe"}),
+    ],
+)
+def test_result_names(call, names):
+    assert set(as_dataset(run(call, *sites_and_monitors()))) >= names
+
+
+@pytest.fixture
+def dense():
+    return xr.load_dataarray(V1 / "dense.nc")
+
+
+@pytest.mark.parametrize(("name", "engine"), [("curve.nc", "netcdf4"), ("curve.zarr", "zarr")])
+def test_a_version_1_curve_gives_the_band_that_it_gave(dense, name, engine):
+    curve, stored = xr.load_dataset(V1 / name, engine=engine), xr.load_dataset(V1 / "band.nc")
+    sparse = dense.where(dense.time.dt.day % 6 == 2)
+    band = sparse.lipfit.band(curve=curve, period="24D")
+    xr.testing.assert_allclose(band, stored, rtol=1e-12)
+    assert stored.attrs.items() <= band.attrs.items()
+    assert band.status.flag_meanings.startswith(stored.status.flag_meanings)
+    with pytest.raises(ValueError, match="units"):
+        sparse.assign_attrs(units="ppm").lipfit.band(curve=curve)
+
+
+def test_version_1_curves_of_a_dataset_in_space(dense):
+    curves = xr.load_dataset(V1 / "space_curves.nc")
+    where = {"dim": "station", "coords": ("lat", "lon")}
+    close(curves.o3_bd, dense.lipfit.lbbd(lb=curves.o3_lb, **where))
+    band = dense.where(dense.station != "s0").to_dataset().lipfit.band(curve=curves, **where)
+    assert not ((dense < band.o3_lower - 1e-9) | (dense > band.o3_upper + 1e-9)).any()
+    assert band.o3_upper.notnull().any()
+
+
+@pytest.mark.parametrize(("name", "basis"), [("band.nc", "given"), ("borrowed.nc", "calibrated")])
+def test_version_1_bands_open_and_draw(name, basis):
+    band = xr.load_dataset(V1 / name)
+    assert (band.basis, band.format_version) == (basis, 1)
+    line, *_ = band.isel(station=0).lipfit.plot(figsize=(4, 3))
+    close(line.get_ydata(), band.fit[0])
+
+
+def test_a_released_pair_from_tune_stays_empirical(dense):
+    pair = xr.load_dataset(V1 / "tuned.nc")
+    assert "pair_origin" not in pair.bd.attrs
+    for bd in (pair.bd, pair.bd.assign_attrs(long_name="noise")):
+        assert dense.lipfit.band(lb=pair.lb, bd=bd).basis == "empirical"

@@ -1,0 +1,76 @@
+"""What a new process does."""
+
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import xlipfit
+
+#: Prints a small kernel's result, and whether it came from the cache.
+STEPS = """
+import numpy as np
+from xlipfit.kernels.line.flanks import steps
+print(steps(np.array([0.0, 4.0]), np.arange(2), np.ones((1, 2)))[1][0], len(steps.stats.cache_hits))
+"""
+FIT = """
+import numpy as np, xarray as xr, xlipfit
+assert xr.DataArray([0, np.nan, 2.0]).lipfit.fit(lb=1)[1] == 1
+"""
+
+
+def run(code, **options):
+    result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, **options)
+    assert result.returncode == 0, result.stderr
+    return result.stdout.strip()
+
+
+def test_importing_loads_nothing_heavy():
+    heavy = "{'numba', 'cvxpy', 'matplotlib', 'scipy.spatial'}"
+    code = "import sys, xarray; before = set(sys.modules); import xlipfit"
+    assert run(f"{code}; print({heavy} & set(sys.modules) - before)") == "set()"
+
+
+def test_the_public_modules_load_on_use():
+    code = "import xlipfit as x; print(x.core.__name__, x.losses.__name__, x.simulate.__name__)"
+    assert run(code) == "xlipfit.core xlipfit.losses xlipfit.simulate"
+
+
+@pytest.fixture
+def copy(tmp_path, monkeypatch):
+    """The package without its cache, where a process that starts in `tmp_path` finds it."""
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    source, ignore = Path(xlipfit.__file__).parent, shutil.ignore_patterns("__pycache__")
+    return shutil.copytree(source, tmp_path / "xlipfit", ignore=ignore)
+
+
+def test_it_works_with_nowhere_to_write_a_cache(copy, tmp_path, monkeypatch):
+    # A file where each folder would go stops root too, as permissions do not.
+    for package in (copy / "kernels").rglob("__init__.py"):
+        package.with_name("__pycache__").touch()
+    (tmp_path / "home").touch()
+    for name in ("HOME", "XDG_CACHE_HOME"):
+        monkeypatch.setenv(name, str(tmp_path / "home"))
+    assert run(FIT + "print(xlipfit.__file__)", cwd=tmp_path) == str(copy / "__init__.py")
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_a_change_to_a_helper_outdates_the_kernels_that_call_it(copy):
+    assert run(STEPS, cwd=copy.parent) == "4.0 0"
+    assert run(STEPS, cwd=copy.parent) == "4.0 1"
+    helpers = copy / "kernels" / "basics.py"
+    helpers.write_text(helpers.read_text().replace("(n)] = x[i]", "(n)] = 2 * x[i]"))
+    assert run(STEPS, cwd=copy.parent) == "8.0 0"
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_damaged_cache_is_compiled_again(copy, suffix):
+    run(STEPS, cwd=copy.parent)
+    for path in copy.rglob(f"*.{suffix}"):
+        whole = path.read_bytes()
+        rest = bytes(64) + whole[len(whole) // 2 + 64 :] if suffix == "nbc" else b""
+        path.write_bytes(whole[: len(whole) // 2] + rest)
+    assert run(STEPS, cwd=copy.parent) == "4.0 0"
+    assert run(STEPS, cwd=copy.parent) == "4.0 1"

@@ -1,0 +1,1 @@
+"""Private: what is assumed, and the bands that follow from it or from hidden readings."""

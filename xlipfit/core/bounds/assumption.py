@@ -1,0 +1,100 @@
+"""An assumption: the (LB, BD) pairs that the signal is held to, and where they came from."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from xlipfit._types import NO_LIMITS, Bools, Floats, FloatType, Limits
+from xlipfit.core import _checks as checks
+from xlipfit.core._block import Block
+from xlipfit.core.geometry.curves import inverse, own_grids
+from xlipfit.core.geometry.interface import Geometry
+from xlipfit.kernels.basics import summarize
+
+#: A curve stored in float32 may lie this share below the true one.
+_STORED = 2e-7
+#: Our own rounding of a BD, as shares of the readings' size and of their range.
+_OF_SIZE, _OF_RANGE = 16 * np.finfo(float).eps, 1e-12
+
+
+class Origin(Enum):
+    NOTHING = auto()
+    LB = auto()
+    BD = auto()
+    PAIR = auto()
+    #: A pair that cross-validation drew from some readings, which may be these.
+    TUNED = auto()
+    CURVE = auto()
+
+
+class Pairs(NamedTuple):
+    """``[location, pair]``, which the readings obey; NaN where a location has none."""
+
+    lb: Floats
+    bd: Floats
+    #: Per location: whether the pairs come from the readings, and whether a BD had to rise.
+    empirical: Bools
+    widened: Bools
+
+
+@dataclass(frozen=True)
+class Assumption:
+    """What the caller supplied. The `count` pairs themselves travel in each block."""
+
+    #: The precision of the data, and of the results.
+    dtype: FloatType
+    origin: Origin = Origin.NOTHING
+    count: int = 0
+    limits: Limits = NO_LIMITS
+
+    @property
+    def basis(self) -> str:
+        return "given" if self.origin in (Origin.PAIR, Origin.CURVE) else "empirical"
+
+    def check(self, block: Block) -> None:
+        """Lazy pairs could not be checked when they were passed."""
+        for name, values in (("lb", block.lb), ("bd", block.bd)):
+            if values is not None:
+                checks.not_negative(name, values, allow_nan=True)
+        if block.bd is not None and self.count > 1:
+            checks.falling(block.bd)
+
+    def resolve(self, geometry: Geometry, block: Block) -> Pairs:
+        """Complete what was given from the readings, and raise any BD that they contradict."""
+        y, lb, bd = block.y, block.lb, block.bd
+        everywhere, nowhere = np.ones(len(y), bool), np.zeros(len(y), bool)
+        if bd is None:
+            lb = own_grids(geometry, y) if lb is None else lb
+            return Pairs(lb, geometry.curve(y, lb), everywhere, nowhere)
+        if lb is None:
+            least, raised = inverse(geometry, y, bd[:, 0], widen=True)
+            return Pairs(least[:, None], raised[:, None], everywhere, raised > bd[:, 0])
+        own, rounding = geometry.curve(y, lb), self._rounding(block)
+        widened = (own > bd * (1 + _STORED) + rounding).any(axis=1)
+        allowance = rounding + checks.SOLVER_ROUNDING * np.fmax.reduce(own, axis=1, keepdims=True)
+        empirical = ~(bd > own + allowance).any(axis=1) & (self.origin is not Origin.PAIR)
+        if self.origin is Origin.CURVE:  # If it is zero throughout and obeyed, it is a given LB.
+            empirical &= widened | (bd > rounding).any(axis=1) | np.isnan(bd).all(axis=1)
+        return Pairs(lb, np.maximum(bd, own), np.asarray(empirical), np.asarray(widened))
+
+    def _rounding(self, block: Block) -> Floats:
+        """How far rounding alone can move a BD: ours, and that of the data as stored."""
+        ends = np.array(
+            (block.summary if block.reference is None else summarize(block.readings))[1:]
+        )
+        relative = max(np.finfo(self.dtype).eps, _OF_SIZE)
+        return np.asarray(relative * abs(ends).max(axis=0) + _OF_RANGE * np.ptp(ends, axis=0))[
+            :, None
+        ]
+
+
+def origin_of(lb: object, bd: object, curve: object, tuned: bool = False) -> Origin:
+    if curve is not None:
+        if lb is not None or bd is not None:
+            raise ValueError("curve already holds its lb and bd; pass either curve, or lb and bd")
+        return Origin.CURVE
+    if bd is None:
+        return Origin.NOTHING if lb is None else Origin.LB
+    return Origin.BD if lb is None else Origin.TUNED if tuned else Origin.PAIR

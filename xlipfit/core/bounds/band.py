@@ -1,0 +1,71 @@
+"""A band: its parts, the bits of its ``status``, and rounding that keeps a bound a bound."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xlipfit._types import Array, Bools, Floats, FloatType, Sizes
+from xlipfit.core._tiles import Output
+
+FLAGS = {"observed": 1, "extrapolated": 2, "widened": 4, "too_few": 8, "empty": 16, "empirical": 32}
+
+#: Signed, because NetCDF3 has no unsigned types.
+STATUS_DTYPE = np.dtype(np.int8)
+
+
+class Estimate(NamedTuple):
+    """A value at each query and, if the estimator can tell, the relative size of its error.
+
+    It is `finished` if the readings are in place, and locations without an assumption are empty.
+    """
+
+    value: Floats
+    spread: Floats | None = None
+    finished: bool = False
+
+
+class Bounds(NamedTuple):
+    lower: Floats
+    upper: Floats
+    status: Array
+
+    def around(self, fit: Floats, dtype: FloatType) -> dict[str, Array]:
+        """The band in its final dtype: bounds rounded outwards, and an error that covers them."""
+        fit = fit.astype(dtype, copy=False)
+        lower, upper = round_down(self.lower, dtype), round_up(self.upper, dtype)
+        above, below = np.subtract(upper, fit, dtype=float), np.subtract(fit, lower, dtype=float)
+        error = round_up(np.maximum(above, below), dtype)
+        return {"fit": fit, "lower": lower, "upper": upper, "error": error, "status": self.status}
+
+
+def band_outputs(dtype: FloatType, sizes: Sizes) -> dict[str, Output]:
+    values = dict.fromkeys(("fit", "lower", "upper", "error"), Output(dtype, sizes))
+    return values | {"status": Output(STATUS_DTYPE, sizes)}
+
+
+def pack_status(shape: tuple[int, ...], **flags: Bools) -> Array:
+    status = np.zeros(shape, STATUS_DTYPE)
+    for name, where in flags.items():
+        status |= where.view(STATUS_DTYPE) * STATUS_DTYPE.type(FLAGS[name])
+    return status
+
+
+def result_dtype(dtype: np.dtype[np.generic]) -> FloatType:
+    """float32 for data in single precision or less, and float64 for all else."""
+    return np.dtype(np.float32 if dtype.kind == "f" and dtype.itemsize <= 4 else np.float64)
+
+
+def round_up(values: Array, dtype: FloatType) -> Array:
+    """The nearest values of this dtype that are not below these."""
+    if values.dtype == dtype:
+        return values
+    rounded = values.astype(dtype)
+    # The next float32 up is one further in its bit pattern, away from zero if it is positive.
+    bits = rounded.view(np.int32)
+    bits += (rounded < values) * ((bits >> 31) | 1)
+    return rounded
+
+
+def round_down(values: Array, dtype: FloatType) -> Array:
+    """The nearest values of this dtype that are not above these."""
+    return values if values.dtype == dtype else -round_up(-values, dtype)

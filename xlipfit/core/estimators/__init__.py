@@ -1,0 +1,25 @@
+"""Private: the ways to estimate. To add one, subclass `Estimator` and name it in `ESTIMATORS`."""
+
+from xlipfit.core import _checks as checks
+from xlipfit.core.bounds.assumption import Assumption
+from xlipfit.core.estimators import baselines, lipfit
+from xlipfit.core.estimators.estimator import Estimator
+from xlipfit.core.geometry.interface import Geometry
+
+#: By the name that ``method`` takes.
+ESTIMATORS: dict[str, type[Estimator]] = {
+    "lipfit": lipfit.Lipfit,
+    "linear": baselines.Linear,
+    "nearest": baselines.Nearest,
+    "mean": baselines.Level,
+}
+
+
+def methods_on(geometry: Geometry) -> list[str]:
+    return [name for name, kind in ESTIMATORS.items() if isinstance(geometry, kind.geometry)]
+
+
+def choose_estimator(method: str, geometry: Geometry, assumption: Assumption) -> Estimator:
+    if checks.choice("method", method, list(ESTIMATORS)) not in (names := methods_on(geometry)):
+        raise ValueError(f"method={method!r} is 1-D only; in space use one of {names}")
+    return ESTIMATORS[method].under(assumption)

@@ -1,0 +1,52 @@
+"""The estimates that need no LB. They may lie outside the band."""
+
+import numpy as np
+
+from xlipfit._types import Floats
+from xlipfit.core.bounds.band import Estimate
+from xlipfit.core.bounds.worst_case import Evidence
+from xlipfit.core.estimators.estimator import Analysed
+from xlipfit.core.geometry.integrals import Integrals, Outline, Remoteness
+from xlipfit.core.geometry.interface import Geometry, row_mean
+from xlipfit.core.geometry.line import Line
+
+
+class Linear(Analysed):
+    geometry = Line
+
+    def estimate(self, evidence: Evidence) -> Estimate:
+        return Estimate(straight(evidence.geometry, evidence.block.y))
+
+    def outline(self, y: Floats) -> Outline:
+        return Outline(y, joined=True)
+
+    def remoteness(self, domain: Integrals) -> Remoteness:
+        return domain.from_neighbours(joined=True)
+
+
+class Nearest(Analysed):
+    def estimate(self, evidence: Evidence) -> Estimate:
+        return Estimate(evidence.geometry.nearest(evidence.block.y)[1])
+
+    def outline(self, y: Floats) -> Outline:
+        return Outline(y)
+
+
+class Level(Analysed):
+    """The mean of the readings."""
+
+    def estimate(self, evidence: Evidence) -> Estimate:
+        return Estimate(np.repeat(row_mean(evidence.block.y)[:, None], evidence.shape[1], axis=1))
+
+    def outline(self, y: Floats) -> Outline:
+        return Outline(np.where(np.isfinite(y), row_mean(y)[:, None], np.nan))
+
+    def remoteness(self, domain: Integrals) -> Remoteness:
+        return domain.from_all()
+
+
+def straight(line: Geometry, y: Floats) -> Floats:
+    assert isinstance(line, Line)
+    back, ahead, before, after = line.flanks(y)
+    # The share is NaN at a reading and before the first, where either value will do.
+    return np.asarray(before + (after - before) * np.fmax(back / (back + ahead), 0.0))

@@ -1,0 +1,137 @@
+"""The estimates whose worst error is least: under one pair, a whole curve, or nothing given.
+
+With nothing given, LBs are chosen by hiding readings in gaps like those to be filled.
+Leaving out single readings picks too steep an LB for long gaps, and no one LB suits both a
+missing day and a missing year. So gaps are classed by length, in powers of two of the
+readings' spacing, and each class of each series gets its own LB.
+
+On an axis there is one more candidate: each gap's own slope as its LB, with which Lipfit between
+two readings is the straight line. It wins on smooth signals, whose slope no one LB follows.
+"""
+
+import numpy as np
+
+from xlipfit._types import NO_LIMITS, Bools, Floats
+from xlipfit.core.bounds.assumption import Assumption, Origin
+from xlipfit.core.bounds.band import Estimate
+from xlipfit.core.bounds.holdout import lipfit_errors
+from xlipfit.core.bounds.worst_case import Evidence
+from xlipfit.core.estimators.baselines import straight
+from xlipfit.core.estimators.estimator import Analysed, Estimator
+from xlipfit.core.geometry.curves import own_grids
+from xlipfit.core.geometry.interface import Geometry, row_median
+from xlipfit.core.geometry.line import Line
+from xlipfit.kernels.basics import TOLERANCE, cap_lb
+
+#: A hidden block takes at most this share of the readings' extent, so that enough are left.
+_LONGEST = 0.25
+#: Straight lines win a near tie. Halfway between two readings, a steep LB scores the same as
+#: they do, but elsewhere in the gap it is only the nearest neighbour.
+_MARGIN = 1.01
+
+
+class Lipfit(Analysed):
+    """The middle of one LB's envelopes. It needs no BD."""
+
+    held = True
+
+    @classmethod
+    def under(cls, assumption: Assumption) -> Estimator:
+        if assumption.origin is Origin.NOTHING:
+            return CrossValidated()
+        return Lipfit() if assumption.count == 1 else WholeCurve()
+
+    def estimate(self, evidence: Evidence) -> Estimate:
+        block = evidence.block
+        given = evidence.pairs.lb if block.lb is None else block.lb
+        lb = np.where(evidence.usable, given[:, 0], np.nan)
+        if block.reference is not None:
+            return Estimate(evidence.geometry.middle(block.y, lb, keep=False))
+        # The common call: one kernel, on the values as they lie in memory.
+        fit = evidence.geometry.middle(block.values, lb, keep=evidence.of == "signal")
+        return Estimate(fit, finished=True)
+
+    def mean(self, evidence: Evidence) -> Floats:
+        lb = cap_lb(evidence.block.y, self._mean_lb(evidence), evidence.geometry.extent)[:, None]
+        middle = evidence.integrals.band(lb, np.zeros_like(lb), None, evidence.mean_limits)
+        return np.asarray(middle.estimate[:, 0].clip(*evidence.mean_bounds))
+
+    def _mean_lb(self, evidence: Evidence) -> Floats:
+        return evidence.pairs.lb[:, 0].copy()
+
+
+class WholeCurve(Lipfit):
+    """The middle of the band that all the pairs leave."""
+
+    def estimate(self, evidence: Evidence) -> Estimate:
+        lower, upper = evidence.envelopes
+        return Estimate(0.5 * (lower + upper))
+
+    def mean(self, evidence: Evidence) -> Floats:
+        # The middle of clipped bounds would drift away from a limit as the band widens.
+        clipped = evidence.mean_limits != NO_LIMITS
+        lower, upper = evidence.tightest_mean(NO_LIMITS) if clipped else evidence.mean_bounds
+        return np.asarray(np.clip(0.5 * (lower + upper), *evidence.mean_bounds))
+
+
+class CrossValidated(Lipfit):
+    """With the LB that refills hidden readings best, kept inside the readings' own band."""
+
+    def estimate(self, evidence: Evidence) -> Estimate:
+        geometry, y, (spacing, extent) = evidence.geometry, evidence.block.y, evidence.spacing
+        spacing = np.where(spacing > 0, spacing, 1.0)
+        gaps = np.minimum(geometry.gaps(y), _LONGEST * extent[:, None])
+        classes = np.rint(np.log2(np.maximum(gaps / spacing[:, None], 0.5)))
+        classes[evidence.closed] = np.nan
+        estimate = np.full(classes.shape, np.nan)
+        for power in range(-1, int(np.fmax.reduce(classes, axis=None, initial=-1)) + 1):
+            members = classes == power
+            rows = np.flatnonzero(members.any(axis=1))
+            if rows.size:
+                series = y[rows]
+                lb, _, joined = _best(
+                    geometry, series, evidence.pairs.lb[rows], spacing[rows] * 2.0**power
+                )
+                fit = geometry.middle(series, lb, False)
+                if joined.any():
+                    fit[joined] = straight(geometry, series[joined])
+                estimate[members] = fit[members[rows]]
+        return Estimate(np.clip(estimate, *evidence.envelopes))
+
+    def _mean_lb(self, evidence: Evidence) -> Floats:
+        return choose_lb(evidence.geometry, evidence.block.y)[0]
+
+
+def _best(geometry: Geometry, y: Floats, lbs: Floats, gap: Floats) -> tuple[Floats, Floats, Bools]:
+    """The LB with the least held-out error, that error, and whether straight lines do as well.
+
+    With too few readings to hide any, it is the steepest slope, which joins the readings.
+    """
+    loss, linear = lipfit_errors(geometry, y, lbs, gap)
+    loss[~np.isfinite(loss + lbs)] = np.inf
+    # Steep LBs tie but for rounding, which must not decide between them.
+    best = (loss <= loss.min(axis=1, keepdims=True) * (1 + TOLERANCE)).argmax(axis=1)
+    rows = np.arange(len(y))
+    lb, error = lbs[rows, best], loss[rows, best]
+    unknown = np.isinf(error)
+    lb[unknown], error[unknown] = geometry.steepest(y[unknown]), np.nan
+    return lb, error, linear <= _MARGIN * error
+
+
+def _median_gap(geometry: Geometry, y: Floats) -> Floats:
+    counted, gaps = ~np.isfinite(y), geometry.gaps(y)
+    if isinstance(geometry, Line):  # A run of missing labels is one gap.
+        counted[:, geometry.order] &= ~np.roll(counted[:, geometry.order], 1, axis=1)
+    return row_median(np.where(counted, gaps, np.nan))
+
+
+def choose_lb(geometry: Geometry, y: Floats, gap: float | None = None) -> tuple[Floats, Floats]:
+    """One LB a series for gaps of this length (default: its median gap), and its error."""
+    spacing, extent = geometry.spacing(y)
+    if gap is None:
+        median = _median_gap(geometry, y)
+        gaps = np.minimum(np.where(median > 0, median, spacing), _LONGEST * extent)
+    else:
+        gaps = np.minimum(gap, extent)
+    lb, error, _ = _best(geometry, y, own_grids(geometry, y), gaps)
+    return np.where(np.isfinite(y).any(axis=1), lb, np.nan), error

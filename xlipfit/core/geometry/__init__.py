@@ -1,0 +1,1 @@
+"""Private: distances, neighbours, envelopes and curves."""

@@ -1,0 +1,163 @@
+"""Means and suprema over a geometry's whole domain, leaving out the readings themselves."""
+
+from abc import ABC, abstractmethod
+from functools import singledispatch
+from typing import NamedTuple
+
+import numpy as np
+
+from xlipfit._types import Bools, Floats, Limits
+from xlipfit.core.geometry.folding import span_parts
+from xlipfit.core.geometry.interface import Geometry
+from xlipfit.core.geometry.line import Line
+from xlipfit.core.geometry.space import Space
+from xlipfit.kernels.line import means, remoteness
+from xlipfit.kernels.tree.metric import mean_distances
+
+#: The most pairs of points that the earth mover's program is solved for.
+_MAX_PAIRS = 250_000
+
+
+class Outline(NamedTuple):
+    """An estimate by its value at each reading: straight between them if `joined`, else level."""
+
+    knots: Floats
+    joined: bool = False
+
+
+class Averages(NamedTuple):
+    """A band over the whole domain, for each series and pair."""
+
+    lower: Floats
+    estimate: Floats
+    upper: Floats
+    peak_error: Floats
+    mean_error: Floats
+
+
+class Remoteness(NamedTuple):
+    """Each series' worst errors from the positions alone, per unit of LB and without slack."""
+
+    peak: Floats
+    mean: Floats
+    integral: Floats
+
+
+class Integrals(ABC):
+    """For one block. `unknown` is the share of the domain that its readings leave, `known` their
+    part of the mean, and `length` the domain's length."""
+
+    unknown: Floats
+    known: Floats
+    length: float
+
+    @abstractmethod
+    def overhangs(self) -> Bools:
+        """Whether any of the domain lies beyond each series' readings."""
+
+    @abstractmethod
+    def band(self, lb: Floats, slack: Floats, outline: Outline | None, limits: Limits) -> Averages:
+        """Each pair's band, around an outline or else around its own middle."""
+
+    @abstractmethod
+    def from_neighbours(self, joined: bool = False, cap: Floats | None = None) -> Remoteness:
+        """For the nearest reading, its distance held to `cap` in the means, or `joined` ones."""
+
+    @abstractmethod
+    def from_all(self) -> Remoteness:
+        """For equal weights on all the readings."""
+
+
+@singledispatch
+def integrals(geometry: Geometry, y: Floats) -> Integrals:
+    raise NotImplementedError
+
+
+@integrals.register(Line)
+class _OverSpan(Integrals):
+    """Exact, over the continuous span."""
+
+    def __init__(self, line: Line, y: Floats) -> None:
+        self._line, self._y = line, y
+        self._series = *line.axis, y, span_parts(line.span, line.period)
+        self.unknown, self.known = np.ones(len(y)), np.zeros(len(y))
+        self.length = line.span[1] - line.span[0]
+
+    def overhangs(self) -> Bools:
+        return np.asarray(self._line.beyond(self._y, np.array(self._line.span)).any(axis=1))
+
+    def band(self, lb: Floats, slack: Floats, outline: Outline | None, limits: Limits) -> Averages:
+        knots, joined = outline or (np.empty((0, 0)), False)
+        return Averages(*means.averages(*self._series, lb, slack, knots, joined, *limits))
+
+    def from_neighbours(self, joined: bool = False, cap: Floats | None = None) -> Remoteness:
+        cap = np.full(len(self._y), np.inf) if cap is None else cap
+        return Remoteness(*remoteness.from_neighbours(*self._series, joined, cap))
+
+    def from_all(self) -> Remoteness:
+        return Remoteness(*remoteness.from_all(*self._series))
+
+
+@integrals.register(Space)
+class _OverPoints(Integrals):
+    """Over the array's own missing points, weighted by area."""
+
+    def __init__(self, space: Space, y: Floats) -> None:
+        self._space, self._y, self._missing = space, y, ~np.isfinite(y)
+        areas = np.ones(space.size) if space.areas is None else space.areas
+        self._weights = self._missing * areas / areas.sum()
+        self.unknown, self.length = self._weights.sum(axis=1), space.extent
+        self.known = np.sum(areas / areas.sum() * y, axis=1, where=~self._missing)
+
+    def _mean(self, values: Floats) -> Floats:
+        total = np.sum(self._weights * values, axis=1, where=self._weights > 0)
+        return np.asarray(total / np.where(self.unknown > 0, self.unknown, 1.0))
+
+    def _peak(self, values: Floats) -> Floats:
+        return np.asarray(np.max(values, axis=1, where=self._missing, initial=0.0))
+
+    def overhangs(self) -> Bools:
+        return np.asarray(self._space.outside(self._y).any(axis=1))
+
+    def band(self, lb: Floats, slack: Floats, outline: Outline | None, limits: Limits) -> Averages:
+        out, pad = np.empty((5, *lb.shape)), np.where(self._missing, 0.0, np.nan)
+        level = None if outline is None else self._space.nearest(outline.knots)[1]
+        for k in range(lb.shape[1]):
+            lower, upper = self._space.bounds(self._y, lb[:, [k]].copy(), slack[:, [k]].copy(), pad)
+            estimate = 0.5 * (lower + upper) if level is None else level
+            error = np.maximum(upper - estimate, estimate - lower)
+            out[:3, :, k] = [self._mean(part.clip(*limits)) for part in (lower, estimate, upper)]
+            out[3:, :, k] = self._peak(error), self._mean(error)
+        return Averages(*np.where(np.isnan(lb + slack), np.nan, out))
+
+    def from_neighbours(self, joined: bool = False, cap: Floats | None = None) -> Remoteness:
+        distance = self._space.nearest(self._y)[0]
+        mean = self._mean(distance if cap is None else np.minimum(distance, cap[:, None]))
+        return Remoteness(self._peak(distance), mean, mean)
+
+    def from_all(self) -> Remoteness:
+        space, distance = self._space, np.full(self._y.shape, np.nan)
+        moved = np.full(len(distance), np.nan)
+        for row, missing in enumerate(self._missing):
+            gaps, readings = space.points[missing], space.points[~missing]
+            distance[row, missing] = mean_distances(gaps, readings, *space.metric)
+            moved[row] = _earth_movers_distance(space, gaps, self._weights[row, missing], readings)
+        mean = self._mean(distance)
+        # Where the transport problem is too large, spreading each gap evenly is a valid bound.
+        return Remoteness(self._peak(distance), mean, np.fmin(moved, mean))
+
+
+def _earth_movers_distance(space: Space, sources: Floats, weights: Floats, sinks: Floats) -> float:
+    """From weighted sources to equal sinks. NaN if either is empty, or they are too many."""
+    from scipy import optimize, sparse
+
+    m, n = len(sources), len(sinks)
+    if not 0 < m * n <= _MAX_PAIRS or not weights.any():
+        return np.nan
+    cost = space.distances(np.repeat(sources, n, axis=0), np.tile(sinks, (m, 1)))
+    sent = sparse.kron(sparse.identity(m), np.ones((1, n)))
+    received = sparse.kron(np.ones((1, m)), sparse.identity(n))
+    masses = np.concatenate([weights / weights.sum() * n, np.ones(n)])
+    scale = cost.max() or 1.0
+    result = optimize.linprog(cost / scale, A_eq=sparse.vstack([sent, received]), b_eq=masses)
+    return float(result.fun * scale / n) if result.success else np.nan

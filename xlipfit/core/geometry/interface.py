@@ -1,0 +1,130 @@
+"""What a geometry supplies."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+import pandas as pd
+
+from xlipfit._types import Array, Bools, Floats, Ints
+from xlipfit.core._cached import cached
+from xlipfit.kernels.basics import cap_lb, choose
+
+
+class Geometry(ABC):
+    """The positions of a block's columns, and the queries to evaluate at.
+
+    Methods take ``y[series, position]``, where what is not finite is missing, and pairs as
+    ``lb[series, pair]``, ascending, with NaN for a pair that a series lacks. A pair's slack is
+    how far its band lies beyond the envelopes: twice the BD for the signal, once for the trend.
+    """
+
+    #: The number of positions and of queries, and whether the queries are the positions.
+    size: int
+    queries: int
+    own: bool
+
+    @property
+    @abstractmethod
+    def extent(self) -> float:
+        """The greatest distance between positions."""
+
+    @abstractmethod
+    def nearest(self, y: Floats) -> Floats:
+        """The distance from each query to its nearest reading, and then that reading."""
+
+    @abstractmethod
+    def gaps(self, y: Floats) -> Floats:
+        """The size of the gap that each query lies in, as ``max_gap`` measures it."""
+
+    @abstractmethod
+    def outside(self, y: Floats) -> Bools:
+        """Whether each query lies beyond the readings, so that a value there is extrapolated."""
+
+    @abstractmethod
+    def spacing(self, y: Floats) -> tuple[Floats, Floats]:
+        """The median distance between neighbouring readings, and their extent, before folding."""
+
+    @abstractmethod
+    def curve(self, y: Floats, lb: Floats) -> Floats:
+        """The least BD at each LB; NaN for a series without readings."""
+
+    @abstractmethod
+    def worst_pair(self, y: Floats, lb: Floats) -> Floats:
+        """The difference and the distance of the two readings that set the BD at ``lb[series]``."""
+
+    @abstractmethod
+    def steepest(self, y: Floats) -> Floats:
+        """The steepest slope between distinct positions, to within a step of the default LBs."""
+
+    @abstractmethod
+    def bounds(self, y: Floats, lb: Floats, slack: Floats, pad: Floats) -> tuple[Floats, Floats]:
+        """The tightest lower and upper bound of any pair, with `pad` added to each distance.
+
+        They are infinite where nothing is known. NaN in `pad` marks a query to skip.
+        """
+
+    def middle(self, y: Floats, lb: Floats, keep: bool) -> Floats:
+        """(U + L)/2 at ``lb[series]``. With `keep`, a query that is a reading takes its value.
+
+        Here alone, `y` may be in either C or Fortran order.
+        """
+        return self._middle(y, cap_lb(y, lb, self.extent), keep)
+
+    def _middle(self, y: Floats, lb: Floats, keep: bool) -> Floats:
+        y = np.ascontiguousarray(y)
+        pad = np.zeros((len(y), self.queries))
+        lower, upper = self.bounds(y, lb[:, None], np.zeros((len(y), 1)), pad)
+        estimate = 0.5 * (lower + upper)
+        return self.keep_readings(y, estimate, np.isfinite(lb)) if keep else estimate
+
+    def keep_readings(self, y: Floats, estimate: Floats, series: Bools) -> Floats:
+        """Put the readings of the chosen series back into an estimate."""
+        if not (self.own or self._matches[2].size):
+            return estimate
+        least, greatest = self.readings_at(y)
+        readings = least if self.own else 0.5 * (least + greatest)
+        return choose(np.isfinite(least) & series[:, None], readings, estimate)
+
+    def readings_at(self, y: Floats) -> tuple[Floats, Floats]:
+        """The least and greatest reading at each query's own label; not finite without one."""
+        if self.own:
+            return y, y
+        least, greatest = np.full((2, len(y), self.queries), np.nan)
+        order, starts, matched, groups = self._matches
+        if matched.size:
+            values = y[:, order]
+            values[np.isinf(values)] = np.nan
+            least[:, matched] = np.fmin.reduceat(values, starts, axis=1)[:, groups]
+            greatest[:, matched] = np.fmax.reduceat(values, starts, axis=1)[:, groups]
+        return least, greatest
+
+    @cached
+    def _matches(self) -> tuple[Ints, Ints, Ints, Ints]:
+        """Positions in order of label, where each label starts, the queries with one, and which."""
+        positions, queries = self._label_keys()
+        order = np.argsort(positions)
+        distinct, starts = np.unique(positions[order], return_index=True)
+        groups = pd.Index(distinct).get_indexer(queries)
+        matched = np.flatnonzero(groups >= 0)
+        return order, starts, matched, groups[matched]
+
+    @abstractmethod
+    def _label_keys(self) -> tuple[Array, Array]:
+        """For positions and queries, values that are equal where the unfolded labels are."""
+
+
+def row_mean(values: Floats) -> Floats:
+    """The mean of each row's finite values."""
+    known = np.isfinite(values)
+    return np.asarray(np.sum(values, axis=1, where=known) / known.sum(axis=1))
+
+
+def row_median(values: Floats) -> Floats:
+    """The median of each row, ignoring NaN, without `nanmedian`'s loop and warnings."""
+    if values.shape[1] == 0:
+        return np.full(len(values), np.nan)
+    ordered, rows = np.sort(values, axis=1), np.arange(len(values))
+    count = values.shape[1] - np.isnan(ordered).sum(axis=1)
+    return np.asarray(
+        (ordered[rows, np.maximum(count - 1, 0) // 2] + ordered[rows, count // 2]) / 2
+    )

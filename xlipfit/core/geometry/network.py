@@ -1,0 +1,126 @@
+"""A network of dense monitors: their moving means, neighbours, and the curves they lend."""
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from xlipfit._types import Floats, Ints
+from xlipfit.core.geometry.curves import shared_grid, slope_range
+from xlipfit.core.geometry.folding import neighbours, sort_positions
+from xlipfit.core.geometry.line import Line
+from xlipfit.core.geometry.points import embed
+from xlipfit.kernels.basics import TOLERANCE
+from xlipfit.kernels.tree.metric import distances
+
+#: Each monitor is compared with this many others, or with `k` if that is more.
+_COMPARED = 16
+#: Monitors stand at one spot if they are within this share of the distance that those span.
+_SAME_SPOT = 0.01
+
+
+def moving_mean(times: Floats, values: Floats, window: float) -> Floats:
+    """Centred means; NaN where less than half of a window's labels have a value.
+
+    A label on the window's very edge counts half, so that 14 days weigh 14 daily values.
+    """
+    x, order = sort_positions(times)
+    half, edge = window / 2, TOLERANCE * window
+
+    def within(series: Floats) -> Floats:
+        sums = np.cumsum(np.insert(series[..., order], 0, 0.0, axis=-1), axis=-1)
+        ends = (np.searchsorted(x, [times - r, times + r]) for r in (half - edge, half + edge))
+        return np.asarray(sum(sums[..., stop] - sums[..., start] for start, stop in ends))
+
+    valid = np.isfinite(values)
+    level = np.fmin.reduce(values, axis=1, keepdims=True)  # Keeps the running sums small.
+    count = within(valid * 1.0)
+    enough = 2 * count >= within(np.ones(times.size))
+    return level + within(np.where(valid, values - level, 0.0)) / np.where(enough, count, np.nan)
+
+
+class Network:
+    """``values[monitor, time]``, at rows of `positions`. With `k` = 0 no differences are taken."""
+
+    def __init__(
+        self,
+        values: Floats,
+        positions: Floats,
+        times: Floats,
+        sphere: bool,
+        period: float | None,
+        window: float | None,
+        k: int,
+    ) -> None:
+        values = np.where(np.isfinite(values), values, np.nan).reshape(len(positions), times.size)
+        values = np.ascontiguousarray(values, float)
+        self.values = values if window is None else moving_mean(times, values, window)
+        self.times, self.period, self.k, self._sphere = times, period, k, sphere
+        self._points = embed(positions, sphere)
+        self._line = Line(times, period=period)
+        self._find_neighbours(min(max(k, _COMPARED), len(values) - 1) if k else 0)
+        self._find_curves()
+
+    def _find_neighbours(self, count: int) -> None:
+        """A second instrument at a monitor's own spot is no neighbour: no site would have one."""
+        size = len(self.values)
+        wide = min(4 * count + 1, size)
+        found = cKDTree(self._points).query(self._points, range(1, wide + 1))[1]
+        apart = self._measure(np.repeat(self._points, wide, axis=0), found.ravel()).reshape(
+            size, wide
+        )
+        twin = apart <= _SAME_SPOT * np.median(apart[:, min(count, wide - 1)])
+        empty = np.isfinite(self.values).sum(axis=1)[found] == 0
+        # Itself last, and before that those that would teach nothing.
+        unfit = 4 * (found == np.arange(size)[:, None]) + 2 * empty + twin
+        best = np.argsort(unfit, axis=1, kind="stable")[:, :count]
+        self.neighbours: Ints = np.take_along_axis(found, best, axis=1)
+        self.apart = np.take_along_axis(apart, best, axis=1)
+
+    def _measure(self, points: Floats, monitors: Ints) -> Floats:
+        periods = np.full(self._points.shape[1], np.inf)
+        return distances(points, self._points[monitors], self._sphere, periods)
+
+    def _series(self, rank: int) -> Floats:
+        """Each monitor less its neighbour of this rank or, with `k` = 0, the monitor itself."""
+        values = self.values - self.values[self.neighbours[:, rank]] if self.k else self.values
+        return np.ascontiguousarray(values)
+
+    def _find_curves(self) -> None:
+        ranks = range(max(self.neighbours.shape[1], 1))
+        with np.errstate(invalid="ignore", divide="ignore"):
+            slopes = np.array([slope_range(self._line, self._series(rank)) for rank in ranks])
+        self.lb = shared_grid(slopes)
+        lbs = np.tile(self.lb, (len(self.values), 1))
+        curves = np.array([self._line.curve(self._series(rank), lbs) for rank in ranks])
+        self._by_rank = np.fmax.accumulate(np.fmax.reduce(curves, axis=1))
+        order = np.argsort(self.apart.T, axis=None)
+        self._lengths = self.apart.T.ravel()[order]
+        by_length = curves.reshape(-1, self.lb.size)[order]
+        self._by_length = np.fmax.accumulate(np.insert(by_length, 0, np.nan, axis=0))
+
+    @property
+    def greatest_curve(self) -> Floats:
+        """With `k` = 0, the greatest of the monitors' curves."""
+        return np.asarray(self._by_rank[0])
+
+    def difference_curves(self, apart: Floats) -> Floats:
+        """For a site's nearest, second nearest ... monitor, at these distances from it.
+
+        Each is the greatest curve among pairs of monitors that are as close in rank or in
+        distance, so a remote site is held to what remote pairs show.
+        """
+        ranks = np.minimum(np.arange(apart.size), len(self._by_rank) - 1)
+        within = np.searchsorted(self._lengths, apart, side="right")
+        return np.fmax(self._by_rank[ranks], self._by_length[within])
+
+    def by_distance(self, position: Floats) -> tuple[Ints, Floats]:
+        """Every monitor, nearest first, and its distance."""
+        apart = self._measure(embed(position[None], self._sphere), np.arange(len(self.values)))
+        order = np.argsort(apart, kind="stable")
+        return order, apart[order]
+
+    def on_dates(self, dates: Floats, nearest: bool = False) -> Floats:
+        """The monitors at other labels, linearly between their own; NaN beyond them."""
+        before, after, weight = neighbours(self.times, dates)
+        weight = np.rint(weight) if nearest else weight
+        first = self.values[:, before]
+        return np.ascontiguousarray(first + (self.values[:, after] - first) * weight)

@@ -1,0 +1,131 @@
+"""The paper's convex programs, and the deviation norms that only they can handle."""
+
+from functools import singledispatch
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from xlipfit._types import Bools, Floats, Ints
+from xlipfit.core.geometry.interface import Geometry
+from xlipfit.core.geometry.line import Line
+from xlipfit.core.geometry.space import Space
+
+_TIGHT = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
+
+
+@singledispatch
+def _edges(geometry: Geometry, observed: Bools, every_pair: bool) -> tuple[Ints, Ints, Floats]:
+    """Pairs of readings, and their distances, whose slopes bound all others."""
+    raise NotImplementedError
+
+
+@_edges.register
+def _line_edges(line: Line, observed: Bools, every_pair: bool) -> tuple[Ints, Ints, Floats]:
+    x, columns = line.x[observed[line.order]], line.order[observed[line.order]]
+    if every_pair:
+        i, j = np.triu_indices(x.size, 1)
+    else:
+        i = np.arange(x.size if line.period < np.inf and x.size > 2 else x.size - 1)
+        j = (i + 1) % x.size
+    apart = np.abs(x[j] - x[i])
+    return columns[i], columns[j], np.minimum(apart, line.period - apart)
+
+
+@_edges.register
+def _space_edges(space: Space, observed: Bools, every_pair: bool) -> tuple[Ints, Ints, Floats]:
+    i, j = np.flatnonzero(observed)[np.array(np.triu_indices(observed.sum(), 1))]
+    return i, j, space.distances(space.points[i], space.points[j])
+
+
+class _Program:
+    """One series' program, built once and solved for each value of its parameter.
+
+    It minimises the deviation at a given LB, or the LB at a given deviation. Values and
+    distances are scaled to about one, as the solver's tolerances are absolute.
+    """
+
+    def __init__(
+        self, geometry: Geometry, series: Floats, given: str, norm: str, every_pair: bool
+    ) -> None:
+        self.observed = np.isfinite(series)
+        readings = series[self.observed]
+        self._centre, self._height = np.median(readings), np.ptp(readings) or 1.0
+        i, j, distance = _edges(geometry, self.observed, every_pair)
+        width = distance.mean() if distance.any() else 1.0
+        self._given = given
+        self._units = {"bd": self._height, "lb": self._height / width}
+        # Beyond this slope no constraint binds, and a huge parameter only upsets the solver.
+        self._ample = 2 * width / distance[distance > 0].min(initial=width)
+        self._trend, self._value = cp.Variable(readings.size), cp.Parameter(nonneg=True)
+        deviation = _deviation(self._trend - (readings - self._centre) / self._height, norm)
+        lb = self._value if given == "lb" else cp.Variable(nonneg=True)
+        column = np.cumsum(self.observed) - 1
+        identity = sparse.identity(readings.size, format="csr")
+        constraints = [] if given == "lb" else [deviation <= self._value]
+        if distance.size:
+            rise = (identity[column[j]] - identity[column[i]]) @ self._trend
+            constraints += [rise <= lb * (distance / width), -rise <= lb * (distance / width)]
+        self._problem = cp.Problem(cp.Minimize(deviation if given == "lb" else lb), constraints)
+
+    def solve(self, value: float) -> float:
+        """The least BD at this LB, or the least LB at this BD."""
+        scaled = value / self._units[self._given]
+        self._value.value = min(scaled, self._ample if self._given == "lb" else 1.0)
+        for settings in (_TIGHT, {}):
+            status = self._attempt(settings)
+            if status == cp.OPTIMAL:
+                unit = self._units["bd" if self._given == "lb" else "lb"]
+                return float(max(self._problem.value, 0.0) * unit)
+            if status == cp.INFEASIBLE and self._given == "bd":
+                return np.inf
+        raise RuntimeError(
+            f"cvxpy ended with status {status!r} at {self._given}={value}; try a slightly "
+            "different value, or the closed form (norm='max', without solver)"
+        )
+
+    def _attempt(self, settings: dict[str, float]) -> str:
+        """`Problem.solve` in steps, as no thread can silence its warning of a status safely."""
+        problem = self._problem
+        data, chain, inverse = problem.get_problem_data(cp.CLARABEL, solver_opts=settings)
+        solution = chain.invert(chain.solve_via_data(problem, data, solver_opts=settings), inverse)
+        if solution.status == cp.OPTIMAL:
+            problem.unpack(solution)
+        return str(solution.status)
+
+    @property
+    def trend(self) -> Floats:
+        return np.asarray(self._trend.value * self._height + self._centre)
+
+
+def _deviation(residual: cp.Expression, norm: str) -> cp.Expression:
+    if norm == "l1":
+        return cp.norm1(residual) / residual.size
+    if norm == "l2":
+        return cp.norm2(residual) / np.sqrt(residual.size)
+    return cp.norm_inf(residual)
+
+
+def solve_curves(
+    geometry: Geometry, y: Floats, values: Floats, given: str, norm: str, every_pair: bool
+) -> Floats:
+    """Each series' curve at its LBs (`given` is "lb"), or its inverse at its BDs."""
+    out = np.full(values.shape, np.nan)
+    for row in np.flatnonzero(np.isfinite(y).any(axis=1)):
+        program = _Program(geometry, y[row], given, norm, every_pair)
+        least = np.inf
+        for k in np.argsort(values[row]):
+            if not np.isnan(values[row, k]):
+                # The true curve never rises, so the solver's rounding may not make it.
+                out[row, k] = least = min(program.solve(values[row, k]), least)
+    return out
+
+
+def solve_trends(geometry: Geometry, y: Floats, lb: Floats, norm: str) -> Floats:
+    """The nearest trend at each series' readings, and NaN elsewhere."""
+    out = np.full(y.shape, np.nan)
+    for row in np.flatnonzero(np.isfinite(y).any(axis=1) & np.isfinite(lb)):
+        program = _Program(geometry, y[row], "lb", norm, every_pair=False)
+        program.solve(lb[row])
+        out[row, program.observed] = program.trend
+    return out

@@ -1,0 +1,1 @@
+"""Private: each public method's options, outputs and work, declared once."""

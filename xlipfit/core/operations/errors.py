@@ -1,0 +1,87 @@
+"""The paper's six error measures, and the pair that makes an error least."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from xlipfit._types import NO_LIMITS, Floats, Length
+from xlipfit.core import _checks as checks
+from xlipfit.core._block import Block
+from xlipfit.core._tiles import Output, Results
+from xlipfit.core.bounds.assumption import Origin
+from xlipfit.core.bounds.band import round_up
+from xlipfit.core.bounds.worst_case import Evidence
+from xlipfit.core.estimators.estimator import Analysed
+from xlipfit.core.estimators.lipfit import Lipfit, choose_lb
+from xlipfit.core.geometry.interface import Geometry
+from xlipfit.core.operations.operation import Operation, Setting, analysed, read_length
+
+MEASURES = ("spwe", "dspwe", "mpwe", "dmpwe", "ie", "die")
+
+
+def _from_positions(evidence: Evidence, estimator: Analysed) -> dict[str, Floats]:
+    # A domain that is all readings leaves nothing to be wrong about.
+    unknown, lb = evidence.integrals.unknown[:, None] > 0, evidence.pairs.lb
+    distances = zip(("spwe", "mpwe", "ie"), estimator.remoteness(evidence.integrals), strict=True)
+    return {name: (lb * far[:, None] + evidence.slack) * unknown for name, far in distances}
+
+
+def _from_values(evidence: Evidence, estimator: Analysed) -> dict[str, Floats]:
+    outline = estimator.outline(evidence.block.y)
+    band = evidence.integrals.band(evidence.pairs.lb, evidence.slack, outline, NO_LIMITS)
+    die = np.maximum(band.upper - band.estimate, band.estimate - band.lower)
+    return {"dspwe": band.peak_error, "dmpwe": band.mean_error, "die": np.maximum(die, 0.0)}
+
+
+class Errors(Operation[Geometry]):
+    def __init__(self, setting: Setting, method: str, of: str, standardize: bool) -> None:
+        super().__init__(setting, of)
+        self.method, self._estimator = method, analysed(setting, method)
+        self.standardize = checks.switch("standardize", standardize)
+        self.outputs = dict.fromkeys(MEASURES, Output(self.dtype))
+
+    def run(self, geometry: Geometry, block: Block) -> Results:
+        if self.assumption.origin is Origin.NOTHING:
+            block = replace(block, lb=choose_lb(geometry, block.y)[0][:, None])
+        evidence = self.evidence(geometry, block)
+        found = _from_positions(evidence, self._estimator) | _from_values(evidence, self._estimator)
+        scale = evidence.pairs.lb * evidence.integrals.length if self.standardize else np.ones(1)
+        scale = np.where(scale > 0, scale, np.nan)
+        return {name: round_up(found[name] / scale, self.dtype) for name in MEASURES}
+
+
+class Tune(Operation[Geometry]):
+    """Prediction error minimisation (PEM) given a curve, and otherwise cross-validation."""
+
+    def __init__(
+        self, setting: Setting, error: str, gap: Length | None, method: str, of: str
+    ) -> None:
+        super().__init__(setting, of)
+        self.method, self._estimator = method, analysed(setting, method)
+        checks.choice("error", error, MEASURES)
+        self.from_curve = self.assumption.origin is Origin.CURVE
+        if self.from_curve and gap is not None:
+            raise ValueError("gap steers cross-validation, which a curve replaces; pass only one")
+        if not self.from_curve and not isinstance(self._estimator, Lipfit):
+            raise ValueError(
+                f"method={method!r} has no LB to cross-validate; pass a curve, to choose the "
+                "pair that bounds its error best"
+            )
+        self.measure, self._gap = (
+            error if self.from_curve else "mae",
+            read_length(setting, "gap", gap),
+        )
+        self.outputs = {"lb": Output(float), "bd": Output(self.dtype), "error": Output(self.dtype)}
+
+    def run(self, geometry: Geometry, block: Block) -> Results:
+        if self.from_curve:
+            evidence = self.evidence(geometry, block)
+            source = _from_values if self.measure.startswith("d") else _from_positions
+            errors = source(evidence, self._estimator)[self.measure]
+            best = np.arange(len(errors)), np.where(np.isnan(errors), np.inf, errors).argmin(axis=1)
+            error, bd = errors[best], evidence.pairs.bd[best]
+            lb = np.where(np.isnan(error), np.nan, evidence.pairs.lb[best])
+        else:
+            lb, error = choose_lb(geometry, block.y, self._gap)
+            bd = geometry.curve(block.y, lb[:, None])
+        return {"lb": lb, "bd": round_up(bd, self.dtype), "error": round_up(error, self.dtype)}

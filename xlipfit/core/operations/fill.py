@@ -1,0 +1,109 @@
+"""`fit` and `band`: bound, estimate, clip, calibrate, flag."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from xlipfit._types import NO_LIMITS, Bools, Floats, Length
+from xlipfit.core import _checks as checks
+from xlipfit.core._block import Block
+from xlipfit.core._tiles import Results
+from xlipfit.core.bounds.band import FLAGS, Bounds, Estimate, band_outputs, pack_status
+from xlipfit.core.bounds.calibrated import narrowed
+from xlipfit.core.bounds.worst_case import Evidence
+from xlipfit.core.estimators import choose_estimator
+from xlipfit.core.estimators.estimator import Estimator
+from xlipfit.core.geometry.interface import Geometry
+from xlipfit.core.operations.operation import Operation, Setting, read_length
+
+#: A gap within this share of `max_gap` is not longer: labels may be rounded to float32.
+_GAP_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Fill:
+    estimator: Estimator
+    max_gap: float | None = None
+    extrapolate: bool = True
+
+    def band(
+        self, evidence: Evidence, calibrate: Callable[[Estimate], Floats] | None = None
+    ) -> tuple[Floats, Bounds]:
+        """The fit and its bounds. `calibrate` gives a half-width that narrows them."""
+        bounds = evidence.bounds
+        fit = self.clip(evidence, self.estimator.estimate(evidence))
+        bounds = self._meet(bounds, fit.value)
+        if calibrate is not None:
+            bounds = narrowed(bounds, fit.value, calibrate(fit))
+        return fit.value, _flag(bounds, np.isnan(fit.value))
+
+    def fit(self, evidence: Evidence) -> Estimate:
+        """Without bounds, unless the estimator or the clipping asks for them."""
+        return self.clip(evidence, self.estimator.estimate(evidence))
+
+    def clip(self, evidence: Evidence, estimate: Estimate) -> Estimate:
+        """Hold an estimate to the limits, the readings, a given band and the gaps to be filled."""
+        geometry, block, fit = evidence.geometry, evidence.block, estimate.value
+        if not estimate.finished or evidence.assumption.limits != NO_LIMITS:
+            fit = evidence.as_signal(fit)
+            if evidence.of == "signal":
+                fit = geometry.keep_readings(block.readings, fit, evidence.usable)
+        if self.estimator.clipped and evidence.assumption.basis == "given":
+            lower, upper, status = evidence.bounds
+            fit = np.where(status & FLAGS["empirical"], fit, np.clip(fit, lower, upper))
+        if not self.extrapolate:
+            fit[evidence.outside & ~evidence.observed] = np.nan
+        if self.max_gap is not None:
+            too_long = geometry.gaps(block.y) > self.max_gap * (1 + _GAP_TOLERANCE)
+            fit[too_long & ~evidence.observed] = np.nan
+        return Estimate(fit, estimate.spread, finished=True)
+
+    def _meet(self, bounds: Bounds, fit: Floats) -> Bounds:
+        """Bounds that hold the fit, or that at least have not crossed through rounding."""
+        lower, upper, status = bounds
+        low, high = (fit, fit) if self.estimator.held else (upper, lower)
+        return Bounds(np.minimum(lower, low), np.maximum(upper, high), status)
+
+
+def _flag(bounds: Bounds, empty: Bools) -> Bounds:
+    if not empty.any():
+        return bounds
+    lower, upper, status = bounds
+    lower[empty] = upper[empty] = np.nan
+    status = status & ~pack_status(empty.shape, extrapolated=empty, too_few=empty)
+    return Bounds(lower, upper, status | pack_status(empty.shape, empty=empty))
+
+
+class Band(Operation[Geometry]):
+    def __init__(
+        self, setting: Setting, method: str, of: str, max_gap: Length | None, extrapolate: bool
+    ) -> None:
+        super().__init__(setting, of)
+        self.method = method
+        self.fill = Fill(
+            choose_estimator(method, setting.geometry, self.assumption),
+            read_length(setting, "max_gap", max_gap),
+            checks.switch("extrapolate", extrapolate),
+        )
+        if of == "trend" and self.assumption.count != 1:
+            raise ValueError(
+                "of='trend' needs a single pair, because each lb has its own trend; "
+                "pass lb and bd, for example those that tune() chooses"
+            )
+        self.outputs = band_outputs(self.dtype, setting.queries)
+
+    def run(self, geometry: Geometry, block: Block) -> Results:
+        fit, bounds = self.fill.band(self.evidence(geometry, block))
+        return bounds.around(fit, self.dtype)
+
+
+class Fit(Band):
+    def __init__(
+        self, setting: Setting, method: str, max_gap: Length | None, extrapolate: bool
+    ) -> None:
+        super().__init__(setting, method, "signal", max_gap, extrapolate)
+        self.outputs = {"fit": self.outputs["fit"]}
+
+    def run(self, geometry: Geometry, block: Block) -> Results:
+        return {"fit": self.fill.fit(self.evidence(geometry, block)).value}

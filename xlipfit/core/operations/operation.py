@@ -1,0 +1,72 @@
+"""What an operation declares, and what a front door tells it."""
+
+from abc import ABC, abstractmethod
+from functools import partial
+from typing import Generic, Protocol, TypeVar
+
+from xlipfit._types import Length, Sizes
+from xlipfit.core import _checks as checks
+from xlipfit.core._block import Block
+from xlipfit.core._tiles import Output, Results, Task
+from xlipfit.core.bounds.assumption import Assumption, Origin
+from xlipfit.core.bounds.worst_case import Evidence
+from xlipfit.core.estimators import choose_estimator
+from xlipfit.core.estimators.estimator import Analysed
+from xlipfit.core.geometry.interface import Geometry
+
+Over = TypeVar("Over")
+
+
+class Setting(Protocol):
+    """A call's data, as either front door has read them."""
+
+    geometry: Geometry
+    assumption: Assumption
+    #: The dimensions of the queries.
+    queries: Sizes
+
+    def length(self, name: str, value: Length) -> float:
+        """A length that the user gave, in the geometry's units."""
+
+    def workload(self) -> tuple[int, int]:
+        """The most readings at one location, and the locations that one process must take."""
+
+
+class Operation(ABC, Generic[Over]):
+    """It checks its options when it is made, and then works over a geometry or a network."""
+
+    outputs: dict[str, Output]
+
+    def __init__(self, setting: Setting, of: str = "signal") -> None:
+        self.assumption, self.dtype = setting.assumption, setting.assumption.dtype
+        self.of = checks.choice("of", of, ("signal", "trend"))
+        #: Finding LBs takes twice the working arrays.
+        self.scratch = 2 if self.assumption.origin in (Origin.NOTHING, Origin.BD) else 1
+
+    def task(self, over: Over) -> Task:
+        return Task(partial(self._checked, over), self.scratch)
+
+    def _checked(self, over: Over, block: Block) -> Results:
+        self.assumption.check(block)
+        return self.run(over, block)
+
+    @abstractmethod
+    def run(self, over: Over, block: Block, /) -> Results:
+        """The outputs for one tile. Each location's must not depend on what shares the tile."""
+
+    def evidence(self, geometry: Geometry, block: Block) -> Evidence:
+        return Evidence(geometry, block, self.assumption, self.of)
+
+
+def read_length(setting: Setting, name: str, value: Length | None) -> float | None:
+    return None if value is None else setting.length(name, value)
+
+
+def analysed(setting: Setting, method: str) -> Analysed:
+    estimator = choose_estimator(method, setting.geometry, setting.assumption)
+    if not isinstance(estimator, Analysed):
+        raise ValueError(
+            f"method={method!r} has no worst-case errors in closed form; use 'lipfit', or see "
+            "band().error and validate()"
+        )
+    return estimator

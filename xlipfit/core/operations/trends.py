@@ -1,0 +1,117 @@
+"""Curves, inverses and nearest trends, in closed form or by a convex program."""
+
+import math
+
+import numpy as np
+
+from xlipfit._types import Sizes
+from xlipfit.core import _checks as checks
+from xlipfit.core._block import Block
+from xlipfit.core._tiles import Output, Results
+from xlipfit.core.bounds.band import round_up
+from xlipfit.core.estimators.lipfit import choose_lb
+from xlipfit.core.geometry.curves import inverse, slope_range
+from xlipfit.core.geometry.interface import Geometry
+from xlipfit.core.geometry.line import Line
+from xlipfit.core.operations.operation import Operation, Setting
+
+#: The most slope constraints in one program: between neighbours, and between all pairs, which
+#: makes the solver's matrix dense.
+_MAX_NEIGHBOURS, _MAX_PAIRS = 200_000, 125_000
+#: The most constraints over all the solves of one process: hours, at some 10 microseconds each.
+_MAX_WORK = 1e9
+#: What a solve costs before its first constraint, counted in constraints.
+_OVERHEAD = 200
+
+
+class Solver:
+    """How deviations are measured, and what computes the result."""
+
+    def __init__(self, norm: str, name: str | None = None) -> None:
+        self.norm = checks.choice("norm", norm, ("max", "l1", "l2"))
+        if name is None:
+            name = "exact" if norm == "max" else "cvxpy"
+        checks.choice("solver", name, ("exact", "cvxpy", "cvxpy-general"))
+        self.exact, self.every_pair = name == "exact", name == "cvxpy-general"
+        if self.exact and norm != "max":
+            raise ValueError(f"norm={norm!r} has no closed form; leave solver out, or use 'cvxpy'")
+
+    def check_size(self, setting: Setting, values: int) -> None:
+        """Refuse programs that could not finish, before the first is built."""
+        if self.exact:
+            return
+        readings, locations = setting.workload()
+        chain = isinstance(setting.geometry, Line) and not self.every_pair
+        edges, solves = readings if chain else math.comb(readings, 2), values * locations
+        limit = _MAX_NEIGHBOURS if chain else _MAX_PAIRS
+        exact = "use the closed form (norm='max', without solver), which has no such limit"
+        if edges > limit:
+            raise ValueError(
+                f"cvxpy would need {edges:,} constraints for a series of {readings:,} readings, "
+                f"and the limit is {limit:,}; select or coarsen to fewer readings, or {exact}"
+            )
+        if solves * (edges + _OVERHEAD) > _MAX_WORK:
+            raise ValueError(
+                f"cvxpy would need hours for {solves:,} programs of {edges:,} constraints; select "
+                f"fewer locations or values, chunk the locations over a cluster, or {exact}"
+            )
+
+
+def curve_axis(lb: object, bd: object) -> tuple[str, str]:
+    """The name of what `lbbd` is given, and of what it finds."""
+    if lb is not None and bd is not None:
+        raise ValueError("lbbd gives bd from lb, or lb from bd; pass only one of them")
+    return ("lb", "bd") if bd is None else ("bd", "lb")
+
+
+class Slopes(Operation[Geometry]):
+    """The pass that `shared_grid` chooses the default LBs from."""
+
+    def __init__(self, setting: Setting, solver: Solver) -> None:
+        super().__init__(setting)
+        solver.check_size(setting, 1)
+        self.outputs = {"slopes": Output(float, {"<slope>": 2})}
+
+    def run(self, geometry: Geometry, block: Block) -> Results:
+        return {"slopes": slope_range(geometry, block.y)}
+
+
+class Lbbd(Operation[Geometry]):
+    """The BD at each of a block's LBs, or the LB at each of its BDs."""
+
+    def __init__(self, setting: Setting, solver: Solver, sizes: Sizes) -> None:
+        super().__init__(setting)
+        solver.check_size(setting, math.prod(sizes.values()))
+        self._solver, self.scratch = solver, 1
+        self.outputs = {"curve": Output(self.dtype, sizes)}
+
+    def run(self, geometry: Geometry, block: Block) -> Results:
+        y, solver = block.y, self._solver
+        name, given = ("lb", block.lb) if block.bd is None else ("bd", block.bd)
+        assert given is not None
+        if not solver.exact:
+            from xlipfit.core.geometry.programs import solve_curves
+
+            found = solve_curves(geometry, y, given, name, solver.norm, solver.every_pair)
+        elif name == "lb":
+            found = geometry.curve(y, given)
+        else:
+            found = np.stack([inverse(geometry, y, bd, widen=False)[0] for bd in given.T], axis=1)
+        return {"curve": round_up(found, self.dtype)}
+
+
+class Smooth(Operation[Geometry]):
+    def __init__(self, setting: Setting, norm: str) -> None:
+        super().__init__(setting)
+        self._solver = Solver(norm)
+        self._solver.check_size(setting, 1)
+        self.outputs = {"fit": Output(self.dtype, setting.queries)}
+
+    def run(self, geometry: Geometry, block: Block) -> Results:
+        y = block.y
+        lb = choose_lb(geometry, y)[0] if block.lb is None else block.lb[:, 0].copy()
+        if not self._solver.exact:
+            from xlipfit.core.geometry.programs import solve_trends
+
+            y = solve_trends(geometry, y, lb, self._solver.norm)
+        return {"fit": geometry.middle(y, lb, False)}

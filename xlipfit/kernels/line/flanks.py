@@ -1,0 +1,44 @@
+"""The readings next to each query, and next to each other, on a line or a circle."""
+
+import numpy as np
+
+from xlipfit._types import Floats, Ints
+from xlipfit.kernels.basics import gather, merge_repeats
+from xlipfit.kernels.jit import kernel
+
+
+@kernel
+def flanks(x: Floats, order: Ints, period: float, y: Floats, xq: Floats, columns: Ints) -> Floats:
+    """For each query: distance to the reading before and after it, then their values.
+
+    Past an open end the distance is infinite, and the value is that of the end reading.
+    """
+    out = np.full((4, y.shape[0], xq.size), np.nan)
+    xs, ys = np.empty(x.size), np.empty(x.size)
+    for r in range(y.shape[0]):
+        n = merge_repeats(xs, ys, gather(x, order, y[r], xs, ys))
+        wraps = period < np.inf
+        after = 0
+        for j in range(xq.size if n else 0):
+            while after < n and xs[after] < xq[j]:
+                after += 1
+            before = after if after < n and xs[after] == xq[j] else after - 1
+            c = columns[j]
+            out[0, r, c] = xq[j] - xs[before] if before >= 0 else xq[j] - xs[n - 1] + period
+            out[1, r, c] = xs[after] - xq[j] if after < n else xs[0] + period - xq[j]
+            out[2, r, c] = ys[before] if before >= 0 else ys[n - 1 if wraps else 0]
+            out[3, r, c] = ys[after] if after < n else ys[0 if wraps else n - 1]
+    return out
+
+
+@kernel
+def steps(x: Floats, order: Ints, y: Floats) -> tuple[Floats, Floats]:
+    """The distances between distinct neighbouring readings, padded with NaN, and their sum."""
+    out, extent = np.full(y.shape, np.nan), np.zeros(y.shape[0])
+    xs, ys = np.empty(x.size), np.empty(x.size)
+    for r in range(y.shape[0]):
+        n = gather(x, order, y[r], xs, ys)
+        for i in range(1, n):
+            out[r, i] = xs[i] - xs[i - 1] if xs[i] > xs[i - 1] else np.nan
+        extent[r] = xs[n - 1] - xs[0] if n else 0.0
+    return out, extent

@@ -1,0 +1,1 @@
+"""In space, positions are the points of a k-d tree."""

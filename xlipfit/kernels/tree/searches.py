@@ -1,0 +1,141 @@
+"""Searches from one point at a time: its nearest readings, and its fit from the far ones."""
+
+import numpy as np
+
+from xlipfit._types import Floats, Ints
+from xlipfit.kernels.basics import TOLERANCE, greater, lesser
+from xlipfit.kernels.jit import inlined, kernel
+from xlipfit.kernels.tree.metric import box_distance, distance
+from xlipfit.kernels.tree.nodes import STACK, Tree, load
+
+#: Distances that agree to this ratio are a tie.
+_TIE = 1 + TOLERANCE
+#: More hidden readings cost time and hardly move the choice of LB.
+_SAMPLES = 512
+
+
+@inlined
+def _push_children(
+    low: Floats,
+    high: Floats,
+    child: int,
+    points: Floats,
+    j: int,
+    sphere: bool,
+    periods: Floats,
+    stack: Ints,
+    near: Floats,
+    size: int,
+) -> None:
+    """Put a node's two children on the stack, the nearer to point j on top."""
+    first = box_distance(points, points, j, low, high, child, sphere, periods)
+    second = box_distance(points, points, j, low, high, child + 1, sphere, periods)
+    flip = first < second
+    stack[size], stack[size + 1] = child + flip, child + 1 - flip
+    near[size], near[size + 1] = greater(first, second), lesser(first, second)
+
+
+@kernel
+def nearest(
+    tree: Tree,
+    sphere: bool,
+    periods: Floats,
+    y: Floats,
+    queries: Floats,
+    columns: Ints,
+    distinct: bool,
+    out: Floats,
+) -> None:
+    """Write the distance to the nearest reading, and the mean of those that tie for it.
+
+    With `distinct`, readings at the query's own position do not count.
+    """
+    points, _, nodes, low, high = tree
+    stack, near = np.empty(STACK, np.int64), np.empty(STACK)
+    for r in range(y.shape[0]):
+        values, least = load(tree, y[r], 1.0)
+        for j in range(columns.size):
+            best, total, count = np.inf, 0.0, 0
+            stack[0], near[0], size = 0, 0.0, 1
+            while size:
+                size -= 1
+                node = stack[size]
+                if least[node] == np.inf or near[size] > best * _TIE:
+                    continue
+                child = nodes[node, 2]
+                if child:
+                    _push_children(low, high, child, queries, j, sphere, periods, stack, near, size)
+                    size += 2
+                    continue
+                for i in range(nodes[node, 0], nodes[node, 1]):
+                    d = distance(queries, j, points, i, sphere, periods)
+                    if values[i] < np.inf and d <= best * _TIE and (d > 0 or not distinct):
+                        if d * _TIE < best:
+                            total, count = 0.0, 0
+                        best, total, count = lesser(d, best), total + values[i], count + 1
+            found = (best, total / count) if count else (np.nan, np.nan)
+            out[0, r, columns[j]], out[1, r, columns[j]] = found
+
+
+@kernel
+def _envelope_beyond(
+    tree: Tree,
+    values: Floats,
+    least: Floats,
+    sphere: bool,
+    periods: Floats,
+    j: int,
+    radius: float,
+    lb: Floats,
+    best: Floats,
+) -> None:
+    """U at point j for every LB, from the other readings at least `radius` away."""
+    points, _, nodes, low, high = tree
+    stack, near = np.empty(STACK, np.int64), np.empty(STACK)
+    best[:] = np.inf
+    stack[0], near[0], size = 0, 0.0, 1
+    while size:
+        size -= 1
+        node, gains = stack[size], 0
+        floor, closest = least[node], greater(near[size], radius)
+        for k in range(lb.size):
+            gains += floor + lb[k] * closest < best[k]
+        if gains == 0:
+            continue
+        child = nodes[node, 2]
+        if child:
+            _push_children(low, high, child, points, j, sphere, periods, stack, near, size)
+            size += 2
+            continue
+        for i in range(nodes[node, 0], nodes[node, 1]):
+            value, d = values[i], distance(points, j, points, i, sphere, periods)
+            if d >= radius and i != j:
+                for k in range(lb.size):
+                    best[k] = lesser(value + lb[k] * d, best[k])
+
+
+@kernel
+def holdout(
+    tree: Tree, sphere: bool, periods: Floats, y: Floats, ranked: Ints, lbs: Floats, gaps: Floats
+) -> Floats:
+    """Mean absolute error at each LB on readings hidden along with all nearer than `gaps`.
+
+    They are taken evenly from `ranked`, which lists the tree's points.
+    """
+    out = np.zeros(lbs.shape)
+    up, down = np.empty(lbs.shape[1]), np.empty(lbs.shape[1])
+    for r in range(y.shape[0]):
+        values, least = load(tree, y[r], 1.0)
+        negated, greatest = load(tree, y[r], -1.0)
+        readings = ranked[values[ranked] < np.inf]
+        radius, count = gaps[r] / _TIE, 0
+        for j in readings[:: readings.size // _SAMPLES + 1]:
+            _envelope_beyond(tree, values, least, sphere, periods, j, radius, lbs[r], up)
+            _envelope_beyond(tree, negated, greatest, sphere, periods, j, radius, lbs[r], down)
+            if up[0] < np.inf:
+                count += 1
+                for k in range(up.size):
+                    out[r, k] += abs(0.5 * (up[k] - down[k]) - values[j])
+        for k in range(up.size):
+            out[r, k] = out[r, k] / count if count else np.nan
+    return out

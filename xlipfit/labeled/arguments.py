@@ -1,0 +1,43 @@
+"""The keywords that need labels to be understood, as the user gave them."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import NamedTuple, TypeAlias, TypeVar
+
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from xlipfit._types import Duration, Length, UserLabels
+
+Data = TypeVar("Data", xr.DataArray, xr.Dataset)
+Names: TypeAlias = Hashable | Sequence[Hashable]
+Arrays: TypeAlias = xr.DataArray | Mapping[UserLabels, xr.DataArray]
+Bound: TypeAlias = float | xr.DataArray | Mapping[UserLabels, float | xr.DataArray | None]
+Range: TypeAlias = tuple[float | None, float | None]
+Ranges: TypeAlias = Range | Mapping[UserLabels, Range | None]
+Periods: TypeAlias = Length | Mapping[UserLabels, Length]
+Scale: TypeAlias = Mapping[UserLabels, float]
+
+
+class Placement(NamedTuple):
+    """Where the values lie, and where results are wanted."""
+
+    dim: Names | None
+    per: Duration | None
+    periodic: bool
+    period: Periods | None
+    coords: Names | None
+    metric: str | None
+    scale: Scale | None
+    at: UserLabels = None
+    span: tuple[UserLabels, UserLabels] | None = None
+
+
+class Given(NamedTuple):
+    """What is known besides the readings. On a Dataset, each may be a mapping by variable."""
+
+    lb: Bound | ArrayLike | None = None
+    bd: Bound | ArrayLike | None = None
+    curve: Arrays | None = None
+    reference: Arrays | None = None
+    limits: Ranges | None = None
+    monitors: Arrays | None = None

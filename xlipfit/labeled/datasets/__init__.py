@@ -1,0 +1,1 @@
+"""The methods on each variable of a Dataset."""

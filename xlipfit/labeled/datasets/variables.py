@@ -1,0 +1,131 @@
+"""A method on a DataArray, or on each measured variable of a Dataset."""
+
+from collections.abc import Callable, Hashable, Mapping
+from typing import TypeVar
+
+import numpy as np
+import xarray as xr
+
+from xlipfit.labeled.arguments import Data, Given, Placement
+from xlipfit.labeled.datasets.keywords import split_given
+from xlipfit.labeled.inputs.cf import measurements, with_positions
+from xlipfit.labeled.inputs.dimensions import Labeled, as_names, choose_dims
+from xlipfit.labeled.inputs.tables import check_not_ragged, check_single_series, with_station_marks
+
+Options = TypeVar("Options")
+Result = TypeVar("Result", bound=xr.DataArray | xr.Dataset)
+Method = Callable[[xr.DataArray, Placement, Given, Options], Result]
+Dims = tuple[Hashable, ...]
+
+
+def fills_each(
+    method: Method[Options, xr.DataArray],
+) -> Callable[[Data, Placement, Given, Options], Data]:
+    """Replace the measurements, and pass the rest through. With `at`, old labels take theirs."""
+
+    def call(data: Data, where: Placement, given: Given, options: Options) -> Data:
+        if isinstance(data, xr.DataArray):
+            return method(data, where, given, options)
+        prepared, dims = _prepare(data, where)
+        found = _run(method, prepared, dims, where._replace(dim=dims), given, options)
+        kept = data if where.at is None else data.drop_dims(dims)
+        filled: xr.Dataset = kept.assign(
+            {k: v.drop_vars(kept.variables, errors="ignore") for k, v in found.items()}
+        )
+        filled = filled[[*(name for name in data.data_vars if name in filled), *filled.coords]]
+        if unlimited := data.encoding.get("unlimited_dims"):
+            filled.encoding = data.encoding | {"unlimited_dims": set(unlimited) & set(filled.dims)}
+        return filled
+
+    return call
+
+
+def reports_each(
+    method: Method[Options, Result],
+) -> Callable[[Labeled, Placement, Given, Options], Result | xr.Dataset]:
+    """Gather the results as `<variable>_<result>`."""
+
+    def call(
+        data: Labeled, where: Placement, given: Given, options: Options
+    ) -> Result | xr.Dataset:
+        if isinstance(data, xr.DataArray):
+            return method(data, where, given, options)
+        if given.monitors is None:
+            data, dims = _prepare(data, where)
+            where = where._replace(dim=dims)
+        else:
+            data, dims = _prepare_sites(data, where, given.monitors)
+        return _gather(_run(method, data, dims, where, given, options))
+
+    return call
+
+
+def _prepare_sites(
+    dataset: xr.Dataset, where: Placement, monitors: object
+) -> tuple[xr.Dataset, Dims]:
+    """As `_prepare`, but the monitors name the time, and `coords` places the sites."""
+    if isinstance(monitors, Mapping) and not isinstance(monitors, xr.Dataset):
+        monitors = next(iter(monitors.values()), None)
+    time = choose_dims(monitors, where.dim) if isinstance(monitors, Labeled) else ()
+    dataset = with_positions(dataset, [*time, *as_names(where.coords)])
+    samples = tuple(dim for name in time if name in dataset.coords for dim in dataset[name].dims)
+    check_not_ragged(dataset, samples)
+    if len(samples) == 1:
+        check_single_series(with_station_marks(dataset, samples), samples[0], time[0], chosen=True)
+    return dataset, samples
+
+
+def _prepare(dataset: xr.Dataset, where: Placement) -> tuple[xr.Dataset, Dims]:
+    """Make coordinates of whatever places the readings, and settle `dim` for all variables."""
+    dataset = with_positions(dataset, as_names(where.coords))
+    if where.dim is None and where.coords is None:
+        check_not_ragged(dataset, tuple(dataset.dims))
+        dims = choose_dims(dataset[measurements(dataset) or list(dataset.variables)], None)
+    else:
+        dims = choose_dims(dataset, where.dim, where.coords)
+        check_not_ragged(dataset, dims)
+    return with_station_marks(dataset, dims), dims
+
+
+def _run(
+    method: Method[Options, Result],
+    dataset: xr.Dataset,
+    dims: Dims,
+    where: Placement,
+    given: Given,
+    options: Options,
+) -> dict[Hashable, Result]:
+    names = [name for name in measurements(dataset) if set(dims) <= set(dataset[name].dims)]
+    if not names:
+        raise ValueError(
+            f"no measured variable lies along {list(dims)}; the variables are "
+            f"{list(dataset.data_vars)}. Pass another dim, or select one as a DataArray"
+        )
+    results = {}
+    for name, own in split_given(given, names).items():
+        try:
+            results[name] = method(dataset[name], where, own, options)
+        except (ValueError, TypeError) as error:
+            error.add_note(f"This concerns the variable {name!r}.")
+            raise
+    return results
+
+
+def _gather(results: Mapping[Hashable, Labeled]) -> xr.Dataset:
+    """One Dataset, which records only the options that hold for every variable."""
+    parts = [_prefixed(name, result) for name, result in results.items()]
+    merged = xr.merge(parts, compat="override", join="exact", combine_attrs="override")
+    merged.attrs = {
+        key: value
+        for key, value in parts[0].attrs.items()
+        if all(np.array_equal(part.attrs.get(key, ()), value) for part in parts)
+    }
+    return merged
+
+
+def _prefixed(name: Hashable, result: xr.DataArray | xr.Dataset) -> xr.Dataset:
+    """Name the results, and the coordinates that are a variable's own, `<variable>_<result>`."""
+    if isinstance(result, xr.DataArray):
+        result = result.to_dataset()
+    own = [key for key in ("lb", "bd") if key in result.coords]
+    return result.rename({key: f"{name}_{key}" for key in [*result.data_vars, *own]})

@@ -1,0 +1,138 @@
+"""The domain of one coordinate."""
+
+from collections.abc import Hashable, Mapping
+
+import numpy as np
+import xarray as xr
+
+from xlipfit._types import Array, Floats, Length, UserLabels
+from xlipfit.core._tiles import Operand
+from xlipfit.core.geometry.line import Line
+from xlipfit.labeled.arguments import Placement
+from xlipfit.labeled.domains import resample
+from xlipfit.labeled.domains.axis import Axis
+from xlipfit.labeled.domains.domain import (
+    Domain,
+    Ruler,
+    check_result_size,
+    count_queries,
+    query_attrs,
+    query_coords,
+)
+from xlipfit.labeled.domains.period import find_period
+from xlipfit.labeled.inputs.dimensions import coordinate
+from xlipfit.labeled.inputs.tables import check_single_series
+
+
+class LineDomain(Domain):
+    geometry: Line
+
+    def __init__(self, data: xr.DataArray, dim: Hashable, name: Hashable, where: Placement) -> None:
+        check_single_series(data, dim, name, chosen=where.coords is not None)
+        source, at = coordinate(data, name), _entry("at", where.at, name)
+        if source.dims != (dim,):
+            raise ValueError(
+                f"coordinate {name!r} lies along {list(source.dims)}, but dim is {dim!r}; "
+                "positions must be the same at every location"
+            )
+        if at is not None:
+            check_result_size(count_queries({name: at}), data, (dim,))
+        self.axis = axis = Axis(name, source, where.per, at)
+        _check_keywords(axis, where)
+        self.period = find_period(axis, where.periodic, _entry("period", where.period, name))
+        self._at = None if axis.at is None else axis.positions(axis.at)
+        self._span = self._read_span(where.span)
+        self.dims = (dim,)
+        self.geometry = Line(axis.x, self._at, self.period, self._span)
+        metric, seconds = ("time", axis.per / 1e9) if axis.is_time else ("euclidean", None)
+        self.ruler = Ruler(metric, axis.units, seconds, self.period)
+        self.sizes, self.coords = {dim: axis.x.size}, {}
+        if axis.at is not None:
+            self._place_queries(at, source)
+
+    def _place_queries(self, at: UserLabels, source: xr.Variable) -> None:
+        """As in `interp`: a scalar adds no dimension, and a DataArray brings its own."""
+        assert self.axis.at is not None
+        if isinstance(at, xr.DataArray | xr.Variable):
+            self.sizes, self.coords = dict(at.sizes), query_coords(at)
+        elif np.ndim(at) > 1:
+            raise ValueError("at has several dimensions; pass it as a DataArray, which names them")
+        else:
+            self.sizes = {self.dims[0]: self.geometry.queries} if np.ndim(at) else {}
+        self.coords[self.axis.name] = self.axis.at.as_variable(self.sizes, query_attrs(source))
+
+    def _read_span(self, span: UserLabels) -> tuple[float, float] | None:
+        if span is None:
+            return None
+        if np.ndim(span) != 1 or len(span) != 2 or any(end is None for end in span):
+            raise TypeError(
+                f"span must be two labels (start, stop), each one instant, not {span!r}"
+            )
+        start, stop = (float(self.axis.positions(self.axis.read(end, "span"))[0]) for end in span)
+        if not start < stop:
+            raise ValueError(f"span must start before it stops, but is {span!r}")
+        return start, stop
+
+    def length(self, name: str, value: Length) -> float:
+        return self.axis.length(name, value)
+
+    def query_labels(self) -> dict[Hashable, Array]:
+        return {self.axis.name: (self.axis.at or self.axis.labels).values}
+
+    def reference_dims(self, reference: xr.DataArray) -> tuple[Hashable, ...]:
+        name = self.axis.name
+        if (name not in reference.coords and name not in reference.dims) or reference[
+            name
+        ].ndim != 1:
+            raise ValueError(
+                f"reference must be a series along {name!r}, but its dimensions are "
+                f"{list(reference.dims)}; rename the one that matches"
+            )
+        return reference[name].dims
+
+    def _locate(self, reference: xr.DataArray) -> tuple[xr.Variable, Hashable, Floats]:
+        (dim,) = self.reference_dims(reference)
+        if not self.axis.record.values.size:  # There is nothing to line it up with.
+            reference = reference.isel({dim: slice(0)})
+        labels = self.axis.read(coordinate(reference, self.axis.name), "reference")
+        return reference.variable, dim, self.axis.positions(labels)
+
+    def reference_at_positions(self, reference: xr.DataArray) -> Operand[xr.Variable]:
+        variable, dim, x = self._locate(reference)
+        resample.check_overlap(x, self.axis.x, "reference and the data", self.axis.name)
+        return Operand(resample.interpolate(variable, dim, x, self.axis.x), (dim,))
+
+    def reference_at_queries(self, reference: xr.DataArray) -> Operand[xr.Variable]:
+        variable, dim, x = self._locate(reference)
+        at = self.axis.x if self._at is None else self._at
+        return Operand(resample.interpolate(variable, dim, x, at), (dim,))
+
+    def reference_mean(self, reference: xr.DataArray) -> Operand[xr.Variable]:
+        variable, dim, x = self._locate(reference)
+        start, stop = self.geometry.span
+        if self._span is None and self.period is not None:
+            start = resample.covered_period(x, start, self.period)
+            stop = start + self.period
+        return Operand(resample.average(variable, dim, x, (start, stop), self.period))
+
+
+def _entry(keyword: str, value: UserLabels, name: Hashable) -> UserLabels:
+    """The value itself, or its entry for this coordinate if it is a mapping."""
+    if not isinstance(value, Mapping):
+        return value
+    if name not in value or (len(value) > 1 and not isinstance(value, xr.Dataset)):
+        raise ValueError(f"{keyword} has the keys {list(value)}, but needs only {name!r}")
+    return value[name]
+
+
+def _check_keywords(axis: Axis, where: Placement) -> None:
+    if where.per is not None and not axis.is_time:
+        raise ValueError(
+            f"per applies to time axes, but {axis.name!r} is numeric and lb is per unit of it; "
+            "leave per out"
+        )
+    if where.scale is not None or where.metric not in (None, "euclidean"):
+        raise ValueError(
+            f"scale and metric combine several coordinates, but only {axis.name!r} gives position "
+            "here; leave them out, or name more in dim or coords"
+        )

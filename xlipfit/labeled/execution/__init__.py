@@ -1,0 +1,1 @@
+"""Tasks over labelled operands, in memory and through dask."""

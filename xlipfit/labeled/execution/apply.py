@@ -1,0 +1,76 @@
+"""Run a task over labelled operands: at once in memory, or lazily through dask."""
+
+import math
+from collections.abc import Callable, Hashable, Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from xlipfit._types import Array, Sizes
+from xlipfit.core import _checks as checks
+from xlipfit.core._block import Operands
+from xlipfit.core._tiles import Operand, Output, Task, available_threads, bytes_each, run_tiles
+from xlipfit.labeled.inputs.arrays import is_lazy
+
+if TYPE_CHECKING:
+    from dask.delayed import Delayed
+
+Labelled = Operands[Operand[xr.Variable]]
+
+
+def deferred(function: Callable[..., object], *arguments: object) -> "Delayed":
+    """A call that is made once, inside the graph."""
+    import dask
+
+    return dask.delayed(function, pure=True)(*arguments)
+
+
+def location_sizes(operands: Labelled) -> dict[Hashable, int]:
+    sizes: dict[Hashable, int] = {}
+    for name, (variable, core, _) in operands.items():
+        for dim, size in variable.sizes.items():
+            if dim not in core and sizes.setdefault(dim, size) != size:
+                raise ValueError(
+                    f"{name} has {size} entries along {dim!r} where the data have {sizes[dim]}; "
+                    "give both labels there, so that they can be aligned"
+                )
+    return sizes
+
+
+def apply(
+    task: "Task | Delayed", operands: Labelled, outputs: Mapping[str, Output]
+) -> dict[str, xr.Variable]:
+    """Each result over the locations of all the operands, and then its own dimensions."""
+    sizes, each = location_sizes(operands), bytes_each(outputs)
+    if isinstance(task, Task) and not any(is_lazy(o.values) for _, o in operands.items()):
+        checks.fits_in_memory("the result", each * math.prod(sizes.values()))
+        plain = operands.map(lambda operand: _arrange(operand.values.values, operand, sizes))
+        arrays = run_tiles(task, plain, outputs, available_threads())
+    else:
+        from xlipfit.labeled.execution.lazy import chunker, map_locations
+
+        checks.fits_in_memory("the result for one location", each, "ask for it in parts")
+        # Rechunked before it is transposed, the data moves and stays in the order of its file.
+        chunked = chunker([operand for _, operand in operands.items()], sizes, each)
+        plain = operands.map(lambda operand: _arrange(chunked(operand), operand, sizes))
+        arrays = map_locations(task, plain, outputs)
+    return {name: xr.Variable((*sizes, *outputs[name].sizes), arrays[name]) for name in outputs}
+
+
+def take_labels(labels: Array, picks: xr.Variable, title: str) -> xr.Variable:
+    """The labels that a result's indices stand for."""
+    if is_lazy(picks):
+        from xlipfit.labeled.execution.lazy import take
+
+        return xr.Variable(picks.dims, take(labels, picks.data), {"long_name": title})
+    return xr.Variable(picks.dims, np.asarray(labels)[picks.values], {"long_name": title})
+
+
+def _arrange(data: Array, source: Operand[xr.Variable], locations: Sizes) -> Operand[Array]:
+    """An operand's array with an axis for each location dimension, and its core dimensions last."""
+    variable, core, as_stored = source
+    own = [dim for dim in locations if dim in variable.dims and dim not in core]
+    data = data.transpose(variable.get_axis_num([*own, *core]))
+    index = (slice(None) if dim in own else None for dim in locations)
+    return Operand(data[*index, ...], core, as_stored)

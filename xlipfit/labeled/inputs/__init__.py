@@ -1,0 +1,1 @@
+"""What arrays, labels and durations mean, and whether they can be trusted."""

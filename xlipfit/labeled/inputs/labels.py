@@ -1,0 +1,87 @@
+"""Labels of every kind that an axis can have, reduced to plain arrays."""
+
+import datetime
+from collections.abc import Hashable, Mapping
+from typing import NamedTuple
+
+import cftime
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xlipfit._types import Array, Attrs, Ints, UserLabels
+
+_TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+
+
+class Labels(NamedTuple):
+    """Flat labels. Zone-aware times are held in UTC, beside their zone."""
+
+    values: Array
+    zone: UserLabels = None
+
+    @property
+    def kind(self) -> str:
+        """One of number, date, duration, cftime and text."""
+        code = self.values.dtype.kind
+        if code == "O" and self.values.size and isinstance(self.values[0], cftime.datetime):
+            return "cftime"
+        return "number" if code in "fiu" else {"M": "date", "m": "duration"}.get(code, "text")
+
+    @property
+    def is_time(self) -> bool:
+        return self.kind in ("date", "duration", "cftime")
+
+    def as_coordinate(self) -> UserLabels:
+        if self.zone is None:
+            return self.values
+        return pd.DatetimeIndex(self.values).tz_localize("UTC").tz_convert(self.zone)
+
+    def as_variable(self, sizes: Mapping[Hashable, int], attrs: Attrs) -> xr.Variable:
+        labels = self.as_coordinate()
+        if len(sizes) != 1:
+            labels = np.asarray(labels).reshape(tuple(sizes.values()))
+        return xr.Variable(tuple(sizes), labels, attrs)
+
+
+def read_labels(source: UserLabels) -> Labels:
+    if isinstance(source, xr.DataArray | xr.Variable):
+        plain = isinstance(source.dtype, np.dtype) or source.ndim != 1
+        source = source.values if plain else source.to_index()
+    if not isinstance(source, pd.Index | pd.Series):
+        source = np.ravel(np.asarray(source))
+    if source.dtype == object and len(source) and not isinstance(source, pd.MultiIndex):
+        first = next(iter(source))
+        if isinstance(first, datetime.date):
+            zone = getattr(first, "tzinfo", None)
+            source = pd.to_datetime(source, utc=zone is not None)
+            source = source if zone is None else pd.DatetimeIndex(source).tz_convert(zone)
+        elif not isinstance(first, str | cftime.datetime):
+            source = pd.Index(list(source))
+    if isinstance(source.dtype, pd.PeriodDtype):
+        source = pd.PeriodIndex(source).to_timestamp()
+    if isinstance(source.dtype, pd.DatetimeTZDtype):
+        times = pd.DatetimeIndex(source)
+        return Labels(times.tz_convert(None).to_numpy(), times.tz)
+    values = np.asarray(source)
+    if values.dtype.kind in "mM" and np.datetime_data(values.dtype)[0] not in _TICKS:
+        values = values.astype(f"{values.dtype.kind}8[s]")
+    return Labels(values)
+
+
+def check_complete(labels: Labels, what: str) -> None:
+    values = labels.values
+    missing = ~np.isfinite(values) if labels.kind == "number" else pd.isna(values)
+    if missing.any():
+        word = "NaN or infinite" if labels.kind == "number" else "NaT (missing)"
+        raise ValueError(
+            f"{what} has {missing.sum()} {word} among its {values.size} labels, so their "
+            "distances are unknown; drop those entries first, or fill in their labels"
+        )
+
+
+def split_seconds(times: Array) -> tuple[Ints, Ints]:
+    """Whole seconds and nanoseconds, which are the same whatever unit the times are stored in."""
+    ticks = _TICKS[np.datetime_data(times.dtype)[0]]
+    seconds, rest = np.divmod(times.astype(np.int64), ticks)
+    return seconds, rest * (10**9 // ticks)

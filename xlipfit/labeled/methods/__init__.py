@@ -1,0 +1,1 @@
+"""Each method on a DataArray: read its arguments, run its operation, label its results."""

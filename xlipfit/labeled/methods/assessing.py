@@ -1,0 +1,91 @@
+"""`errors`, `tune`, `validate` and `plan` on a DataArray."""
+
+import xarray as xr
+
+from xlipfit._types import Array
+from xlipfit.core.operations.errors import Errors, Tune
+from xlipfit.core.operations.plan import Plan
+from xlipfit.core.operations.validate import Validate
+from xlipfit.labeled.arguments import Given, Placement
+from xlipfit.labeled.datasets.variables import reports_each
+from xlipfit.labeled.execution.apply import take_labels
+from xlipfit.labeled.inputs.arrays import is_lazy
+from xlipfit.labeled.methods.lbbd import pair_attrs
+from xlipfit.labeled.methods.problem import Make, Problem
+from xlipfit.labeled.results.attributes import described, subject
+from xlipfit.labeled.results.stored import CROSS_VALIDATION, FROM_CURVE, ORIGIN
+
+_TITLES = {
+    "spwe": "supremum point-wise error",
+    "dspwe": "data-informed supremum point-wise error",
+    "mpwe": "mean point-wise error",
+    "dmpwe": "data-informed mean point-wise error",
+    "ie": "integral error",
+    "die": "data-informed integral error",
+    "mae": "mean absolute error on hidden readings",
+    "rmse": "root-mean-square error on hidden readings",
+    "coverage": "share of hidden readings inside the band",
+    "half_width": "mean half-width of the band at hidden readings",
+}
+
+
+@reports_each
+def errors(data: xr.DataArray, where: Placement, given: Given, make: Make[Errors]) -> xr.Dataset:
+    problem = Problem(data, where, given)
+    result, basis = problem.per_location(operation := make(problem)), problem.assumption.basis
+    prefix, units = ("family-standardized ", "1") if operation.standardize else ("", problem.units)
+    for name in operation.outputs:
+        result.variables[name].attrs = described(prefix + _TITLES[name], units, basis=basis)
+    return result.assign_attrs(basis=basis, method=operation.method, of=operation.of)
+
+
+@reports_each
+def tune(data: xr.DataArray, where: Placement, given: Given, make: Make[Tune]) -> xr.Dataset:
+    problem = Problem(data, where, given)
+    result, basis = problem.per_location(operation := make(problem)), problem.assumption.basis
+    origin, measure = FROM_CURVE if operation.from_curve else CROSS_VALIDATION, operation.measure
+    for name, attrs in pair_attrs(problem).items():
+        result.variables[name].attrs = attrs | {"basis": basis, ORIGIN: origin}
+    result.variables["error"].attrs = described(_TITLES[measure], problem.units, basis=basis)
+    return result.assign_attrs(
+        basis=basis, measure=measure, method=operation.method, of=operation.of
+    )
+
+
+@reports_each
+def validate(
+    data: xr.DataArray, where: Placement, given: Given, make: Make[Validate]
+) -> xr.Dataset:
+    problem = Problem(data, where, given)
+    problem.restore_reference()
+    result = problem.per_location(operation := make(problem))
+    for name in operation.outputs:
+        units = "1" if name == "coverage" else problem.units
+        result.variables[name].attrs = described(_TITLES[name], units)
+    result = result.assign_coords(method=operation.methods)
+    return result.assign_attrs(basis=problem.assumption.basis, share=operation.share)
+
+
+@reports_each
+def plan(data: xr.DataArray, where: Placement, given: Given, make: Make[Plan]) -> xr.Dataset:
+    problem = Problem(data, where, given)
+    result = problem.per_location(make(problem))
+    picks = result.variables["picks"]
+    labels = {
+        name: _picked(values, picks, f"{name} at which to sample {subject(data)}")
+        for name, values in problem.domain.query_labels().items()
+    }
+    title = "greatest distance to a reading after sampling"
+    result.variables["distance"].attrs = described(title, problem.domain.ruler.units)
+    if "spwe" in result.data_vars:
+        result.variables["spwe"].attrs = described(_TITLES["spwe"], problem.units)
+    return result.drop_vars("picks").assign(labels)
+
+
+def _picked(labels: Array, picks: xr.Variable, title: str) -> xr.Variable:
+    """Lazy dates would be written in nanoseconds, which NetCDF3 cannot hold."""
+    picked, choices = take_labels(labels, picks, title), xr.Variable(("label",), labels)
+    if is_lazy(picked) and choices.dtype.kind == "M":
+        stored = xr.coders.CFDatetimeCoder().encode(choices)
+        picked.encoding = {"units": stored.attrs["units"], "dtype": stored.dtype}
+    return picked

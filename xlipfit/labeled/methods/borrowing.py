@@ -1,0 +1,181 @@
+"""`borrow` on a DataArray."""
+
+import math
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import NamedTuple, cast
+
+import numpy as np
+import xarray as xr
+
+from xlipfit._types import Array, Attrs, Floats, Length, Sizes
+from xlipfit.core._block import Operands
+from xlipfit.core._tiles import Operand
+from xlipfit.core.bounds.band import result_dtype
+from xlipfit.core.geometry.folding import distinct_positions
+from xlipfit.core.geometry.network import Network
+from xlipfit.core.geometry.points import embed
+from xlipfit.core.operations.borrow import Borrow
+from xlipfit.core.operations.operation import read_length
+from xlipfit.labeled.arguments import Given, Placement
+from xlipfit.labeled.datasets.variables import reports_each
+from xlipfit.labeled.domains.axis import Axis
+from xlipfit.labeled.domains.positions import JOINED_FILES, Positions, Variables, as_rows, flatten
+from xlipfit.labeled.domains.resample import check_overlap
+from xlipfit.labeled.domains.single import LineDomain
+from xlipfit.labeled.execution.apply import Labelled, apply, deferred, take_labels
+from xlipfit.labeled.inputs.arrays import align, check_same_quantity, check_values, is_lazy
+from xlipfit.labeled.inputs.cf import find_geographic, with_positions
+from xlipfit.labeled.inputs.dimensions import as_names, choose_dims, coordinate, coords_within
+from xlipfit.labeled.methods.problem import Problem, assemble
+from xlipfit.labeled.results.attributes import described, label_band, record_options, subject
+
+_CALIBRATED = (
+    "Calibrated at the monitors, not guaranteed. The coverage is a share of single values, so a "
+    "mean over time of these bounds is not a calibrated interval."
+)
+
+
+class Borrowing(NamedTuple):
+    k: int
+    window: Length | None
+    coverage: float | None
+
+
+@reports_each
+def borrow(data: xr.DataArray, where: Placement, given: Given, options: Borrowing) -> xr.Dataset:
+    check_values("the sites", data)
+    monitors = given.monitors
+    if isinstance(monitors, xr.Dataset):
+        monitors = with_positions(monitors, as_names(where.coords))
+    monitors = check_same_quantity("monitors", monitors, data)
+    (time, *more), places = choose_dims(monitors, where.dim), _places("monitors", monitors, where)
+    stations = {dim: size for v in places.values() for dim, size in v.sizes.items()}
+    if more or time in stations:
+        raise ValueError(
+            f"borrow works along one time dimension, with monitors that stand still. {JOINED_FILES}"
+        )
+    if others := [dim for dim in monitors.dims if dim != time and dim not in stations]:
+        # A further dimension of the monitors holds independent networks.
+        dim = others[0]
+        if dim not in data.dims:
+            data = data.expand_dims({dim: coordinate(monitors, dim).values}, axis=-1)
+        monitors = align("monitors", monitors, data.coords.to_dataset(), [dim])
+        each = (
+            given._replace(monitors=monitors.isel({dim: i}, drop=True))
+            for i in range(data.sizes[dim])
+        )
+        parts = [borrow(data.isel({dim: [i]}), where, own, options) for i, own in enumerate(each)]
+        return xr.concat(parts, dim, "all", "minimal", compat="override", join="exact")
+    if not monitors.sizes[time]:
+        raise ValueError(f"the monitors have no labels along {time!r}; select a stretch with some")
+    return _from_network(data, monitors.transpose(*stations, time), where, given, options)
+
+
+def _from_network(
+    data: xr.DataArray, monitors: xr.DataArray, where: Placement, given: Given, options: Borrowing
+) -> xr.Dataset:
+    """The monitors lie over their stations and then time."""
+    time, stations = monitors.dims[-1], {dim: monitors.sizes[dim] for dim in monitors.dims[:-1]}
+    along_time = Placement(time, where.per, where.periodic, where.period, None, None, None)
+    setting = Problem(monitors, along_time, Given(limits=given.limits))
+    setting.assumption = replace(setting.assumption, dtype=result_dtype(data.dtype))
+    domain, places = cast(LineDomain, setting.domain), _places("monitors", monitors, where)
+    distinct_positions(domain.axis.x)
+    operation = Borrow(setting, math.prod(stations.values()), options.k, options.coverage)
+    positions = Positions(places, where._replace(per=None))
+    rows = _rows(positions, places, stations, "monitors")
+    sites = _sites(data, domain.axis, positions, _places("sites", data, where), list(places))
+    if sites.dates is not None and (operation.k or not domain.period):
+        dates = sites.dates.values.values
+        check_overlap(domain.axis.x, dates[np.isfinite(dates)], "the monitors and the sites", time)
+    window = read_length(setting, "window", options.window)
+    rest = domain.axis.x, positions.sphere, domain.period, window, operation.k
+    if is_lazy(monitors) or is_lazy(data):
+        task = deferred(operation.task, deferred(Network, monitors.data, rows, *rest))
+    else:
+        task = operation.task(Network(monitors.values, np.asarray(rows), *rest))
+    found, (samples,) = apply(task, sites, operation.outputs), sites.values.core
+    if operation.k:
+        title = "nearest monitors; unused where distance is NaN"
+        found["monitor"] = take_labels(_monitor_labels(monitors, stations), found["monitor"], title)
+        found["distance"].attrs = described(
+            "distance to each monitor; NaN if unused", positions.units
+        )
+    frame = data.coords.to_dataset().drop_dims([samples], errors="ignore")
+    order = [time if dim == samples else dim for dim in data.dims]
+    found = {k: v.transpose(*order, ..., missing_dims="ignore") for k, v in found.items()}
+    band = assemble(frame.assign_coords(coords_within(monitors, [time])), found)
+    record = record_options("lipfit", operation, domain.ruler, operation.k > 0) | {"dim": str(time)}
+    return label_band(band, data, subject(data), _record(options) | record)
+
+
+def _places(what: str, array: xr.DataArray, where: Placement) -> Variables:
+    names = (
+        find_geographic(array.coords.variables) if where.coords is None else as_names(where.coords)
+    )
+    if not names:
+        raise ValueError(
+            f"the {what} need latitude and longitude coordinates, but have {list(array.coords)}; "
+            "add them with assign_coords(lat=..., lon=...), or name others in coords"
+        )
+    return {name: coordinate(array, name) for name in names}
+
+
+def _rows(positions: Positions, places: Variables, sizes: Sizes, what: str) -> Floats:
+    rows = as_rows(positions.columns(places, what), sizes)
+    if isinstance(rows, np.ndarray):
+        embed(rows, positions.sphere)  # Raises now what it would otherwise raise in the graph.
+    return rows
+
+
+def _sites(
+    data: xr.DataArray,
+    axis: Axis,
+    positions: Positions,
+    places: Variables,
+    names: list[Hashable],
+) -> Labelled:
+    """The sites' values, dates and places, whose coordinates the monitors call `names`."""
+    sizes = {dim: size for place in places.values() for dim, size in place.sizes.items()}
+    labels = coordinate(data, axis.name) if axis.name in {*data.coords, *data.dims} else None
+    along = tuple(dim for dim in getattr(labels, "dims", ()) if dim not in sizes)
+    if labels is None or len(along) != 1:
+        raise ValueError(
+            f"the sites need {axis.name!r} labels along one dimension of samples, apart from "
+            f"those that place them, but their dimensions are {list(data.dims)}. "
+            + (JOINED_FILES if labels is not None else "Rename their time to match")
+        )
+    rows = _rows(positions, dict(zip(names, places.values(), strict=True)), sizes, "the sites")
+    position = xr.Variable((*sizes, "<axis>"), rows.reshape(*sizes.values(), len(names)))
+    dates, place = Operand(_read_dates(axis, labels), along), Operand(position, ("<axis>",))
+    return Operands(Operand(data.variable, along), dates=dates, place=place)
+
+
+def _read_dates(axis: Axis, labels: xr.Variable) -> xr.Variable:
+    """Labels that all sites share, or a table by site, which may be padded with NaT."""
+    if labels.ndim == 1:
+        return xr.Variable(labels.dims, axis.positions(axis.read(labels, "the sites")))
+    dates, known = np.full(labels.shape, np.nan), labels.notnull().values
+    dates[known] = axis.positions(axis.read(labels.values[known], "the sites"))
+    return xr.Variable(labels.dims, dates)
+
+
+def _monitor_labels(monitors: xr.DataArray, stations: Sizes) -> Array:
+    """Their own labels, or for cells of a grid their flat index."""
+    if len(stations) == 1:
+        return flatten(coordinate(monitors, next(iter(stations))), stations)
+    return np.arange(math.prod(stations.values()))
+
+
+def _record(options: Borrowing) -> Attrs:
+    record: Attrs = {"basis": "given", "k": int(options.k)}
+    if options.window is not None:
+        record["window"] = str(options.window)
+    if options.coverage is not None:
+        record |= {
+            "basis": "calibrated",
+            "coverage": float(options.coverage),
+            "comment": _CALIBRATED,
+        }
+    return record

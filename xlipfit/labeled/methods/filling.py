@@ -1,0 +1,61 @@
+"""`fit`, `smooth`, `band` and `mean` on a DataArray."""
+
+import xarray as xr
+
+from xlipfit._types import Attrs
+from xlipfit.core import _checks as checks
+from xlipfit.core.operations.fill import Band, Fit
+from xlipfit.core.operations.mean import Mean
+from xlipfit.core.operations.trends import Smooth
+from xlipfit.labeled.arguments import Given, Placement
+from xlipfit.labeled.datasets.variables import fills_each, reports_each
+from xlipfit.labeled.methods.problem import Make, Problem
+from xlipfit.labeled.results.attributes import label_band, like_data, record_options, subject
+
+
+@fills_each
+def fit(
+    data: xr.DataArray, where: Placement, given: Given, make: Make[Fit | Smooth]
+) -> xr.DataArray:
+    problem = Problem(data, where, given)
+    problem.restore_reference()
+    return like_data(problem.at_queries(make(problem))["fit"], data)
+
+
+@reports_each
+def band(data: xr.DataArray, where: Placement, given: Given, make: Make[Band]) -> xr.Dataset:
+    problem = Problem(data, where, given)
+    problem.restore_reference()
+    operation = make(problem)
+    record = _record(problem, given, operation) | {"dim": " ".join(map(str, problem.queries))}
+    if operation.fill.max_gap is not None:
+        record["max_gap"] = operation.fill.max_gap
+    if not operation.fill.extrapolate:
+        record["extrapolate"] = "no"
+    what = subject(data) if operation.of == "signal" else f"the trend of {subject(data)}"
+    return label_band(problem.at_queries(operation), data, what, record)
+
+
+@reports_each
+def mean(data: xr.DataArray, where: Placement, given: Given, make: Make[Mean]) -> xr.Dataset:
+    problem = Problem(data, where, given)
+    problem.restore_reference(as_mean=True)
+    result = problem.per_location(operation := make(problem))
+    label_band(result, data, f"the mean of {subject(data)}", _record(problem, given, operation))
+    if where.span is not None:
+        result.attrs["span"] = " to ".join(map(str, where.span))
+    methods = [data.attrs.get("cell_methods", ""), *(f"{d}:" for d in problem.domain.dims), "mean"]
+    result.variables["fit"].attrs["cell_methods"] = " ".join(methods).strip()
+    return result
+
+
+def _record(problem: Problem, given: Given, operation: Band | Mean) -> Attrs:
+    record: Attrs = {"basis": problem.assumption.basis}
+    record |= {k: float(v) for k, v in (("lb", given.lb), ("bd", given.bd)) if checks.is_number(v)}
+    if given.curve is not None:
+        record["comment"] = (
+            "Empirical rather than given where status says so: there, the curve is nowhere "
+            "above the readings' own."
+        )
+    ruler = problem.domain.ruler
+    return record | record_options(operation.method, operation, ruler, problem.is_difference)

@@ -1,0 +1,68 @@
+"""`lbbd` on a DataArray."""
+
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from xlipfit._types import Attrs, Sizes
+from xlipfit.core import _checks as checks
+from xlipfit.core._tiles import Operand
+from xlipfit.core.geometry.curves import shared_grid
+from xlipfit.core.operations.trends import Lbbd, Slopes, Solver, curve_axis
+from xlipfit.labeled.arguments import Given, Placement
+from xlipfit.labeled.datasets.variables import reports_each
+from xlipfit.labeled.inputs.arrays import count_values
+from xlipfit.labeled.inputs.assumed import is_named, read_parameter
+from xlipfit.labeled.methods.problem import Problem
+from xlipfit.labeled.results.attributes import BD_TITLE, LB_TITLE, described, slope_units, subject
+from xlipfit.labeled.results.stored import describe_curve
+
+
+@reports_each
+def lbbd(data: xr.DataArray, where: Placement, given: Given, solver: Solver) -> xr.DataArray:
+    axis, wanted = curve_axis(given.lb, given.bd)
+    problem = Problem(data, where, Given(reference=given.reference))
+    values = given.lb if given.bd is None else given.bd
+    if values is None:
+        values = shared_grid(problem.run(Slopes(problem, solver))["slopes"].data)
+    grid = _read_values(problem, axis, values)
+    lb, bd = (grid, None) if axis == "lb" else (None, grid)
+    problem.operands = replace(problem.operands, lb=lb, bd=bd)
+    sizes: Sizes = {axis: grid.values.size} if grid.core else {}
+    curve, attrs = problem.per_location(Lbbd(problem, solver, sizes))["curve"], pair_attrs(problem)
+    ruler = problem.domain.ruler
+    attrs[axis] |= describe_curve(ruler, problem.units, solver.norm, problem.is_difference)
+    labels = xr.Variable(
+        tuple(sizes) or grid.values.dims, grid.values.data.astype(float), attrs[axis]
+    )
+    curve = curve.drop_vars(wanted, errors="ignore").assign_coords({axis: labels})
+    return curve.rename(wanted).assign_attrs(attrs[wanted])
+
+
+def pair_attrs(problem: Problem) -> dict[str, Attrs]:
+    what, units = subject(problem.data), problem.units
+    if problem.is_difference:
+        what = f"the difference in {what}"
+    return {
+        "lb": described(LB_TITLE, slope_units(units, problem.domain.ruler.units)),
+        "bd": described(f"{BD_TITLE} of {what}", units),
+    }
+
+
+def _read_values(problem: Problem, name: str, values: object) -> Operand[xr.Variable]:
+    """A grid, a number, or one number for each location."""
+    if isinstance(values, xr.DataArray) and values.ndim == 1 and is_named(values.dims[0], name):
+        values = values.values
+    if not isinstance(values, xr.DataArray):
+        count, remedy = count_values(values), "use fewer, or take them a chunk at a time"
+        checks.fits_in_memory(f"the {count:,} values of {name}", 40 * count, remedy)
+    if isinstance(values, xr.DataArray | xr.Dataset) or np.ndim(cast(ArrayLike, values)) == 0:
+        return problem.operand(name, read_parameter(name, values))
+    grid = checks.numbers(name, values)
+    if grid.ndim > 1 or grid.size == 0:
+        raise ValueError(f"{name} must be a number or a flat list of them, not shape {grid.shape}")
+    checks.not_negative(name, grid, allow_nan=False)
+    return Operand(xr.Variable(("<grid>",), grid), ("<grid>",))

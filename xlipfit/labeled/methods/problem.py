@@ -1,0 +1,190 @@
+"""One call's data, domain and operands, from the keywords to the labelled results."""
+
+import math
+from collections.abc import Callable, Collection, Hashable, Mapping
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+import xarray as xr
+
+from xlipfit._types import Length, Sizes
+from xlipfit.core import _checks as checks
+from xlipfit.core._block import Operands
+from xlipfit.core._tiles import Operand
+from xlipfit.core.bounds.assumption import Assumption, Origin, origin_of
+from xlipfit.core.bounds.band import result_dtype
+from xlipfit.core.geometry.interface import Geometry
+from xlipfit.core.operations.operation import Operation, Setting
+from xlipfit.labeled.arguments import Given, Placement
+from xlipfit.labeled.domains.domain import Domain
+from xlipfit.labeled.domains.joint import SpaceDomain
+from xlipfit.labeled.domains.positions import position_names
+from xlipfit.labeled.domains.single import LineDomain
+from xlipfit.labeled.execution.apply import apply, location_sizes
+from xlipfit.labeled.inputs.arrays import align, check_same_quantity, check_values, is_lazy
+from xlipfit.labeled.inputs.assumed import find_axis, is_ours, is_tuned, read_curve, read_parameter
+from xlipfit.labeled.inputs.dimensions import choose_dims
+from xlipfit.labeled.results.attributes import BD_TITLE, LB_TITLE, slope_units
+from xlipfit.labeled.results.stored import check_curve, check_norm
+from xlipfit.labeled.warn import warn
+
+Op = TypeVar("Op")
+#: Makes an operation from its options, once the data have been read.
+Make = Callable[[Setting], Op]
+
+
+def _make_domain(data: xr.DataArray, where: Placement) -> Domain:
+    dims = choose_dims(data, where.dim, where.coords)
+    names = position_names(data, dims, where)
+    if len(dims) == len(names) == 1:
+        return LineDomain(data, dims[0], names[0], where)
+    return SpaceDomain(data, dims, names, where)
+
+
+class Problem:
+    """The `Setting` of a call on a DataArray."""
+
+    def __init__(self, data: xr.DataArray, where: Placement, given: Given) -> None:
+        self.data = check_values("the data" if data.name is None else repr(data.name), data)
+        self.domain = _make_domain(data, where)
+        self.geometry = self.domain.geometry
+        self.queries: Sizes = self.domain.sizes
+        self.units = str(data.attrs.get("units", ""))
+        self.operands = Operands(Operand(data.variable, self.domain.dims, as_stored=True))
+        self._frame, self._reference = data.coords.to_dataset(), None
+        if given.reference is not None:
+            reference = check_same_quantity("reference", given.reference, data)
+            reference = self._align("reference", reference, self.domain.reference_dims(reference))
+            at_positions = self.domain.reference_at_positions(reference)
+            self._reference, self.operands = (
+                reference,
+                replace(self.operands, reference=at_positions),
+            )
+        self.assumption = self._assume(given)
+
+    def _assume(self, given: Given) -> Assumption:
+        lb = None if given.lb is None else read_parameter("lb", given.lb)
+        bd = None if given.bd is None else read_parameter("bd", given.bd)
+        origin = origin_of(lb, bd, given.curve, tuned=bd is not None and is_tuned(bd))
+        count = int(origin is not Origin.NOTHING)
+        if given.curve is None:
+            self._check_pair(lb, bd)
+            lbs = None if lb is None else self.operand("lb", lb)
+            bds = None if bd is None else self.operand("bd", bd)
+        else:
+            lb, bd, dims = read_curve(given.curve, self.data.name)
+            factor = check_curve(lb.attrs, self.domain.ruler, self.units, self.is_difference)
+            bds, lbs = (
+                self.operand("curve", part, dims) for part in (bd, lb.astype(float) * factor)
+            )
+            count = lb.size if dims else 1
+        self.operands = replace(self.operands, lb=lbs, bd=bds)
+        return Assumption(result_dtype(self.data.dtype), origin, count, checks.limits(given.limits))
+
+    def _check_pair(self, lb: xr.DataArray | None, bd: xr.DataArray | None) -> None:
+        """An LB or BD from `tune` or `lbbd` says what it is. Only a curve is converted."""
+        if bd is not None and is_ours(bd, "bd", BD_TITLE):
+            check_same_quantity("bd", bd, self.data)
+            if (axis := find_axis(bd, "lb")) is not None:
+                check_norm("bd", bd[axis].attrs)
+        if lb is not None and is_ours(lb, "lb", LB_TITLE):
+            theirs, mine = lb.attrs.get("units"), slope_units(self.units, self.domain.ruler.units)
+            if theirs and not str(theirs).endswith(mine):
+                warn(
+                    f"lb is in {theirs!r}, but is read here as {mine!r}; pass the same per as made "
+                    "it, or convert it and drop its attributes"
+                )
+
+    @property
+    def is_difference(self) -> bool:
+        return self._reference is not None
+
+    def length(self, name: str, value: Length) -> float:
+        return self.domain.length(name, value)
+
+    def workload(self) -> tuple[int, int]:
+        """Lazy data count as complete, and by the chunk, as a cluster may share the chunks out."""
+        data, dims = self.data, self.domain.dims
+        sizes, readings = location_sizes(self.operands), self.geometry.size
+        if is_lazy(data):
+            sizes |= {dim: max(sizes) for dim, sizes in data.chunksizes.items() if dim not in dims}
+        elif data.size:
+            readings = int(np.isfinite(data.values).sum(data.get_axis_num(dims)).max())
+        return readings, math.prod(sizes.values())
+
+    def operand(
+        self, keyword: str, array: xr.DataArray, core: tuple[Hashable, ...] = ()
+    ) -> Operand[xr.Variable]:
+        """An array over the locations, and over `core`."""
+        for dim in self.domain.dims:
+            if dim in array.dims and dim not in core:
+                raise ValueError(
+                    f"{keyword} varies along {dim!r}, which is being fitted; it must be one number "
+                    "for each location"
+                )
+        return Operand(self._align(keyword, array, core).variable.to_base_variable(), core)
+
+    def _align(self, name: str, array: xr.DataArray, core: tuple[Hashable, ...]) -> xr.DataArray:
+        """Match the locations so far by label, and take up the labels of any new dimension."""
+        locations = [dim for dim in array.dims if dim not in core]
+        array = align(name, array, self._frame, locations)
+        new = {dim for dim in locations if dim not in self._frame.dims}
+        if new:
+            theirs = array.coords.to_dataset().drop_dims(set(array.dims) - new, errors="ignore")
+            self._frame = self._frame.drop_vars(new & set(self._frame.coords))
+            taken = [key for key in theirs.coords if key in self._frame or not theirs[key].ndim]
+            self._frame = self._frame.assign_coords(theirs.drop_vars(taken).coords)
+        return array
+
+    def restore_reference(self, as_mean: bool = False) -> None:
+        """Have any reference added back to the results: at the queries, or as its mean."""
+        if self._reference is not None:
+            offset = self.operands.reference
+            if as_mean:
+                offset = self.domain.reference_mean(self._reference)
+            elif not self.geometry.own:
+                offset = self.domain.reference_at_queries(self._reference)
+            self.operands = replace(self.operands, offset=offset)
+
+    def run(self, operation: Operation[Geometry]) -> dict[str, xr.Variable]:
+        return apply(self.domain.task(operation), self.operands, operation.outputs)
+
+    def at_queries(self, operation: Operation[Geometry]) -> xr.Dataset:
+        """Results at the queries, whose dimensions stand where the data's own did."""
+        domain, frame = self.domain, self._frame
+        order: list[Hashable] = list(self.data.dims)
+        if not self.geometry.own:
+            frame = self._without(frame.drop_dims(domain.dims, errors="ignore"), domain.sizes)
+            frame = frame.drop_vars(list(domain.coords), errors="ignore").assign_coords(
+                domain.coords
+            )
+            first = min(order.index(dim) for dim in domain.dims)
+            rest = [dim for dim in order[first:] if dim not in domain.dims]
+            if set(domain.sizes) != set(domain.dims):
+                order = [*order[:first], *domain.sizes, *rest]
+        return assemble(
+            frame, {k: v.transpose(*order, ...) for k, v in self.run(operation).items()}
+        )
+
+    def per_location(self, operation: Operation[Geometry]) -> xr.Dataset:
+        """Results that replace the fitted dimensions with their own, which come last."""
+        frame = self._frame.drop_dims(self.domain.dims, errors="ignore")
+        new = {dim for output in operation.outputs.values() for dim in output.sizes}
+        return assemble(self._without(frame, new), self.run(operation))
+
+    def _without(self, frame: xr.Dataset, dims: Collection[Hashable]) -> xr.Dataset:
+        """Make room for new dimensions."""
+        for dim in dims:
+            if dim in location_sizes(self.operands):
+                raise ValueError(
+                    f"the result needs the dimension {dim!r}, which the locations already have; "
+                    "rename one of them"
+                )
+        return frame.drop_vars([dim for dim in dims if dim in frame.coords])
+
+
+def assemble(frame: xr.Dataset, variables: Mapping[str, xr.Variable]) -> xr.Dataset:
+    """A coordinate that bears a result's name gives way to it."""
+    clashes = [name for name in variables if name in frame.coords]
+    return (frame.drop_vars(clashes) if clashes else frame).assign(variables)

@@ -1,0 +1,1 @@
+"""Names, attributes and the stored format."""
