@@ -1,6 +1,6 @@
 """A sparse series from its differences with nearby monitors."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -34,6 +34,10 @@ class Borrowed(Estimator):
     blend: float = 1.0
 
     def estimate(self, evidence: Evidence) -> Estimate:
+        (joined, level), scatter, _ = self._both_ways(evidence)
+        return Estimate(level + self.blend * (joined - level), scatter)
+
+    def _both_ways(self, evidence: Evidence) -> Estimate:
         line, apart = evidence.geometry, self.apart
         assert isinstance(line, Line)
         least = _AT_THE_SITE * (np.nansum(apart, axis=1, keepdims=True) + _FLOOR)
@@ -44,13 +48,13 @@ class Borrowed(Estimator):
             self.network.values[used].take(line.columns, 1), on_dates,
             rows.reshape(apart.shape), np.nan_to_num(1 / (apart + least)),
         )  # fmt: skip
-        joined, level, scatter = found.take(np.argsort(line.columns), 2)
-        return Estimate(level + self.blend * (joined - level), scatter)
+        found = found.take(np.argsort(line.columns), 2)
+        return Estimate(found[:2], found[2])
 
     def learn(self, trial: Trial) -> tuple[float, Estimate]:
         """The blend with the least squared misses, and those misses."""
-        level, joined = (trial.misses(replace(self, blend=end).estimate) for end in (0.0, 1.0))
-        step, scored = joined.value - level.value, np.isfinite(level.value)
+        (joined, level), scatter, _ = trial.misses(self._both_ways)
+        step, scored = joined - level, np.isfinite(level)
         size = np.sum(step * step, where=scored)
-        blend = np.clip(-np.sum(step * level.value, where=scored) / size, 0, 1) if size > 0 else 1.0
-        return blend, Estimate(level.value + blend * step, level.spread)
+        blend = np.clip(-np.sum(step * level, where=scored) / size, 0, 1) if size > 0 else 1.0
+        return blend, Estimate(level + blend * step, scatter)

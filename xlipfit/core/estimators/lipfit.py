@@ -96,7 +96,8 @@ class CrossValidated(Lipfit):
                 if joined.any():
                     fit[joined] = straight(geometry, series[joined])
                 estimate[members] = fit[members[rows]]
-        return Estimate(np.clip(estimate, *evidence.envelopes))
+        lower, upper = evidence.envelopes
+        return Estimate(np.minimum(np.maximum(estimate, lower), upper))
 
     def _mean_lb(self, evidence: Evidence) -> Floats:
         return choose_lb(evidence.geometry, evidence.block.y)[0]
