@@ -9,9 +9,12 @@ from tests.helpers import NAN, network
 PAIR = {"lb": 0.5, "bd": 1}
 CALLS = {
     "fit": {"lb": 0.5},
-    "fit chosen": {},
+    "fit chosen": {"method": "lipfit"},
+    "fit learned": {},
     "band": PAIR,
-    "band empirical": {},
+    "band empirical": {"method": "lipfit"},
+    "band learned": {},
+    "mean learned": {},
     "lbbd": {"lb": [0, 0.5, 2]},
     "lbbd inverse": {"bd": 1},
     "smooth": {"lb": 0.5},

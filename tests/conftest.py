@@ -5,7 +5,7 @@ import xlipfit  # noqa: F401
 from tests.accuracy import data
 
 
-def _or_skip(load):
+def or_skip(load):
     try:
         return load()
     except data.AbsentFileError as error:
@@ -14,22 +14,22 @@ def _or_skip(load):
 
 @pytest.fixture(scope="session")
 def california():
-    return _or_skip(data.california)
+    return or_skip(data.california)
 
 
 @pytest.fixture(scope="session")
 def california_means():
-    return _or_skip(data.california_means)
+    return or_skip(data.california_means)
 
 
 @pytest.fixture(scope="session")
 def midwest():
-    return _or_skip(data.midwest)
+    return or_skip(data.midwest)
 
 
 @pytest.fixture(scope="session")
 def colorado():
-    return _or_skip(data.colorado)
+    return or_skip(data.colorado)
 
 
 @pytest.fixture

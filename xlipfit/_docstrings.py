@@ -16,8 +16,11 @@ _KEYWORDS = {
     On a Dataset, they may be mappings by variable.""",
     "curve": """curve : DataArray or Dataset, optional
     A result of `lbbd`, shared or per location, in place of ``lb`` and ``bd``.""",
-    "method": """method : {"lipfit", "linear", "nearest", "mean"}, default "lipfit"
-    The estimate. The bounds are the same for all, but the error is not.""",
+    "method": """method : {"learned", "lipfit", "linear", "nearest", "mean"}, optional
+    The estimate. Default: "lipfit" if ``lb``, ``bd`` or ``curve`` is given, else "learned".
+    A given band clips the learned estimate, and an empirical band stretches to hold it.""",
+    "paper_method": """method : {"lipfit", "linear", "nearest", "mean"}, default "lipfit"
+    The estimate whose worst errors are measured.""",
     "of": """of : {"signal", "trend"}, default "signal"
     What to bound. The trend's bounds are the paper's, and need a single pair.""",
     "at": """at : array-like, DataArray, mapping or Dataset, optional

@@ -46,7 +46,7 @@ class _Accessor(Generic[Data]):
         lb: Bound | None = None,
         bd: Bound | None = None,
         curve: Arrays | None = None,
-        method: str = "lipfit",
+        method: str | None = None,
         at: UserLabels = None,
         reference: Arrays | None = None,
         limits: Ranges | None = None,
@@ -61,9 +61,9 @@ class _Accessor(Generic[Data]):
     ) -> Data:
         """Fill the gaps. NaN and infinite values count as missing.
 
-        With ``lb``, this is Lipfit: the estimate whose worst error is least. With a curve, it is
-        the middle of the whole-curve band. With neither, each length of gap at each location gets
-        a cross-validated LB.
+        By default each location's memory and cycles, or in space its variogram, are learned from
+        its readings. With ``lb``, this is Lipfit: the estimate whose worst error is least. With a
+        curve, it is the middle of the whole-curve band.
 
         Parameters
         ----------
@@ -104,7 +104,7 @@ class _Accessor(Generic[Data]):
         lb: Bound | None = None,
         bd: Bound | None = None,
         curve: Arrays | None = None,
-        method: str = "lipfit",
+        method: str | None = None,
         of: str = "signal",
         at: UserLabels = None,
         reference: Arrays | None = None,
@@ -264,7 +264,7 @@ class _Accessor(Generic[Data]):
         lb: Bound | None = None,
         bd: Bound | None = None,
         curve: Arrays | None = None,
-        method: str = "lipfit",
+        method: str | None = None,
         span: tuple[UserLabels, UserLabels] | None = None,
         reference: Arrays | None = None,
         limits: Ranges | None = None,
@@ -338,7 +338,7 @@ class _Accessor(Generic[Data]):
         ----------
         {dim}
         {pair}
-        {method}
+        {paper_method}
         {of}
         {span}
         {reference}
@@ -399,7 +399,7 @@ class _Accessor(Generic[Data]):
             The measure from `errors` to minimise over the curve.
         gap : float or duration, optional
             The length of gap to cross-validate for. Default: each location's median gap.
-        {method}
+        {paper_method}
         {of}
         {span}
         {reference}
@@ -461,7 +461,7 @@ class _Accessor(Generic[Data]):
         seed : int, default 0
             Seeds the choice of blocks.
         methods : sequence of str, optional
-            The methods to score. Default: all.
+            The methods to score. Default: all, but "learned" only if no pair or curve is given.
         {pair}
         {curve}
         method : str, optional

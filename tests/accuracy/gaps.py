@@ -1,12 +1,42 @@
-"""The default fit and band along time, beside linear interpolation."""
+"""The default fit along time, beside the straight line and the usual seasonal models."""
 
+import warnings
+from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from tests.accuracy.scores import average, mae, score
+from tests.accuracy import data
+from tests.accuracy.scores import mae
 
 SEEDS = range(5)
+#: The peers are slow, so they get this many series and labels of each record, and one seed.
+_SAMPLE = {"series": 4, "labels": 4400}
+
+
+class Record(NamedTuple):
+    """Series over (location, time), the lengths of block to hide, and their cycles in steps."""
+
+    load: Callable
+    unit: str
+    lengths: tuple
+    periods: tuple
+
+
+_YEAR, _DAY_AND_WEEK = (365.25,), (24, 168)
+RECORDS = {
+    "California ozone, ppb": Record(data.california, "day", (1, 7, 30), _YEAR),
+    "California 15-day means, ppb": Record(data.california_means, "day", (1, 7, 30), _YEAR),
+    "Colorado tmax, °C": Record(lambda: data.colorado_tmax()[::6], "month", (1, 6), (12,)),
+    "Midwest ozone, ppb": Record(lambda: data.midwest()[::2], "day", (1, 7), (7,)),
+    "NO2, µg/m³": Record(data.no2, "hour", (1, 6, 24, 168), _DAY_AND_WEEK),
+    "OSTIA cells, K": Record(lambda: data.ostia_cells()[::40], "month", (1, 6), (12,)),
+    "Tides, m": Record(data.tides, "hour", (6, 168), (24.8412, 23.9345, 25.8193)),
+    "River flow, mm": Record(lambda: data.rivers().flow, "day", (1, 7, 30), _YEAR),
+    "Rain, mm": Record(lambda: data.rivers().precip, "day", (1, 7), _YEAR),
+    "Marylebone (blind), deviations": Record(data.marylebone, "hour", (1, 24), _DAY_AND_WEEK),
+}
 
 
 def _blocks(length, shape, seed):
@@ -24,15 +54,57 @@ def all_but_one_in_six(shape, seed):
     return np.broadcast_to(np.arange(shape[1]) % 6 != seed, shape)
 
 
-def _trial(da, hide, seed):
+def thinned(da, hide, seed):
+    """What is kept, and what is hidden at locations that keep anything."""
     kept = da.where(~hide(da.shape, seed))
-    hidden = da.notnull() & kept.isnull() & kept.notnull().any("time")
-    linear = kept.lipfit.fit(method="linear")
-    return score(kept.lipfit.band(), da, hidden), mae(linear, da, hidden)
+    return kept, da.notnull() & kept.isnull() & kept.notnull().any("time")
 
 
-def against_linear(da, hide):
-    """The default's score on series over (location, time), and its error over linear's."""
-    trials = [_trial(da, hide, seed) for seed in SEEDS]
-    ratio = np.mean([ours.mae / linear for ours, linear in trials])
-    return average([ours for ours, _ in trials]), ratio
+def against_linear(da, hide, seeds=SEEDS, **keywords):
+    """The fit's error, that over linear's, and the fills' mean over the hidden values'."""
+    found = []
+    for seed in seeds:
+        kept, hidden = thinned(da, hide, seed)
+        fit = kept.lipfit.fit(**keywords)
+        ours, linear = (mae(f, da, hidden) for f in (fit, kept.lipfit.fit(method="linear")))
+        found.append([ours, ours / linear, fit.where(hidden).mean() / da.where(hidden).mean()])
+    return np.mean(found, axis=0)
+
+
+def climatology(y, periods):
+    """Two harmonics of each period by least squares, plus the anomalies joined by lines."""
+    t, known = np.arange(y.size), np.isfinite(y)
+    angles = [2 * np.pi * k * t / period for period in periods for k in (1, 2)]
+    design = np.column_stack([np.ones(t.size), *np.cos(angles), *np.sin(angles)])
+    usual = design @ np.linalg.lstsq(design[known], y[known])[0]
+    return usual + np.interp(t, t[known], (y - usual)[known])
+
+
+def state_space(y, periods):
+    """statsmodels: a wandering level, an AR(1) term, noise, and the same harmonics."""
+    from statsmodels.tsa.statespace.structural import UnobservedComponents
+
+    seasons = [{"period": period, "harmonics": 2} for period in periods]
+    centre, size = np.nanmean(y), np.nanstd(y)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        model = UnobservedComponents(
+            (y - centre) / size, "local level", freq_seasonal=seasons, autoregressive=1,
+            stochastic_freq_seasonal=[False] * len(periods),
+        )  # fmt: skip
+        smoothed = model.fit(disp=False, maxiter=25).smoother_results.smoothed_forecasts[0]
+    return centre + size * smoothed
+
+
+def beside_peers(record, length):
+    """The errors of the default, climatology and the state-space model, each over linear's."""
+    da = record.load()[:, : _SAMPLE["labels"]]
+    da = da[da.count("time") >= da.count("time").median()]
+    da = da[:: max(len(da) // _SAMPLE["series"], 1)][: _SAMPLE["series"]].astype(float)
+    kept, hidden = thinned(da, blocks(length), 0)
+    fits = [kept.lipfit.fit()] + [
+        kept.copy(data=[peer(y, record.periods) for y in kept.values])
+        for peer in (climatology, state_space)
+    ]
+    linear = mae(kept.lipfit.fit(method="linear"), da, hidden)
+    return [mae(fit, da, hidden) / linear for fit in fits]

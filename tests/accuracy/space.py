@@ -1,4 +1,4 @@
-"""The default fit and band in space, beside the usual interpolators."""
+"""The default fit in space, beside the usual interpolators."""
 
 from functools import partial
 
@@ -7,7 +7,8 @@ from scipy.interpolate import griddata
 from scipy.ndimage import gaussian_filter
 from scipy.spatial import cKDTree
 
-from tests.accuracy.scores import mae, score
+from tests.accuracy import data
+from tests.accuracy.scores import mae
 
 GRID = {"dim": ("latitude", "longitude")}
 STATIONS = {"dim": "station", "coords": ("lat", "lon")}
@@ -47,11 +48,26 @@ def triangulated(places, values, wanted, method):
     return np.where(np.isnan(found), nearest(places, values, wanted), found)
 
 
+def pykrige(places, values, wanted):
+    """Ordinary kriging from 32 readings, with an exponential variogram fitted to a sample."""
+    from pykrige.ok import OrdinaryKriging
+
+    scale, step = [1, np.cos(np.radians(places[:, 0].mean()))], len(values) // 1500 + 1
+    fitted = OrdinaryKriging(
+        *(places * scale)[::step].T, values[::step], "exponential", nlags=20, weight=True
+    )
+    sill, reach, nugget = fitted.variogram_model_parameters
+    model = OrdinaryKriging(
+        *(places * scale).T, values, "exponential", [sill + nugget, reach, nugget]
+    )
+    return model.execute("points", *(wanted * scale).T, backend="loop", n_closest_points=32)[0]
+
+
 PEERS = {
-    "Nearest neighbour": nearest,
     "Inverse distance": inverse_distance,
     "`griddata`, linear": partial(triangulated, method="linear"),
     "`griddata`, cubic": partial(triangulated, method="cubic"),
+    "PyKrige": pykrige,
 }
 
 
@@ -65,8 +81,28 @@ def _refill(peer, kept, hidden, names):
     return filled
 
 
-def lipfit_score(field, hidden, where):
-    return score(field.where(~hidden).lipfit.band(**where), field, hidden)
+def our_error(field, hidden, where, **keywords):
+    return mae(field.where(~hidden).lipfit.fit(**where, **keywords), field, hidden)
+
+
+def swiss():
+    """The contest's split, with its metres as small angles so that the peers can take them."""
+    table = data.swiss_rain()
+    field = table.rain_true.assign_coords(lat=table.y / 111_195, lon=table.x / 111_195)
+    return field.expand_dims(time=1)
+
+
+def contest(field, seed):
+    return field.notnull() & data.swiss_rain().rain.isnull()
+
+
+#: The data, what hides some of it, where it lies, and the seeds.
+FIELDS = {
+    "OSTIA, small holes, K": (lambda: data.ostia()[::9], partial(clouds, size=1), GRID, range(5)),
+    "OSTIA, large holes, K": (lambda: data.ostia()[::9], partial(clouds, size=4), GRID, range(5)),
+    "Midwest ozone, ppb": (data.midwest, outages, STATIONS, range(5)),
+    "Swiss rain, 0.1 mm": (swiss, contest, STATIONS, [0]),
+}
 
 
 def peer_error(peer, field, hidden, where):

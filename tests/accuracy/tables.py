@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tests.accuracy import data, gaps, network, samples, space
-from tests.accuracy.scores import average, mae
+from tests.accuracy.scores import mae
 
 
 class Table(NamedTuple):
@@ -33,20 +33,24 @@ def _band(found):
     return [_share(found.coverage), _number(found.half_width)]
 
 
-def _gap_rows(name, load, unit, lengths, thinned=False):
-    cases = {f"{n} {unit}{'s' * (n > 1)}": gaps.blocks(n) for n in lengths}
-    if thinned:
-        cases[f"5 {unit}s in 6"] = gaps.all_but_one_in_six
-    for label, hide in cases.items():
-        found, ratio = gaps.against_linear(load(), hide)
-        yield [
-            name,
-            label,
-            _number(found.mae),
-            f"{ratio:.3f}",
-            _share(found.bounded),
-            *_band(found),
-        ]
+def _hidden(length, unit):
+    return f"{length} {unit}{'s' * (length > 1)}"
+
+
+def _gap_rows(name, record):
+    for length in record.lengths:
+        error, ratio, _ = gaps.against_linear(record.load(), gaps.blocks(length))
+        yield [name, _hidden(length, record.unit), _number(error), f"{ratio:.3f}"]
+
+
+def _peer_rows(name, record):
+    for length in (record.lengths[0], record.lengths[-1]):
+        ratios = gaps.beside_peers(record, length)
+        yield [name, _hidden(length, record.unit), *_best_in_bold(ratios, "{:.3f}".format)]
+
+
+def _best_in_bold(errors, show=_number):
+    return [f"**{show(error)}**" if error == min(errors) else show(error) for error in errors]
 
 
 def _sample_rows():
@@ -77,34 +81,21 @@ def _network_rows(year):
 
 def _space_rows(name, load, hide, where, seeds):
     trials = [(load(), hide(load(), seed=seed), where) for seed in seeds]
-    found = average([space.lipfit_score(*trial) for trial in trials])
-    theirs = [
-        np.mean([space.peer_error(peer, *trial) for trial in trials])
-        for peer in space.PEERS.values()
-    ]
-    yield [name, *map(_number, [found.mae, *theirs]), _share(found.bounded), *_band(found)]
+    errors = [space.our_error, *(partial(space.peer_error, peer) for peer in space.PEERS.values())]
+    yield [name, *_best_in_bold([np.mean([error(*t) for t in trials]) for error in errors])]
 
 
 _BAND = ["Coverage", "Half-width"]
-_GAPS = [
-    ("California ozone, ppb", data.california, "day", [1, 7, 30], True),
-    ("Colorado tmax, °C", data.colorado_tmax, "month", [1]),
-    ("Midwest ozone, ppb", data.midwest, "day", [1, 7, 30], True),
-    ("NO2, µg/m³", data.no2, "hour", [1, 24, 168]),
-    ("OSTIA cells, K", data.ostia_cells, "month", [1, 6, 12]),
-    ("California 15-day means, ppb", data.california_means, "day", [1, 7, 30, 90], True),
-]
-_SPACE = [
-    ("OSTIA, small holes, K", data.ostia, partial(space.clouds, size=1), space.GRID, [0]),
-    ("OSTIA, large holes, K", data.ostia, partial(space.clouds, size=4), space.GRID, [0]),
-    ("Midwest ozone, ppb", data.midwest, space.outages, space.STATIONS, gaps.SEEDS),
-]
-
 TABLES = {
     "gaps": Table(
         "Gaps in time",
-        ["Data", "Hidden", "MAE", "MAE ÷ linear's", "Bounded", *_BAND],
-        [partial(_gap_rows, *case) for case in _GAPS],
+        ["Data", "Hidden", "MAE", "MAE ÷ linear's"],
+        [partial(_gap_rows, *case) for case in gaps.RECORDS.items()],
+    ),
+    "peers": Table(
+        "Beside seasonal models",
+        ["Data", "Hidden", "xlipfit", "Climatology", "State space"],
+        [partial(_peer_rows, *case) for case in gaps.RECORDS.items()],
     ),
     "samples": Table("Three samples and the station's own curve", ["Band", *_BAND], [_sample_rows]),
     "network": Table(
@@ -114,8 +105,8 @@ TABLES = {
     ),
     "space": Table(
         "Gaps in space",
-        ["Data", "Lipfit", *space.PEERS, "Bounded", *_BAND],
-        [partial(_space_rows, *case) for case in _SPACE],
+        ["Data", "xlipfit", *space.PEERS],
+        [partial(_space_rows, name, *case) for name, case in space.FIELDS.items()],
     ),
 }
 

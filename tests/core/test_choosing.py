@@ -40,15 +40,15 @@ def test_long_gaps_in_noise_get_a_gentler_lb(rng):
 def test_short_and_long_gaps_are_each_filled_well(rng):
     truth = np.sin(np.arange(4000) * 2 * np.pi / 12) + rng.normal(size=4000) * 0.05
     short, long = np.arange(4000) % 17 == 3, np.arange(4000) % 1000 > 880
-    fit = series(np.where(short | long, NAN, truth)).lipfit.fit().values
+    fit = series(np.where(short | long, NAN, truth)).lipfit.fit(method="lipfit").values
     assert np.abs(fit - truth)[short & ~long].mean() < 0.15
     assert np.abs(fit - truth)[long].mean() < 0.7  # A flat fill has 2 / pi.
 
 
-def test_the_default_fit_lies_inside_the_default_band(rng):
+def test_the_cross_validated_fit_lies_inside_its_band(rng):
     da = stations(rng, count=30, days=200)
-    band = da.lipfit.band()
-    assert band.fit.equals(da.lipfit.fit())
+    band = da.lipfit.band(method="lipfit")
+    assert band.fit.equals(da.lipfit.fit(method="lipfit"))
     assert ((band.lower <= band.fit) & (band.fit <= band.upper)).all()
     assert ((band.lower >= da.min("time") - 1e-9) & (band.upper <= da.max("time") + 1e-9)).all()
 

@@ -34,7 +34,9 @@ def check_binds(function, text):
     signature.bind(**defaults, **({"any_style": 1} if "**" in text else {}))
     signature.bind(**{name: None for name, default in defaults.items() if not default})
     for name, default in defaults.items():
-        assert not default or repr(signature.parameters[name].default) == default, name
+        now = repr(signature.parameters[name].default)
+        # None chooses the method, which is still Lipfit wherever a pair or curve is given.
+        assert not default or now == default or (name, now) == ("method", "None"), name
 
 
 @pytest.mark.parametrize("name", SIGNATURES)

@@ -17,6 +17,7 @@ LAYERS = [
     "core",
     "kernels",
     "_docstrings",
+    "_warn",
     "_types",
 ]
 #: The only layers that may import each library.

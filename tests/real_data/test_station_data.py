@@ -1,9 +1,11 @@
 """Accuracy on real station files, which are skipped where absent."""
 
+import numpy as np
 import pytest
 
 from tests.accuracy import gaps, network, samples
-from tests.accuracy.scores import mae
+from tests.accuracy.scores import mae, score
+from tests.conftest import or_skip
 
 
 @pytest.mark.parametrize(
@@ -15,19 +17,52 @@ def test_three_sample_bands_on_california(california_means, of, inside, half_wid
     assert found.half_width == pytest.approx(half_width, abs=0.05)
 
 
+def cross_validated(da, hide):
+    """The share of hidden values inside the band, and the error over linear's."""
+    trials = [gaps.thinned(da, hide, seed) for seed in gaps.SEEDS]
+    inside = [
+        score(kept.lipfit.band(method="lipfit"), da, hidden).inside for kept, hidden in trials
+    ]
+    return np.mean(inside), gaps.against_linear(da, hide, method="lipfit")[1]
+
+
 @pytest.mark.parametrize(("block", "most"), [(1, 1.05), (7, 1.00), (30, 1.02)])
-def test_default_fit_on_california(california, block, most):
-    found, ratio = gaps.against_linear(california, gaps.blocks(block))
+def test_cross_validated_lipfit_on_california(california, block, most):
+    inside, ratio = cross_validated(california, gaps.blocks(block))
     assert ratio <= most
-    assert found.inside >= 0.98
+    assert inside >= 0.98
 
 
-def test_default_band_with_one_day_in_six(california):
-    assert gaps.against_linear(california, gaps.all_but_one_in_six)[0].inside >= 0.95
+def test_cross_validated_lipfit_beside_long_absences(colorado):
+    assert gaps.against_linear(colorado.tmax, gaps.blocks(1), method="lipfit")[1] <= 1.10
 
 
-def test_default_fit_beside_long_absences(colorado):
-    assert gaps.against_linear(colorado.tmax, gaps.blocks(1))[1] <= 1.10
+@pytest.mark.parametrize(
+    ("name", "limits"),
+    [
+        ("California ozone, ppb", [0.99, 0.89, 0.85]),
+        ("California 15-day means, ppb", [0.98, 0.93, 0.94]),
+        ("Colorado tmax, °C", [0.71, 0.28]),
+        ("Midwest ozone, ppb", [1.02, 0.93]),
+        ("NO2, µg/m³", [0.97, 0.86, 0.85, 0.87]),
+        ("OSTIA cells, K", [0.88, 0.63]),
+        ("Tides, m", [0.10, 0.15]),
+        ("River flow, mm", [1.01, 1.00, 0.99]),
+        ("Rain, mm", [1.02, 0.96]),
+    ],
+)
+def test_the_default_fit_beats_the_line_and_keeps_totals(name, limits):
+    record = gaps.RECORDS[name]
+    da = or_skip(record.load)
+    for length, most in zip(record.lengths, limits, strict=True):
+        seeds = gaps.SEEDS if da.size < 50_000 else [0]
+        _, ratio, total = gaps.against_linear(da, gaps.blocks(length), seeds)
+        assert ratio <= most
+        assert total == pytest.approx(1, abs=0.1)
+
+
+def test_the_empirical_band_with_one_day_in_six(california):
+    assert cross_validated(california, gaps.all_but_one_in_six)[0] >= 0.95
 
 
 def test_the_baselines_of_the_network_table(california_means):

@@ -18,7 +18,7 @@ from xlipfit.core._tiles import (
     location_shape,
     run_tiles,
 )
-from xlipfit.core.bounds.assumption import Assumption, origin_of
+from xlipfit.core.bounds.assumption import Assumption, allows_negative, origin_of
 from xlipfit.core.bounds.band import result_dtype
 from xlipfit.core.geometry.interface import Geometry
 from xlipfit.core.geometry.line import Line
@@ -118,7 +118,8 @@ class ArrayProblem:
             pair = [Operand(part[..., np.argsort(lbs)], ("pair",)) for part in (lbs, bds)]
             count = lbs.size
         self.operands = replace(self.operands, lb=pair[0], bd=pair[1])
-        self.assumption = Assumption(self.assumption.dtype, origin, count, checks.limits(limits))
+        dtype, ends = self.assumption.dtype, checks.limits(limits)
+        self.assumption = Assumption(dtype, origin, count, ends, allows_negative(limits))
         return self
 
     def length(self, name: str, value: Length) -> float:

@@ -1,7 +1,7 @@
 """The operands of an operation: as a front door gathers them, and as one tile of locations."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -28,7 +28,7 @@ class Operands(Generic[T]):
 
     def items(self) -> list[tuple[str, T]]:
         """Those that are present, the data first."""
-        named = ((each.name, getattr(self, each.name)) for each in fields(self))
+        named = ((each.name, getattr(self, each.name)) for each in fields(Operands))
         return [(name, operand) for name, operand in named if operand is not None]
 
     def map(self, convert: Callable[[T], U]) -> "Operands[U]":
@@ -38,6 +38,9 @@ class Operands(Generic[T]):
 @dataclass(frozen=True)
 class Block(Operands[Floats]):
     """Every array is ``[location, value]``, in C order but for `values`, which lie as stored."""
+
+    #: Warnings for the user, by their kind. Each kind is given once a call.
+    notices: dict[str, str] = field(default_factory=dict)
 
     @cached
     def readings(self) -> Floats:

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from xlipfit._types import Array, Floats, Sizes
+from xlipfit._warn import warn
 from xlipfit.core._block import Block, Operands
 
 #: Values in one tile, over all operands and results.
@@ -52,6 +53,13 @@ class Task:
 
     def __init__(self, run: Callable[[Block], Results], scratch: int) -> None:
         self.run, self.scratch = run, scratch
+        self._said: set[str] = set()
+
+    def say(self, notices: Mapping[str, str]) -> None:
+        """Warn of what no earlier chunk has."""
+        for kind in sorted(notices.keys() - self._said):
+            self._said.add(kind)
+            warn(notices[kind])
 
 
 def bytes_each(outputs: Mapping[str, Output]) -> int:
@@ -92,9 +100,11 @@ def run_tiles(
     whole = operands.map(lambda operand: _broadcast(operand, shape))
     arrays = [operand.values for _, operand in whole.items()]
     results = {name: _allocate(arrays[0], shape, output) for name, output in outputs.items()}
+    notices: dict[str, str] = {}
 
     def work(index: tuple[int | slice, ...]) -> None:
-        found = task.run(Block(**{name: _rows(each, index) for name, each in whole.items()}))
+        tile = {name: _rows(each, index) for name, each in whole.items()}
+        found = task.run(Block(**tile, notices=notices))
         for name, result in results.items():
             target = result[*index, ...]
             target[...] = found[name].reshape(target.shape)
@@ -104,6 +114,7 @@ def run_tiles(
     )
     if any(result.size for result in results.values()):
         in_threads(work, list(_tiles(shape, max(_TILE_VALUES // max(width, 32), 1))), threads)
+    task.say(notices)
     return results
 
 

@@ -1,5 +1,7 @@
 """Small pieces that the other kernels share."""
 
+import math
+
 import numpy as np
 
 from xlipfit._types import Bools, Floats, Ints
@@ -101,4 +103,32 @@ def cap_lb(y: Floats, lb: Floats, extent: float) -> Floats:
             if cap >= lb[r]:
                 break
         out[r] = lesser(cap, lb[r])
+    return out
+
+
+@kernel
+def blend_errors(first: Floats, second: Floats, shares: Floats) -> Floats:
+    """For two kinds of misses, each row's sum of absolute misses at each share of the first."""
+    out = np.zeros((first.shape[0], shares.size))
+    for r in range(first.shape[0]):
+        for i in range(first.shape[1]):
+            step = first[r, i] - second[r, i]
+            for k in range(shares.size if step == step else 0):
+                out[r, k] += abs(second[r, i] + shares[k] * step)
+    return out
+
+
+@kernel
+def moments(y: Floats, skip: Bools) -> Floats:
+    """The count, mean and deviation of each row's finite values, less those to skip."""
+    out = np.empty((3, y.shape[0]))
+    for r in range(y.shape[0]):
+        count, total, squares, first = 0.0, 0.0, 0.0, np.nan
+        for i in range(y.shape[1]):
+            used = (abs(y[r, i]) < np.inf) & (not skip[r, i])
+            first = y[r, i] if used and count == 0 else first
+            step = y[r, i] - first if used else 0.0
+            count, total, squares = count + used, total + step, squares + step * step
+        out[0, r], out[1, r] = count, first + total / count
+        out[2, r] = math.sqrt(greater(squares / count - (total / count) ** 2, 0.0))
     return out

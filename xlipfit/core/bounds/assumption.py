@@ -48,6 +48,8 @@ class Assumption:
     origin: Origin = Origin.NOTHING
     count: int = 0
     limits: Limits = NO_LIMITS
+    #: Whether the signal may be negative even if no reading is.
+    signed: bool = False
 
     @property
     def basis(self) -> str:
@@ -98,3 +100,10 @@ def origin_of(lb: object, bd: object, curve: object, tuned: bool = False) -> Ori
     if bd is None:
         return Origin.NOTHING if lb is None else Origin.LB
     return Origin.BD if lb is None else Origin.TUNED if tuned else Origin.PAIR
+
+
+def allows_negative(limits: object) -> bool:
+    """Whether the limits that a user passed speak of the low end: by a number, or by two Nones."""
+    if not isinstance(limits, tuple | list | np.ndarray):
+        return False
+    return limits[0] is not None or limits[1] is None

@@ -2,7 +2,6 @@
 
 from bisect import bisect_left
 from collections.abc import Callable
-from dataclasses import replace
 from functools import singledispatch
 from typing import NamedTuple
 
@@ -29,9 +28,8 @@ class Trial(NamedTuple):
     @classmethod
     def hiding(cls, evidence: Evidence, hidden: Bools) -> "Trial":
         values = evidence.block.values
-        kept = replace(evidence.block, values=np.where(hidden, np.nan, values))
         truth = np.where(hidden & np.isfinite(values), values, np.nan)
-        return cls(Evidence(evidence.geometry, kept, evidence.assumption, evidence.of), truth)
+        return cls(evidence.with_values(np.where(hidden, np.nan, values)), truth)
 
     def misses(self, estimate: Callable[[Evidence], Estimate]) -> Estimate:
         """The estimate less the truth, with its spread."""

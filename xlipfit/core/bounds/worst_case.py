@@ -4,6 +4,8 @@ The readings' own curve knows nothing of distances under their spacing, so an em
 treats every query as lying at least that far from a reading.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from xlipfit._types import NO_LIMITS, Bools, Floats, Limits
@@ -13,7 +15,7 @@ from xlipfit.core.bounds.assumption import Assumption, Pairs
 from xlipfit.core.bounds.band import Bounds, pack_status
 from xlipfit.core.geometry.integrals import Integrals, integrals
 from xlipfit.core.geometry.interface import Geometry
-from xlipfit.kernels.basics import TOLERANCE, choose
+from xlipfit.kernels.basics import TOLERANCE, choose, summarize
 
 #: With fewer readings, their own curve says too little about the signal to bound it.
 _MIN_READINGS = 20
@@ -22,13 +24,19 @@ _MIN_READINGS = 20
 class Evidence:
     """All that an estimator may draw on. Each part is computed when first needed, and only then.
 
-    `of` is what is wanted: the "signal" or the "trend".
+    `of` is what is wanted: the "signal" or the "trend". A spread is computed only if it is wanted.
     """
 
     def __init__(
-        self, geometry: Geometry, block: Block, assumption: Assumption, of: str = "signal"
+        self,
+        geometry: Geometry,
+        block: Block,
+        assumption: Assumption,
+        of: str = "signal",
+        wants_spread: bool = False,
     ) -> None:
         self.geometry, self.block, self.assumption, self.of = geometry, block, assumption, of
+        self.wants_spread = wants_spread
         self.shape = (len(block.values), geometry.queries)
 
     @cached
@@ -66,6 +74,19 @@ class Evidence:
     def closed(self) -> Bools:
         """The signal is known at a reading. The trend is not."""
         return self.observed if self.of == "signal" else np.zeros(self.shape, bool)
+
+    @cached
+    def floor(self) -> Floats:
+        """What an automatic estimate stays above: zero, where no reading is negative."""
+        summary = (
+            self.block.summary if self.block.reference is None else summarize(self.block.readings)
+        )
+        possible = self.assumption.signed or self.assumption.limits[1] < 0
+        return np.where((summary[1] < 0) | possible, -np.inf, 0.0)
+
+    def with_values(self, values: Floats) -> "Evidence":
+        block = replace(self.block, values=values)
+        return Evidence(self.geometry, block, self.assumption, self.of, self.wants_spread)
 
     def as_signal(self, y: Floats) -> Floats:
         """Add the reference back, apply the limits, and empty what has no assumption."""

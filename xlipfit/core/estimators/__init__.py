@@ -1,9 +1,10 @@
 """Private: the ways to estimate. To add one, subclass `Estimator` and name it in `ESTIMATORS`."""
 
 from xlipfit.core import _checks as checks
-from xlipfit.core.bounds.assumption import Assumption
+from xlipfit.core.bounds.assumption import Assumption, Origin
 from xlipfit.core.estimators import baselines, lipfit
 from xlipfit.core.estimators.estimator import Estimator
+from xlipfit.core.estimators.learned import Learned
 from xlipfit.core.geometry.interface import Geometry
 
 #: By the name that ``method`` takes.
@@ -12,11 +13,16 @@ ESTIMATORS: dict[str, type[Estimator]] = {
     "linear": baselines.Linear,
     "nearest": baselines.Nearest,
     "mean": baselines.Level,
+    "learned": Learned,
 }
 
 
 def methods_on(geometry: Geometry) -> list[str]:
     return [name for name, kind in ESTIMATORS.items() if isinstance(geometry, kind.geometry)]
+
+
+def default_method(assumption: Assumption, of: str) -> str:
+    return "learned" if assumption.origin is Origin.NOTHING and of == "signal" else "lipfit"
 
 
 def choose_estimator(method: str, geometry: Geometry, assumption: Assumption) -> Estimator:

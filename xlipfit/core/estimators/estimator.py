@@ -19,6 +19,8 @@ class Estimator(ABC):
     #: Whether a given band clips it, and whether any band stretches to hold it.
     clipped: ClassVar[bool] = True
     held: ClassVar[bool] = True
+    #: Whether it is our own choice, rather than a formula that the user asked for.
+    automatic: ClassVar[bool] = False
 
     @classmethod
     def under(cls, assumption: Assumption) -> "Estimator":

@@ -77,6 +77,8 @@ class WholeCurve(Lipfit):
 class CrossValidated(Lipfit):
     """With the LB that refills hidden readings best, kept inside the readings' own band."""
 
+    automatic = True
+
     def estimate(self, evidence: Evidence) -> Estimate:
         geometry, y, (spacing, extent) = evidence.geometry, evidence.block.y, evidence.spacing
         spacing = np.where(spacing > 0, spacing, 1.0)

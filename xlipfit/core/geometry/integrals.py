@@ -1,5 +1,6 @@
 """Means and suprema over a geometry's whole domain, leaving out the readings themselves."""
 
+import math
 from abc import ABC, abstractmethod
 from functools import singledispatch
 from typing import NamedTuple
@@ -16,6 +17,8 @@ from xlipfit.kernels.tree.metric import mean_distances
 
 #: The most pairs of points that the earth mover's program is solved for.
 _MAX_PAIRS = 250_000
+#: A span is cut into at least this many parts, and at most this many for each label.
+_PARTS, _PARTS_EACH = 128, 16
 
 
 class Outline(NamedTuple):
@@ -60,6 +63,10 @@ class Integrals(ABC):
         """Each pair's band, around an outline or else around its own middle."""
 
     @abstractmethod
+    def quadrature(self) -> tuple[Geometry, Floats]:
+        """The same positions with queries, whose weighted values give a mean between readings."""
+
+    @abstractmethod
     def from_neighbours(self, joined: bool = False, cap: Floats | None = None) -> Remoteness:
         """For the nearest reading, its distance held to `cap` in the means, or `joined` ones."""
 
@@ -89,6 +96,24 @@ class _OverSpan(Integrals):
     def band(self, lb: Floats, slack: Floats, outline: Outline | None, limits: Limits) -> Averages:
         knots, joined = outline or (np.empty((0, 0)), False)
         return Averages(*means.averages(*self._series, lb, slack, knots, joined, *limits))
+
+    def quadrature(self) -> tuple[Geometry, Floats]:
+        """The trapezoid rule on the labels, with more nodes where those lie far apart."""
+        line, (start, stop) = self._line, self._line.span
+        if line.period < np.inf and (start, stop) == (0, line.period):  # Every lap of a record.
+            stop *= max(math.ceil(line.labels.max(initial=0) / line.period - 0.05), 1)
+        nodes = np.union1d([start, stop], line.labels.clip(start, stop))
+        weights = np.ones(1)
+        if nodes.size > 1:
+            steps, length = np.diff(nodes), stop - start
+            usual = max(
+                min(np.median(steps), length / _PARTS), length / (_PARTS_EACH * nodes.size + _PARTS)
+            )
+            ranks = np.append(0, np.maximum(np.rint(steps / usual), 1).cumsum())
+            nodes = np.interp(np.arange(ranks[-1] + 1), ranks, nodes)
+            weights = np.convolve(np.diff(nodes) / length, [0.5, 0.5])
+        period = line.period if line.period < np.inf else None
+        return Line(line.labels, nodes, period, cycles=line.cycles), weights[None]
 
     def from_neighbours(self, joined: bool = False, cap: Floats | None = None) -> Remoteness:
         cap = np.full(len(self._y), np.inf) if cap is None else cap
@@ -129,6 +154,9 @@ class _OverPoints(Integrals):
             out[:3, :, k] = [self._mean(part.clip(*limits)) for part in (lower, estimate, upper)]
             out[3:, :, k] = self._peak(error), self._mean(error)
         return Averages(*np.where(np.isnan(lb + slack), np.nan, out))
+
+    def quadrature(self) -> tuple[Geometry, Floats]:
+        return self._space, self._weights / np.where(self.unknown > 0, self.unknown, 1.0)[:, None]
 
     def from_neighbours(self, joined: bool = False, cap: Floats | None = None) -> Remoteness:
         distance = self._space.nearest(self._y)[0]

@@ -1,5 +1,8 @@
 """The geometry of one axis: a line or, given a period, a circle."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from xlipfit._types import Bools, Floats, Ints
@@ -8,6 +11,13 @@ from xlipfit.core.geometry.folding import fold, sort_positions
 from xlipfit.core.geometry.interface import Geometry, row_median
 from xlipfit.kernels.basics import TOLERANCE, choose
 from xlipfit.kernels.line import flanks, middle, slopes, sweeps
+
+
+class Cycle(NamedTuple):
+    """A period that the signal may repeat with, and how many of its harmonics to try."""
+
+    period: float
+    harmonics: int
 
 
 class Line(Geometry):
@@ -19,8 +29,9 @@ class Line(Geometry):
         at: Floats | None = None,
         period: float | None = None,
         span: tuple[float, float] | None = None,
+        cycles: Sequence[Cycle] = (),
     ) -> None:
-        self.own = at is None
+        self.own, self.cycles = at is None, cycles
         self.labels, self.at = x, x if at is None else at
         self.size, self.queries = x.size, self.at.size
         self.period = np.inf if period is None else float(period)
@@ -103,3 +114,17 @@ class Line(Geometry):
         x, order = self._unfolded
         steps, extent = flanks.steps(x, order, y)
         return np.nan_to_num(row_median(steps)), extent
+
+    def merged(self, y: Floats, folded: bool) -> tuple["Line", Floats, Ints | slice]:
+        """Positions and queries as one sorted line, each node's mean reading, and the queries."""
+        x, at = fold(self.labels, self.at, self.period) if folded else (self.labels, self.at)
+        period, y = self.period if folded else None, np.where(np.isfinite(y), y, np.nan)
+        if self.own and (np.diff(x) > 0).all():
+            return Line(x, period=period), y, slice(None)
+        nodes, index = np.unique(np.concatenate([x, at]), return_inverse=True)
+        order, values = np.argsort(x, kind="stable"), np.full((len(y), nodes.size), np.nan)
+        taken, starts = np.unique(index[order], return_index=True)
+        y = y[:, order]
+        sums, counts = (np.add.reduceat(part, starts, 1) for part in (np.nan_to_num(y), y == y))
+        values[:, taken] = sums / counts
+        return Line(nodes - min(nodes[0], 0.0), period=period), values, index[x.size :]

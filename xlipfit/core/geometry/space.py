@@ -7,6 +7,7 @@ import numpy as np
 from xlipfit._types import Array, Bools, Floats, Ints
 from xlipfit.core._cached import cached
 from xlipfit.core._tiles import in_threads
+from xlipfit.core.geometry.flat import Flat, flatten_space
 from xlipfit.core.geometry.folding import fold
 from xlipfit.core.geometry.interface import Geometry, row_median
 from xlipfit.core.geometry.points import embed, point_keys
@@ -35,7 +36,7 @@ class Space(Geometry):
         areas: Floats | None = None,
         threads: int = 1,
     ) -> None:
-        self.own, self.sphere, self._threads, self.areas = at is None, sphere, threads, areas
+        self.own, self.sphere, self.threads, self.areas = at is None, sphere, threads, areas
         self.points = embed(x, sphere)
         self.at = self.points if at is None else embed(at, sphere)
         self._labels = self.points, self.at
@@ -68,10 +69,14 @@ class Space(Geometry):
         """The positions in an order that does not depend on how they were given."""
         return np.lexsort(self.points.round(6 if self.sphere else 15).T)
 
+    @cached
+    def flat(self) -> Flat:
+        return flatten_space(self.points, self.at, *self.metric)
+
     def _runs(self, items: Array, work: int) -> list[Array]:
         """Several runs of neighbours for each thread, as some cost more than others."""
-        single = self._threads == 1 or work < _WORTH_A_THREAD
-        return np.array_split(items, 1 if single else max(min(4 * self._threads, len(items)), 1))
+        single = self.threads == 1 or work < _WORTH_A_THREAD
+        return np.array_split(items, 1 if single else max(min(4 * self.threads, len(items)), 1))
 
     def distances(self, a: Floats, b: Floats) -> Floats:
         return metric.distances(a, b, *self.metric)
@@ -101,7 +106,7 @@ class Space(Geometry):
             rise, apart = pairs.worst_pairs(tree, *self.metric, y, some)
             out[:, columns] = 0.5 * (rise - some * apart)
 
-        in_threads(work, self._runs(np.arange(lb.shape[1]), self.size), self._threads)
+        in_threads(work, self._runs(np.arange(lb.shape[1]), self.size), self.threads)
         return out
 
     def worst_pair(self, y: Floats, lb: Floats) -> Floats:
@@ -118,7 +123,7 @@ class Space(Geometry):
 
         leaves = np.flatnonzero(groups.nodes[:, 2] == 0)
         leaves = leaves[np.argsort(groups.nodes[leaves, 0])]
-        in_threads(work, self._runs(leaves, self.queries), self._threads)
+        in_threads(work, self._runs(leaves, self.queries), self.threads)
         return out[0], out[1]
 
     def _label_keys(self) -> tuple[Array, Array]:
@@ -132,7 +137,7 @@ class Space(Geometry):
             points, columns = targets.points[part], targets.order[part]
             searches.nearest(tree, *self.metric, y, points, columns, distinct, out)
 
-        in_threads(work, self._runs(np.arange(out.shape[2]), out.shape[2]), self._threads)
+        in_threads(work, self._runs(np.arange(out.shape[2]), out.shape[2]), self.threads)
         return out
 
     def nearest(self, y: Floats) -> Floats:

@@ -87,8 +87,9 @@ class _Site(Evidence):
         self.monitors, self.apart = self._choose(self._nearby[None], apart[None])
 
     def _lent(self, samples: Floats) -> Block:
-        curve = self._network.lb, self._network.greatest_curve
-        return Block(samples, *(np.tile(part, (len(samples), 1)) for part in curve))
+        rows = len(samples), 1
+        lb, bd = np.tile(self._network.lb, rows), np.tile(self._network.greatest_curve, rows)
+        return Block(samples, lb, bd)
 
     def _choose(self, candidates: Ints, apart: Floats) -> tuple[Ints, Floats]:
         """The `k` nearest with a value on one of the site's dates. Others get no distance."""

@@ -12,10 +12,11 @@ from xlipfit.core._tiles import Results
 from xlipfit.core.bounds.band import FLAGS, Bounds, Estimate, band_outputs, pack_status
 from xlipfit.core.bounds.calibrated import narrowed
 from xlipfit.core.bounds.worst_case import Evidence
-from xlipfit.core.estimators import choose_estimator
+from xlipfit.core.estimators import choose_estimator, default_method
 from xlipfit.core.estimators.estimator import Estimator
 from xlipfit.core.geometry.interface import Geometry
 from xlipfit.core.operations.operation import Operation, Setting, read_length
+from xlipfit.core.operations.straying import check_fit
 
 #: A gap within this share of `max_gap` is not longer: labels may be rounded to float32.
 _GAP_TOLERANCE = 1e-6
@@ -47,6 +48,8 @@ class Fill:
         geometry, block, fit = evidence.geometry, evidence.block, estimate.value
         if not estimate.finished or evidence.assumption.limits != NO_LIMITS:
             fit = evidence.as_signal(fit)
+            if self.estimator.automatic:
+                fit = np.maximum(fit, evidence.floor[:, None])
             if evidence.of == "signal":
                 fit = geometry.keep_readings(block.readings, fit, evidence.usable)
         if self.estimator.clipped and evidence.assumption.basis == "given":
@@ -77,12 +80,19 @@ def _flag(bounds: Bounds, empty: Bools) -> Bounds:
 
 class Band(Operation[Geometry]):
     def __init__(
-        self, setting: Setting, method: str, of: str, max_gap: Length | None, extrapolate: bool
+        self,
+        setting: Setting,
+        method: str | None,
+        of: str,
+        max_gap: Length | None,
+        extrapolate: bool,
     ) -> None:
         super().__init__(setting, of)
-        self.method = method
+        self.method = default_method(self.assumption, of) if method is None else method
+        #: Whether Lipfit was not asked for by name, so that its straying is worth a warning.
+        self._watched = method is None and self.assumption.basis == "given" and of == "signal"
         self.fill = Fill(
-            choose_estimator(method, setting.geometry, self.assumption),
+            choose_estimator(self.method, setting.geometry, self.assumption),
             read_length(setting, "max_gap", max_gap),
             checks.switch("extrapolate", extrapolate),
         )
@@ -94,16 +104,21 @@ class Band(Operation[Geometry]):
         self.outputs = band_outputs(self.dtype, setting.queries)
 
     def run(self, geometry: Geometry, block: Block) -> Results:
-        fit, bounds = self.fill.band(self.evidence(geometry, block))
+        fit, bounds = self.fill.band(evidence := self.evidence(geometry, block))
+        if self._watched:
+            check_fit(evidence, fit)
         return bounds.around(fit, self.dtype)
 
 
 class Fit(Band):
     def __init__(
-        self, setting: Setting, method: str, max_gap: Length | None, extrapolate: bool
+        self, setting: Setting, method: str | None, max_gap: Length | None, extrapolate: bool
     ) -> None:
         super().__init__(setting, method, "signal", max_gap, extrapolate)
         self.outputs = {"fit": self.outputs["fit"]}
 
     def run(self, geometry: Geometry, block: Block) -> Results:
-        return {"fit": self.fill.fit(self.evidence(geometry, block)).value}
+        fit = self.fill.fit(evidence := self.evidence(geometry, block)).value
+        if self._watched:
+            check_fit(evidence, np.ascontiguousarray(fit))
+        return {"fit": fit}

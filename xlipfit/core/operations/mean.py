@@ -1,27 +1,48 @@
 """The mean over the whole domain, with its bounds."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from xlipfit._types import Floats
 from xlipfit.core._block import Block
 from xlipfit.core._tiles import Results
 from xlipfit.core.bounds.band import Bounds, band_outputs, pack_status
+from xlipfit.core.bounds.worst_case import Evidence
+from xlipfit.core.estimators import choose_estimator, default_method
+from xlipfit.core.estimators.estimator import Analysed
 from xlipfit.core.geometry.interface import Geometry
-from xlipfit.core.operations.operation import Operation, Setting, analysed
+from xlipfit.core.operations.fill import Fill
+from xlipfit.core.operations.operation import Operation, Setting
+from xlipfit.core.operations.straying import check_mean
 
 
 class Mean(Operation[Geometry]):
-    def __init__(self, setting: Setting, method: str) -> None:
+    def __init__(self, setting: Setting, method: str | None) -> None:
         super().__init__(setting)
-        self.method, self._estimator = method, analysed(setting, method)
+        self.method = default_method(self.assumption, self.of) if method is None else method
+        self._estimator = choose_estimator(self.method, setting.geometry, self.assumption)
+        self._watched = method is None
         self.outputs = band_outputs(self.dtype, {})
 
     def run(self, geometry: Geometry, block: Block) -> Results:
         evidence = self.evidence(geometry, block)
         domain, pairs, (lower, upper) = evidence.integrals, evidence.pairs, evidence.mean_bounds
-        fit = np.where(np.isnan(lower), np.nan, self._estimator.mean(evidence))
-        between = np.stack([np.minimum(lower, upper), fit, np.maximum(lower, upper)], axis=1)
+        lower, upper = np.minimum(lower, upper), np.maximum(lower, upper)
+        if isinstance(self._estimator, Analysed):
+            fit = np.where(np.isnan(lower), np.nan, self._estimator.mean(evidence))
+        else:
+            fit = np.where(np.isnan(lower), np.nan, self._by_quadrature(evidence))
+            fit = np.where(pairs.empirical, fit, fit.clip(lower, upper))
+            lower, upper = np.minimum(lower, fit), np.maximum(upper, fit)
+        if self._watched:
+            check_mean(evidence, fit)
+        between = np.stack([lower, fit, upper], axis=1)
         whole = block.restore(domain.known[:, None] + domain.unknown[:, None] * between)
         lower, fit, upper = whole.clip(*self.assumption.limits).T.copy()
+        if self._estimator.automatic:
+            fit = np.maximum(fit, evidence.floor)
+            upper = np.maximum(upper, fit)
         filled, complete = ~np.isnan(fit), domain.unknown == 0
         withheld = evidence.mean_guard[1] & filled & ~complete
         lower[withheld] = upper[withheld] = np.nan
@@ -35,3 +56,13 @@ class Mean(Operation[Geometry]):
             empirical=pairs.empirical & filled,
         )
         return Bounds(lower, upper, status).around(fit, self.dtype)
+
+    def _by_quadrature(self, evidence: Evidence) -> Floats:
+        """The mean of `y` between the readings, from a fill at enough points."""
+        geometry, weights = evidence.integrals.quadrature()
+        block, signed = evidence.block, self.assumption.signed or evidence.block.offset is not None
+        assumption = replace(self.assumption, limits=evidence.mean_limits, signed=signed)
+        fill = Fill(self._estimator).fit(
+            Evidence(geometry, Block(block.y, block.lb, block.bd), assumption)
+        )
+        return np.asarray(np.sum(fill.value * weights, axis=1, where=weights > 0))

@@ -11,7 +11,7 @@ from xlipfit.core import _checks as checks
 from xlipfit.core._block import Block
 from xlipfit.core._tiles import Output, Results, Task
 from xlipfit.core.bounds.holdout import Trial, hide
-from xlipfit.core.estimators import choose_estimator, methods_on
+from xlipfit.core.estimators import ESTIMATORS, choose_estimator, default_method, methods_on
 from xlipfit.core.geometry.interface import Geometry, row_mean
 from xlipfit.core.operations.fill import Band
 from xlipfit.core.operations.operation import Setting, read_length
@@ -36,7 +36,11 @@ class Validate(Band):
             raise ValueError("method is short for methods=[method]; pass only one of them")
         super().__init__(setting, "lipfit", of, max_gap, extrapolate)
         geometry, chosen = setting.geometry, methods if method is None else method
-        chosen = methods_on(geometry) if chosen is None else chosen
+        if chosen is None:  # An automatic estimate is a default only when nothing is given.
+            given = default_method(self.assumption, of) == "lipfit"
+            chosen = [
+                name for name in methods_on(geometry) if not (given and ESTIMATORS[name].automatic)
+            ]
         self.methods = [chosen] if isinstance(chosen, str) else list(chosen)
         if not self.methods:
             raise ValueError(f"methods is empty; choose among {methods_on(geometry)}")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from xlipfit._types import Floats, Ints
-from xlipfit.kernels.basics import gather, merge_repeats
+from xlipfit.kernels.basics import gather, greater, lesser, merge_repeats
 from xlipfit.kernels.jit import kernel
 
 
@@ -42,3 +42,26 @@ def steps(x: Floats, order: Ints, y: Floats) -> tuple[Floats, Floats]:
             out[r, i] = xs[i] - xs[i - 1] if xs[i] > xs[i - 1] else np.nan
         extent[r] = xs[n - 1] - xs[0] if n else 0.0
     return out, extent
+
+
+@kernel
+def gap_steps(x: Floats, period: float, y: Floats, spacing: Floats) -> Floats:
+    """How many readings each node's gap lacks, at the spacing of those beside it, or the usual one.
+
+    `x` is sorted and distinct. Past an open end, the gap is twice the distance.
+    """
+    out, xs, ys = np.empty(y.shape), np.empty(x.size), np.empty(x.size)
+    for r in range(y.shape[0]):
+        n, after = gather(x, np.arange(x.size), y[r], xs, ys), 0
+        for i in range(x.size):
+            before = xs[after - 1] - xs[after - 2] if after > 1 else np.inf
+            local = lesser(xs[after + 1] - xs[after] if after < n - 1 else np.inf, before)
+            if 0 < after < n:
+                gap = xs[after] - xs[after - 1]
+            elif period < np.inf:
+                gap = xs[0] + period - xs[n - 1]
+            else:
+                gap = 2 * greater(xs[0] - x[i], x[i] - xs[n - 1])
+            out[r, i] = gap / greater(local, spacing[r]) - 1
+            after += y[r, i] == y[r, i]
+    return out

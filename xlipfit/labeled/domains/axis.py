@@ -10,8 +10,9 @@ import xarray as xr
 from xlipfit._types import Duration, Floats, Length, UserLabels
 from xlipfit.core import _checks as checks
 from xlipfit.core._cached import cached
+from xlipfit.core.geometry.line import Cycle
 from xlipfit.labeled.inputs.arrays import check_plain
-from xlipfit.labeled.inputs.durations import DAY, nanoseconds, unit_name
+from xlipfit.labeled.inputs.durations import DAY, mean_year, nanoseconds, unit_name
 from xlipfit.labeled.inputs.labels import Labels, check_complete, read_labels, split_seconds
 
 
@@ -51,6 +52,12 @@ class Axis:
     @cached
     def x(self) -> Floats:
         return self.positions(self.labels)
+
+    @property
+    def cycles(self) -> list[Cycle]:
+        """The calendar's own, on a time axis."""
+        lengths = ((mean_year(self.calendar), 6), (DAY, 6), (7 * DAY, 3)) if self.is_time else ()
+        return [Cycle(length / self.per, harmonics) for length, harmonics in lengths]
 
     def positions(self, labels: Labels) -> Floats:
         """Integers are subtracted before anything becomes a float, so nothing is lost."""

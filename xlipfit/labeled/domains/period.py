@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from xlipfit._types import Floats, Ints, Length
+from xlipfit._warn import warn
 from xlipfit.core import _checks as checks
 from xlipfit.labeled.domains.axis import Axis
 from xlipfit.labeled.inputs.durations import DAY, mean_year, whole_years
 from xlipfit.labeled.inputs.labels import Labels
-from xlipfit.labeled.warn import warn
 
 #: Steps are even to within this share of themselves, or in float32 of the labels.
 _EVEN, _SINGLE = 1e-6, 2e-7

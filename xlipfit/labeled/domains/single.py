@@ -43,7 +43,7 @@ class LineDomain(Domain):
         self._at = None if axis.at is None else axis.positions(axis.at)
         self._span = self._read_span(where.span)
         self.dims = (dim,)
-        self.geometry = Line(axis.x, self._at, self.period, self._span)
+        self.geometry = Line(axis.x, self._at, self.period, self._span, axis.cycles)
         metric, seconds = ("time", axis.per / 1e9) if axis.is_time else ("euclidean", None)
         self.ruler = Ruler(metric, axis.units, seconds, self.period)
         self.sizes, self.coords = {dim: axis.x.size}, {}

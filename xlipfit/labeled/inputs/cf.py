@@ -11,12 +11,24 @@ _ROLES = {
     "latitude": ({"lat", "latitude"}, {"north", "n"}),
     "longitude": ({"lon", "longitude"}, {"east", "e"}),
 }
+_DEGREES = re.compile(
+    r"(deg(ree)?s?\.?[_ ]?|°|º)?(C|F|K|celsius|centigrade|fahrenheit|kelvin)|℃", re.I
+)
+_TEMPERATURE = re.compile(r"temp|^(t|ta|tas|ts|tos|sst|t2m?|tavg|tmean|(t|tas)(min|max))$")
 _STATION = re.compile(r"(.*[_ ])?(station|site)s?[_ ]?(id|name|code|no|num|number|index)?")
 
 
 def names_stations(name: Hashable) -> bool:
     """Such as station, site_id and StationName, but not station_pressure or composite."""
     return _STATION.fullmatch(str(name).lower()) is not None
+
+
+def is_temperature(data: xr.DataArray) -> bool:
+    """By its units, or failing those by its names."""
+    if units := str(data.attrs.get("units", "")):
+        return _DEGREES.fullmatch(units.strip()) is not None
+    names = data.name, data.attrs.get("standard_name"), data.attrs.get("long_name")
+    return any(_TEMPERATURE.search(str(name).lower()) for name in names)
 
 
 def marks_stations(variable: xr.Variable) -> bool:

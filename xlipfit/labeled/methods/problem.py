@@ -9,10 +9,11 @@ import numpy as np
 import xarray as xr
 
 from xlipfit._types import Length, Sizes
+from xlipfit._warn import warn
 from xlipfit.core import _checks as checks
 from xlipfit.core._block import Operands
 from xlipfit.core._tiles import Operand
-from xlipfit.core.bounds.assumption import Assumption, Origin, origin_of
+from xlipfit.core.bounds.assumption import Assumption, Origin, allows_negative, origin_of
 from xlipfit.core.bounds.band import result_dtype
 from xlipfit.core.geometry.interface import Geometry
 from xlipfit.core.operations.operation import Operation, Setting
@@ -24,10 +25,10 @@ from xlipfit.labeled.domains.single import LineDomain
 from xlipfit.labeled.execution.apply import apply, location_sizes
 from xlipfit.labeled.inputs.arrays import align, check_same_quantity, check_values, is_lazy
 from xlipfit.labeled.inputs.assumed import find_axis, is_ours, is_tuned, read_curve, read_parameter
+from xlipfit.labeled.inputs.cf import is_temperature
 from xlipfit.labeled.inputs.dimensions import choose_dims
 from xlipfit.labeled.results.attributes import BD_TITLE, LB_TITLE, slope_units
 from xlipfit.labeled.results.stored import check_curve, check_norm
-from xlipfit.labeled.warn import warn
 
 Op = TypeVar("Op")
 #: Makes an operation from its options, once the data have been read.
@@ -80,7 +81,9 @@ class Problem:
             )
             count = lb.size if dims else 1
         self.operands = replace(self.operands, lb=lbs, bd=bds)
-        return Assumption(result_dtype(self.data.dtype), origin, count, checks.limits(given.limits))
+        limits = checks.limits(given.limits)
+        signed = allows_negative(given.limits) or is_temperature(self.data)
+        return Assumption(result_dtype(self.data.dtype), origin, count, limits, signed)
 
     def _check_pair(self, lb: xr.DataArray | None, bd: xr.DataArray | None) -> None:
         """An LB or BD from `tune` or `lbbd` says what it is. Only a curve is converted."""

@@ -10,8 +10,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from xlipfit._types import Attrs
+from xlipfit._warn import warn
 from xlipfit.labeled.domains.domain import Ruler
-from xlipfit.labeled.warn import warn
 
 FORMAT_VERSION = 1
 #: The attribute that says how `tune` chose a pair, and its values.

@@ -1,0 +1,124 @@
+"""The smoother and the kriging against a dense Gaussian solve, and what they learn."""
+
+import numpy as np
+import pytest
+from scipy.optimize import nnls
+from scipy.spatial.distance import cdist
+
+from tests.helpers import NAN, close
+from xlipfit.core.estimators.learned.covariance import learn_covariance
+from xlipfit.core.estimators.learned.series import learn_series
+from xlipfit.core.geometry.flat import flatten_space
+from xlipfit.core.geometry.line import Line
+from xlipfit.kernels.algebra import nonnegative
+from xlipfit.kernels.line.smoother import smooth, smooth_one
+from xlipfit.kernels.tree.kriging import krige
+
+pytestmark = pytest.mark.filterwarnings("ignore:(invalid value|divide by zero)")
+
+#: Rough, absent, smooth, a level, and steady and fading cycles.
+TERMS = np.array(
+    [[0.3, 2, 0, 0], [0, 1, 0, 0], [1, 0.2, 0.05, 4], [2, 0, 0, 0], [0.5, 0, 1.3, 0],
+     [0.2, 0.03, 0.7, 0], [0.1, 0.01, 2.1, 0]]
+)  # fmt: skip
+
+
+def covariances(terms, lag):
+    weight, rate, pace, lean = terms.T.reshape(4, -1, *[1] * np.ndim(lag))
+    return weight * np.exp(-rate * lag) * (np.cos(pace * lag) + lean * np.sin(pace * lag))
+
+
+def conditioned(covariance, y, i):
+    """The mean and variance of entry i, given the other finite entries."""
+    known = np.isfinite(y) & (np.arange(y.size) != i)
+    gain = np.linalg.solve(covariance[np.ix_(known, known)], covariance[known, i])
+    return gain @ y[known], covariance[i, i] - gain @ covariance[known, i]
+
+
+@pytest.mark.plain
+@pytest.mark.parametrize("even", [True, False])
+def test_the_smoother_is_the_gaussian_estimate(rng, even):
+    x, y = np.arange(40.0) if even else np.sort(rng.uniform(0, 40, 40)), rng.normal(size=40)
+    y[rng.random(40) < 0.4] = y[0] = y[-1] = NAN
+    dense = covariances(TERMS, abs(x[:, None] - x)).sum(axis=0)
+    expected = np.transpose([conditioned(dense, y, i) for i in range(40)])
+    arguments = x, y[None], np.ones((1, 40), bool), TERMS[None], np.ones(1)
+    close(smooth(*arguments, np.array([True]))[:, 0], expected, atol=1e-7)
+    close(smooth(*arguments, np.array([False]))[0, 0, y != y], expected[0, y != y], atol=1e-7)
+
+
+@pytest.mark.plain
+def test_the_scores_are_the_two_halves_of_the_likelihoods_slope(rng):
+    x, y, score = np.sort(rng.uniform(0, 30, 25)), rng.normal(size=25), np.zeros((2, len(TERMS)))
+    likelihood = smooth_one(x, y, 25, TERMS, 1.0, True, np.empty((2, 25)), score)
+    parts = covariances(TERMS, abs(x[:, None] - x))
+    inverse = np.linalg.inv(parts.sum(axis=0))
+    pulls = inverse @ y
+    close(likelihood, 0.5 * (np.linalg.slogdet(inverse)[1] - y @ pulls), atol=1e-6)
+    np.testing.assert_allclose(score, [parts @ pulls @ pulls, (parts * inverse).sum((1, 2))], 1e-5)
+
+
+@pytest.mark.plain
+def test_kriging_is_the_gaussian_estimate(rng):
+    points, y = rng.random((13, 3)), np.r_[rng.normal(size=12), NAN]
+    r = cdist(points, points) / 0.4
+    dense = 2 + (2 + 1.5 * r + 0.3 * r**2) * np.exp(-r) + 0.1 * np.eye(13)
+    chosen = np.array([[*range(12), 3, -1]])
+    found = krige(points, y, points[12:], chosen, np.array([0.4, 0.1, 2, 1.5, 0.3]))
+    close(found[:2, 0], conditioned(dense, y, 12))
+    close(found[3, 0], np.average(y[:8], weights=r[12, :8] ** -2.0))
+
+
+@pytest.mark.plain
+@pytest.mark.parametrize("seed", range(10))
+def test_nonnegative_least_squares(seed):
+    rng = np.random.default_rng(seed)
+    design, target, found = rng.random((15, 8)), rng.random(15), np.empty(8)
+    nonnegative(design.T @ design, design.T @ target, 8, found)
+    close(found, nnls(design, target)[0])
+
+
+def learned_terms(x, y):
+    model = learn_series(Line(x), y[None], [])
+    return model.terms[0] * [model.scaling.size.item() ** 2, 1, 1, 1]
+
+
+@pytest.mark.parametrize("n", [pytest.param(300, marks=pytest.mark.plain), 3000])
+def test_cycles_are_recovered(rng, n):
+    x = np.sort(rng.choice(2 * n, n, replace=False)) * 1.0
+    x -= x[0]
+    y = 2 * np.sin(2 * np.pi * x / 12.42) + np.cos(2 * np.pi * x / 37.3) + 0.3 * rng.normal(size=n)
+    terms = learned_terms(x, y)
+    steady = terms[(terms[:, 1] == 0) & (terms[:, 2] > 0) & (terms[:, 0] > 0.02)]
+    np.testing.assert_allclose(2 * np.pi / steady[:, 2], [12.42, 37.3], rtol=1 / n)
+    np.testing.assert_allclose(np.sqrt(2 * steady[:, 0]), [2, 1], rtol=0.1)
+
+
+@pytest.mark.parametrize("scale", [2, 20])
+def test_the_memory_is_recovered(rng, scale):
+    y, kept = rng.normal(size=20_000), np.exp(-1 / scale)
+    for i in range(1, y.size):
+        y[i] = kept * y[i - 1] + np.sqrt(1 - kept**2) * y[i]
+    lags = np.array([0, 1, scale, 3 * scale])
+    found = covariances(learned_terms(np.arange(y.size * 1.0), y), lags).sum(axis=0)
+    np.testing.assert_allclose(found[0] - found[1:], 1 - np.exp(-lags[1:] / scale), rtol=0.12)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_range_and_anisotropy_of_a_field_are_recovered(seed):
+    rng = np.random.default_rng(seed)
+    x = rng.random((1200, 2))
+    along, across = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
+    stretched = np.c_[x @ along / 0.09, x @ across / 0.03]
+    r = cdist(stretched, stretched)
+    y = np.linalg.cholesky((1 + r) * np.exp(-r) + 1e-4 * np.eye(1200)) @ rng.normal(size=1200)
+    flat = flatten_space(x, x, False, np.full(2, np.inf))
+    (model, stretch), _ = learn_covariance(flat.points, flat.merged(y), flat.stretches)
+
+    def correlation(offset):
+        r = np.linalg.norm(offset @ stretch) / model[0]
+        return np.polyval(model[:1:-1], r) * np.exp(-r) / model[1:3].sum()
+
+    assert 2.2 < np.linalg.norm(across @ stretch) / np.linalg.norm(along @ stretch) < 4
+    for offset in (0.09 * along, 0.03 * across):
+        assert correlation(offset) == pytest.approx(2 / np.e, abs=0.15)

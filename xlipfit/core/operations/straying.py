@@ -1,0 +1,52 @@
+"""Notice when the middle of a given band is a poor guess, as it is between showers of rain."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from xlipfit._types import NO_LIMITS, Floats, Ints
+from xlipfit.core.bounds.worst_case import Evidence
+from xlipfit.core.geometry.integrals import Outline, integrals
+from xlipfit.kernels.basics import TOLERANCE, moments
+
+#: The fewest readings, and filled values, that can show it.
+_FEWEST = 20
+#: In standard deviations of the readings.
+_FAR = 2.0
+_MESSAGE = (
+    "the middle of this band lies far from the readings, as it does for skewed data such as rain. "
+    "Pass method='learned' for the best guess within the same bounds, or method='lipfit' to keep "
+    "the middle without this warning"
+)
+
+
+def check_fit(evidence: Evidence, fit: Floats) -> None:
+    count, level, _ = moments(fit, evidence.closed)
+
+    def nearby(y: Floats, rows: Ints) -> Floats:
+        skip = evidence.closed[rows] | np.isnan(fit[rows])
+        return np.asarray(moments(evidence.geometry.nearest(y)[1], skip)[1])
+
+    _check(evidence, np.where(count >= _FEWEST, level, np.nan), nearby)
+
+
+def check_mean(evidence: Evidence, between: Floats) -> None:
+    def nearby(y: Floats, rows: Ints) -> Floats:
+        flat = np.zeros((len(y), 1))
+        return (
+            integrals(evidence.geometry, y).band(flat, flat, Outline(y), NO_LIMITS).estimate[:, 0]
+        )
+
+    _check(evidence, np.where(evidence.integrals.unknown > 0, between, np.nan), nearby)
+
+
+def _check(evidence: Evidence, level: Floats, nearby: Callable[[Floats, Ints], Floats]) -> None:
+    """The fills' level must lie far from both all the readings and the nearest."""
+    block = evidence.block
+    if block.reference is not None or evidence.assumption.basis != "given":
+        return
+    count, mean, deviation = moments(block.y, np.zeros(block.y.shape, bool))
+    deviation = _FAR * deviation + TOLERANCE * np.abs(mean)
+    rows = np.flatnonzero((count >= _FEWEST) & (np.abs(level - mean) > deviation))
+    if rows.size and (np.abs(level[rows] - nearby(block.y[rows], rows)) > deviation[rows]).any():
+        block.notices["strays"] = _MESSAGE
