@@ -29,6 +29,11 @@ _KEYWORDS = {
     "reference": """reference : DataArray, optional
     A dense series. The difference from it is fitted, and ``lb``, ``bd`` and ``curve``
     describe that difference. It is aligned by label, and broadcast.""",
+    "across": """across : str or sequence of str, optional
+    Dimensions whose locations inform each other, such as ``"station"`` or ``("lat", "lon")``.
+    On a Dataset, ``"variable"`` lets the variables do so. It implies the learned estimate.
+mask : DataArray, optional
+    True where values can exist, broadcast by label. Elsewhere nothing is read or filled.""",
     "limits": """limits : (low, high), optional
     Physical limits, either of which may be None. They clip filled values and bounds.""",
     "gaps": """max_gap : float or duration, optional

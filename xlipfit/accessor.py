@@ -48,6 +48,8 @@ class _Accessor(Generic[Data]):
         curve: Arrays | None = None,
         method: str | None = None,
         at: UserLabels = None,
+        across: Names | None = None,
+        mask: Arrays | None = None,
         reference: Arrays | None = None,
         limits: Ranges | None = None,
         max_gap: Length | None = None,
@@ -72,6 +74,7 @@ class _Accessor(Generic[Data]):
         {curve}
         {method}
         {at}
+        {across}
         {reference}
         {limits}
         {gaps}
@@ -92,9 +95,11 @@ class _Accessor(Generic[Data]):
         from xlipfit.core.operations.fill import Fit
         from xlipfit.labeled.methods import filling
 
-        where = Placement(dim, per, periodic, period, coords, metric, scale, at)
+        where = Placement(dim, per, periodic, period, coords, metric, scale, at, across=across)
         make = partial(Fit, method=method, max_gap=max_gap, extrapolate=extrapolate)
-        return filling.fit(self._data, where, Given(lb, bd, curve, reference, limits), make)
+        return filling.fit(
+            self._data, where, Given(lb, bd, curve, reference, limits, mask=mask), make
+        )
 
     @shared_keywords
     def band(
@@ -107,6 +112,8 @@ class _Accessor(Generic[Data]):
         method: str | None = None,
         of: str = "signal",
         at: UserLabels = None,
+        across: Names | None = None,
+        mask: Arrays | None = None,
         reference: Arrays | None = None,
         limits: Ranges | None = None,
         max_gap: Length | None = None,
@@ -132,6 +139,7 @@ class _Accessor(Generic[Data]):
         {method}
         {of}
         {at}
+        {across}
         {reference}
         {limits}
         {gaps}
@@ -154,9 +162,11 @@ class _Accessor(Generic[Data]):
         from xlipfit.core.operations.fill import Band
         from xlipfit.labeled.methods import filling
 
-        where = Placement(dim, per, periodic, period, coords, metric, scale, at)
+        where = Placement(dim, per, periodic, period, coords, metric, scale, at, across=across)
         make = partial(Band, method=method, of=of, max_gap=max_gap, extrapolate=extrapolate)
-        return filling.band(self._data, where, Given(lb, bd, curve, reference, limits), make)
+        return filling.band(
+            self._data, where, Given(lb, bd, curve, reference, limits, mask=mask), make
+        )
 
     @shared_keywords
     def lbbd(
@@ -266,6 +276,8 @@ class _Accessor(Generic[Data]):
         curve: Arrays | None = None,
         method: str | None = None,
         span: tuple[UserLabels, UserLabels] | None = None,
+        across: Names | None = None,
+        mask: Arrays | None = None,
         reference: Arrays | None = None,
         limits: Ranges | None = None,
         per: Duration | None = None,
@@ -286,6 +298,7 @@ class _Accessor(Generic[Data]):
         {curve}
         {method}
         {span}
+        {across}
         {reference}
         {limits}
         {wrap}
@@ -306,9 +319,13 @@ class _Accessor(Generic[Data]):
         from xlipfit.core.operations.mean import Mean
         from xlipfit.labeled.methods import filling
 
-        where = Placement(dim, per, periodic, period, coords, metric, scale, span=span)
+        where = Placement(
+            dim, per, periodic, period, coords, metric, scale, span=span, across=across
+        )
         make = partial(Mean, method=method)
-        return filling.mean(self._data, where, Given(lb, bd, curve, reference, limits), make)
+        return filling.mean(
+            self._data, where, Given(lb, bd, curve, reference, limits, mask=mask), make
+        )
 
     @shared_keywords
     def errors(
@@ -438,6 +455,8 @@ class _Accessor(Generic[Data]):
         curve: Arrays | None = None,
         method: str | None = None,
         of: str = "signal",
+        across: Names | None = None,
+        mask: Arrays | None = None,
         reference: Arrays | None = None,
         limits: Ranges | None = None,
         max_gap: Length | None = None,
@@ -467,6 +486,7 @@ class _Accessor(Generic[Data]):
         method : str, optional
             Short for ``methods=[method]``.
         {of}
+        {across}
         {reference}
         {limits}
         {gaps}
@@ -492,8 +512,10 @@ class _Accessor(Generic[Data]):
         def make(setting: "Setting") -> Validate:
             return Validate(setting, gap, share, seed, methods, method, of, max_gap, extrapolate)
 
-        where = Placement(dim, per, periodic, period, coords, metric, scale)
-        return assessing.validate(self._data, where, Given(lb, bd, curve, reference, limits), make)
+        where = Placement(dim, per, periodic, period, coords, metric, scale, across=across)
+        return assessing.validate(
+            self._data, where, Given(lb, bd, curve, reference, limits, mask=mask), make
+        )
 
     @shared_keywords
     def plan(

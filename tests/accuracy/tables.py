@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tests.accuracy import data, gaps, network, samples, space
+from tests.accuracy import across, data, gaps, network, samples, space
 from tests.accuracy.scores import mae
 
 
@@ -85,6 +85,19 @@ def _space_rows(name, load, hide, where, seeds):
     yield [name, *_best_in_bold([np.mean([error(*t) for t in trials]) for error in errors])]
 
 
+def _across_rows(name, load, unit, lengths):
+    for length in lengths:
+        yield [name, _hidden(length, unit), *_best_in_bold(across.network_errors(load(), length))]
+
+
+def _cloud_rows():
+    for share in (0.2, 0.5):
+        sst, kept, hidden = across.clouded(share)
+        ours = [mae(kept.lipfit.fit(across=a), sst, hidden) for a in (across.GRID, None)]
+        errors = [*ours, across.peer_error(across.dineof, kept, sst, hidden)]
+        yield ["OSTIA under clouds, K", f"{share:.0%}", *_best_in_bold(errors), ""]
+
+
 _BAND = ["Coverage", "Half-width"]
 TABLES = {
     "gaps": Table(
@@ -96,6 +109,14 @@ TABLES = {
         "Beside seasonal models",
         ["Data", "Hidden", "xlipfit", "Climatology", "State space"],
         [partial(_peer_rows, *case) for case in gaps.RECORDS.items()],
+    ),
+    "across": Table(
+        "Networks and grids",
+        ["Data", "Hidden", "`across`", "Each alone", "DINEOF", "`IterativeImputer`"],
+        [
+            *(partial(_across_rows, name, *case) for name, case in across.NETWORKS.items()),
+            _cloud_rows,
+        ],
     ),
     "samples": Table("Three samples and the station's own curve", ["Band", *_BAND], [_sample_rows]),
     "network": Table(

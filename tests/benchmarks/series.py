@@ -47,7 +47,8 @@ def fits(toy):
         ("`band(lb=, bd=)`", partial(last.lipfit.band, lb=LB, bd=10)),
         ("`band(curve=)`, 64 pairs", partial(last.lipfit.band, curve=curve)),
         ("`band(curve=)`, 64 pairs, none redundant", partial(last.lipfit.band, curve=convex)),
-        ("`fit()`, cross-validated", last.lipfit.fit),
+        ('`fit(method="lipfit")`, cross-validated', partial(last.lipfit.fit, method="lipfit")),
+        ("`fit()`, learned", last.lipfit.fit),
     ]:
         yield relative(work, seconds(call, 3), "`interpolate_na`", peer)
 

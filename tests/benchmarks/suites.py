@@ -1,6 +1,6 @@
 """Every benchmark, by name. Each takes `toy` and yields rows of the table."""
 
-from tests.benchmarks import archive, network, series, space, startup
+from tests.benchmarks import archive, network, series, space, startup, together
 
 SUITES = {
     "fits": series.fits,
@@ -11,6 +11,7 @@ SUITES = {
     "space": space.peers,
     "scaling": space.scaling,
     "network": network.borrowing,
+    "across": together.scaling,
     "startup": startup.first_calls,
     "archive": archive.archives,
 }

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.accuracy import gaps, network, samples
+from tests.accuracy import across, gaps, network, samples
 from tests.accuracy.scores import mae, score
 from tests.conftest import or_skip
 
@@ -75,8 +75,37 @@ def test_the_baselines_of_the_network_table(california_means):
     assert 0.92 < kriged.coverage < student.coverage == pytest.approx(0.95, abs=0.01)
 
 
-def test_borrowing_holds_in_another_year_with_other_dates(california_means):
-    truth, sparse = samples.sampled_year(california_means, 2006)
+@pytest.mark.parametrize(("year", "most"), [(2005, 2.45), (2006, 2.50)])
+def test_borrowing_from_three_samples(california_means, year, most):
+    truth, sparse = samples.sampled_year(california_means, year)
     found = network.each_in_turn(network.borrow, truth, sparse, coverage=0.95)
     assert 0.93 <= found.inside <= 0.97
-    assert found.mae < 1.05 * network.each_in_turn(network.krige, truth, sparse).mae
+    assert found.mae <= most
+    assert found.half_width <= 7.0
+
+
+@pytest.mark.parametrize(
+    ("name", "limits"),
+    [
+        ("California ozone, ppb", [3.9, 4.05, 4.35]),
+        ("Midwest ozone (blind), ppb", [5.3, 5.75]),
+        ("Colorado tmax, °C", [0.59, 0.67]),
+        ("River flow, mm", [0.27, 0.38]),
+        ("Rain, mm", [1.62]),
+        ("Marylebone, deviations", [0.27, 0.32]),
+    ],
+)
+def test_a_network_fills_itself(name, limits):
+    load, _, lengths = across.NETWORKS[name]
+    da = or_skip(load)
+    for length, most in zip(lengths, limits, strict=True):
+        kept, hidden = gaps.thinned(da, gaps.blocks(length), 0)
+        assert mae(kept.lipfit.fit(across=da.dims[0]), da, hidden) <= most
+
+
+@pytest.mark.parametrize(("share", "most"), [(0.2, 0.195), (0.5, 0.305)])
+def test_a_grid_fills_its_own_clouds(share, most):
+    sst, kept, hidden = across.clouded(share)
+    fit = kept.lipfit.fit(across=across.GRID)
+    assert mae(fit, sst, hidden) <= most
+    assert (fit.notnull() == kept.notnull().any("time")).all()

@@ -31,6 +31,8 @@ def fit(
     limits: Limits | None = None,
     max_gap: float | None = None,
     extrapolate: bool = True,
+    across: int | Sequence[int] | None = None,
+    mask: ArrayLike | None = None,
     period: Period | None = None,
     metric: str | None = None,
 ) -> Array:
@@ -40,6 +42,7 @@ def fit(
     array([0., 2., 4.])
     """
     problem = ArrayProblem(x, y, metric, period, at).assume(lb, bd, curve, limits)
+    problem.within(across, mask)
     return problem.run(Fit(problem, method, max_gap, extrapolate))["fit"]
 
 
@@ -56,11 +59,14 @@ def band(
     limits: Limits | None = None,
     max_gap: float | None = None,
     extrapolate: bool = True,
+    across: int | Sequence[int] | None = None,
+    mask: ArrayLike | None = None,
     period: Period | None = None,
     metric: str | None = None,
 ) -> dict[str, Array]:
     """The arrays ``fit``, ``lower``, ``upper``, ``error`` and ``status``, by name."""
     problem = ArrayProblem(x, y, metric, period, at).assume(lb, bd, curve, limits)
+    problem.within(across, mask)
     return problem.run(Band(problem, method, of, max_gap, extrapolate))
 
 
@@ -118,11 +124,14 @@ def mean(
     method: str | None = None,
     span: tuple[float, float] | None = None,
     limits: Limits | None = None,
+    across: int | Sequence[int] | None = None,
+    mask: ArrayLike | None = None,
     period: Period | None = None,
     metric: str | None = None,
 ) -> dict[str, Array]:
     """As `band`, for the mean over the span. In space, the points count equally."""
     problem = ArrayProblem(x, y, metric, period, span=span).assume(lb, bd, curve, limits)
+    problem.within(across, mask)
     return problem.run(Mean(problem, method))
 
 
@@ -178,11 +187,14 @@ def validate(
     limits: Limits | None = None,
     max_gap: float | None = None,
     extrapolate: bool = True,
+    across: int | Sequence[int] | None = None,
+    mask: ArrayLike | None = None,
     period: Period | None = None,
     metric: str | None = None,
 ) -> dict[str, Array]:
     """``mae``, ``rmse``, ``coverage`` and ``half_width``, with the methods on a last axis."""
     problem = ArrayProblem(x, y, metric, period).assume(lb, bd, curve, limits)
+    problem.within(across, mask)
     return problem.run(
         Validate(problem, gap, share, seed, methods, method, of, max_gap, extrapolate)
     )

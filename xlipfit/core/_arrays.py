@@ -6,12 +6,14 @@ from dataclasses import replace
 from typing import Self
 
 import numpy as np
+from numpy.lib.array_utils import normalize_axis_tuple
 from numpy.typing import ArrayLike
 
 from xlipfit._types import Array, Floats, Length, Sizes
 from xlipfit.core import _checks as checks
 from xlipfit.core._block import Operands
 from xlipfit.core._tiles import (
+    Group,
     Operand,
     available_threads,
     bytes_each,
@@ -99,6 +101,8 @@ class ArrayProblem:
             )
         self.queries: Sizes = {"query": self.geometry.queries}
         self.assumption = Assumption(result_dtype(values.dtype))
+        self.group: Group | None = None
+        self._across: tuple[int, ...] = ()
         self.operands = Operands(Operand[Array](values, ("position",), as_stored=True))
 
     def assume(
@@ -122,6 +126,25 @@ class ArrayProblem:
         self.assumption = Assumption(dtype, origin, count, ends, allows_negative(limits))
         return self
 
+    def within(self, across: int | Sequence[int] | None, mask: ArrayLike | None) -> None:
+        values = self.operands.values.values
+        if mask is not None:
+            if np.asarray(mask).dtype != bool:
+                raise TypeError("mask must hold True and False; make it by a comparison")
+            self.operands = replace(
+                self.operands, mask=Operand(np.broadcast_to(mask, values.shape), ("position",))
+            )
+        if across is not None:
+            axes = normalize_axis_tuple(across, values.ndim, "across")
+            if values.ndim - 1 in axes or not axes:
+                raise ValueError(f"across={across!r} must name axes of y other than its last")
+            self._across = tuple(sorted(axis - (values.ndim - 1) for axis in axes))
+            self.group = Group(len(axes), grid=len(axes) > 1)
+            if self.group.grid:
+                shape = [size if axis in axes else 1 for axis, size in enumerate(values.shape[:-1])]
+                place = np.moveaxis(np.indices(shape)[list(axes)], 0, -1)
+                self.operands = replace(self.operands, place=Operand(place, ("axis",)))
+
     def length(self, name: str, value: Length) -> float:
         return checks.positive(name, value)
 
@@ -134,7 +157,19 @@ class ArrayProblem:
         remedy = "use the xarray accessor on a chunked array, or ask for less"
         checks.fits_in_memory("the result", size, remedy)
         task = operation.task(self.geometry)
-        return run_tiles(task, self.operands, operation.outputs, available_threads())
+        if self.group is None:
+            return run_tiles(task, self.operands, operation.outputs, available_threads())
+        count = len(location_shape(self.operands))
+        own, last = [count + axis for axis in self._across], range(count - self.group.axes, count)
+
+        def group_last(operand: Operand[Array]) -> Operand[Array]:
+            values = np.array(operand.values, ndmin=count + len(operand.core), copy=None)
+            return operand._replace(values=np.moveaxis(values, own, last))
+
+        found = run_tiles(
+            task, self.operands.map(group_last), operation.outputs, available_threads()
+        )
+        return {name: np.moveaxis(result, last, own) for name, result in found.items()}
 
 
 def read_operand(name: str, value: ArrayLike | None, shared: bool = False) -> Operand[Array] | None:

@@ -1,7 +1,7 @@
 """The operands of an operation: as a front door gathers them, and as one tile of locations."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -22,9 +22,14 @@ class Operands(Generic[T]):
     #: The reference at the positions, and where results are wanted (at the queries, or its mean).
     reference: T | None = None
     offset: T | None = None
-    #: For `borrow`: the dates of a site's values, and where it stands.
-    dates: T | None = None
+    #: Where the location stands, and for `borrow` the dates of its values.
     place: T | None = None
+    dates: T | None = None
+    #: Other variables at the same positions, one after another.
+    predictors: T | None = None
+    #: Zero where no value can exist: at the positions, and at the queries.
+    mask: T | None = None
+    query_mask: T | None = None
 
     def items(self) -> list[tuple[str, T]]:
         """Those that are present, the data first."""
@@ -41,6 +46,8 @@ class Block(Operands[Floats]):
 
     #: Warnings for the user, by their kind. Each kind is given once a call.
     notices: dict[str, str] = field(default_factory=dict)
+    #: For work on a group of locations, which tiles cannot share out.
+    threads: int = 1
 
     @cached
     def readings(self) -> Floats:
@@ -62,3 +69,11 @@ class Block(Operands[Floats]):
         """The count, least and greatest of each series of `y`."""
         count, least, greatest = summarize(self.y)
         return count, least, greatest
+
+    def masked(self) -> "Block":
+        """Without the values that the mask rules out."""
+        return (
+            self
+            if self.mask is None
+            else replace(self, values=np.where(self.mask > 0, self.values, np.nan))
+        )

@@ -48,11 +48,20 @@ class Output(NamedTuple):
         return tuple(self.sizes.values())
 
 
-class Task:
-    """Work on a tile, whose working arrays are `scratch` times the usual size."""
+class Group(NamedTuple):
+    """The locations that inform each other: those along the last `axes` of them all."""
 
-    def __init__(self, run: Callable[[Block], Results], scratch: int) -> None:
-        self.run, self.scratch = run, scratch
+    axes: int
+    #: Whether their places lie on a grid, and are latitudes and longitudes.
+    grid: bool = False
+    sphere: bool = False
+
+
+class Task:
+    """Work on a tile, with working arrays `scratch` times the usual size, or on one group."""
+
+    def __init__(self, run: Callable[[Block], Results], scratch: int, group: Group | None) -> None:
+        self.run, self.scratch, self.group = run, scratch, group
         self._said: set[str] = set()
 
     def say(self, notices: Mapping[str, str]) -> None:
@@ -101,19 +110,21 @@ def run_tiles(
     arrays = [operand.values for _, operand in whole.items()]
     results = {name: _allocate(arrays[0], shape, output) for name, output in outputs.items()}
     notices: dict[str, str] = {}
+    if task.group is None:
+        width = sum(math.prod(a.shape[len(shape) :]) for a in [*arrays, *results.values()])
+        tiles = list(_tiles(shape, max(_TILE_VALUES // max(task.scratch * width, 32), 1)))
+    else:
+        tiles = list(np.ndindex(*shape[: len(shape) - task.group.axes]))
 
     def work(index: tuple[int | slice, ...]) -> None:
         tile = {name: _rows(each, index) for name, each in whole.items()}
-        found = task.run(Block(**tile, notices=notices))
+        found = task.run(Block(**tile, notices=notices, threads=threads if len(tiles) == 1 else 1))
         for name, result in results.items():
             target = result[*index, ...]
             target[...] = found[name].reshape(target.shape)
 
-    width = task.scratch * sum(
-        math.prod(a.shape[len(shape) :]) for a in [*arrays, *results.values()]
-    )
     if any(result.size for result in results.values()):
-        in_threads(work, list(_tiles(shape, max(_TILE_VALUES // max(width, 32), 1))), threads)
+        in_threads(work, tiles, threads)
     task.say(notices)
     return results
 

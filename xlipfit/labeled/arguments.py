@@ -30,6 +30,7 @@ class Placement(NamedTuple):
     scale: Scale | None
     at: UserLabels = None
     span: tuple[UserLabels, UserLabels] | None = None
+    across: Names | None = None
 
 
 class Given(NamedTuple):
@@ -41,3 +42,6 @@ class Given(NamedTuple):
     reference: Arrays | None = None
     limits: Ranges | None = None
     monitors: Arrays | None = None
+    mask: Arrays | None = None
+    #: A Dataset's other variables, if they are to inform this one.
+    predictors: tuple[xr.DataArray, ...] = ()

@@ -33,9 +33,13 @@ class Bounds(NamedTuple):
         """The band in its final dtype: bounds rounded outwards, and an error that covers them."""
         fit = fit.astype(dtype, copy=False)
         lower, upper = round_down(self.lower, dtype), round_up(self.upper, dtype)
-        above, below = np.subtract(upper, fit, dtype=float), np.subtract(fit, lower, dtype=float)
-        error = round_up(np.maximum(above, below), dtype)
+        error = band_error(fit, lower, upper)
         return {"fit": fit, "lower": lower, "upper": upper, "error": error, "status": self.status}
+
+
+def band_error(fit: Array, lower: Array, upper: Array) -> Array:
+    above, below = np.subtract(upper, fit, dtype=float), np.subtract(fit, lower, dtype=float)
+    return round_up(np.maximum(above, below), fit.dtype)
 
 
 def band_outputs(dtype: FloatType, sizes: Sizes) -> dict[str, Output]:

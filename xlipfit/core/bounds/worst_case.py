@@ -76,6 +76,15 @@ class Evidence:
         return self.observed if self.of == "signal" else np.zeros(self.shape, bool)
 
     @cached
+    def masked(self) -> Bools | None:
+        """The queries where no value can exist, by their own mask or the nearest label's."""
+        mask, own = self.block.mask, self.block.query_mask
+        if own is None and mask is not None:
+            same = self.geometry.own or mask.shape[1] == 1
+            own = mask if same else self.geometry.nearest((mask > 0).astype(float))[1] - 0.25
+        return None if own is None else np.broadcast_to(~(own > 0), self.shape)
+
+    @cached
     def floor(self) -> Floats:
         """What an automatic estimate stays above: zero, where no reading is negative."""
         summary = (
@@ -137,7 +146,7 @@ class Evidence:
 
     @cached
     def integrals(self) -> Integrals:
-        return integrals(self.geometry, self.block.y)
+        return integrals(self.geometry, self.block.y, self.block.mask)
 
     @property
     def mean_limits(self) -> Limits:

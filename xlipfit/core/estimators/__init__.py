@@ -1,7 +1,8 @@
 """Private: the ways to estimate. To add one, subclass `Estimator` and name it in `ESTIMATORS`."""
 
 from xlipfit.core import _checks as checks
-from xlipfit.core.bounds.assumption import Assumption, Origin
+from xlipfit.core._tiles import Group
+from xlipfit.core.bounds.assumption import Assumption
 from xlipfit.core.estimators import baselines, lipfit
 from xlipfit.core.estimators.estimator import Estimator
 from xlipfit.core.estimators.learned import Learned
@@ -21,11 +22,13 @@ def methods_on(geometry: Geometry) -> list[str]:
     return [name for name, kind in ESTIMATORS.items() if isinstance(geometry, kind.geometry)]
 
 
-def default_method(assumption: Assumption, of: str) -> str:
-    return "learned" if assumption.origin is Origin.NOTHING and of == "signal" else "lipfit"
-
-
-def choose_estimator(method: str, geometry: Geometry, assumption: Assumption) -> Estimator:
+def choose_estimator(
+    method: str, geometry: Geometry, assumption: Assumption, group: Group | None
+) -> Estimator:
     if checks.choice("method", method, list(ESTIMATORS)) not in (names := methods_on(geometry)):
         raise ValueError(f"method={method!r} is 1-D only; in space use one of {names}")
+    if group is not None and ESTIMATORS[method] is Learned:
+        from xlipfit.core.estimators.across import Across
+
+        return Across(group)
     return ESTIMATORS[method].under(assumption)

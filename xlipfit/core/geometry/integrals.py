@@ -76,7 +76,8 @@ class Integrals(ABC):
 
 
 @singledispatch
-def integrals(geometry: Geometry, y: Floats) -> Integrals:
+def integrals(geometry: Geometry, y: Floats, mask: Floats | None = None) -> Integrals:
+    """In space, the points that `mask` rules out are no part of the domain."""
     raise NotImplementedError
 
 
@@ -84,7 +85,7 @@ def integrals(geometry: Geometry, y: Floats) -> Integrals:
 class _OverSpan(Integrals):
     """Exact, over the continuous span."""
 
-    def __init__(self, line: Line, y: Floats) -> None:
+    def __init__(self, line: Line, y: Floats, mask: Floats | None = None) -> None:
         self._line, self._y = line, y
         self._series = *line.axis, y, span_parts(line.span, line.period)
         self.unknown, self.known = np.ones(len(y)), np.zeros(len(y))
@@ -127,12 +128,15 @@ class _OverSpan(Integrals):
 class _OverPoints(Integrals):
     """Over the array's own missing points, weighted by area."""
 
-    def __init__(self, space: Space, y: Floats) -> None:
+    def __init__(self, space: Space, y: Floats, mask: Floats | None = None) -> None:
         self._space, self._y, self._missing = space, y, ~np.isfinite(y)
         areas = np.ones(space.size) if space.areas is None else space.areas
-        self._weights = self._missing * areas / areas.sum()
+        if mask is not None:
+            areas, self._missing = areas * (mask > 0), self._missing & (mask > 0)
+        total = areas.sum(axis=-1, keepdims=True)
+        self._weights = self._missing * areas / total
         self.unknown, self.length = self._weights.sum(axis=1), space.extent
-        self.known = np.sum(areas / areas.sum() * y, axis=1, where=~self._missing)
+        self.known = np.sum(areas / total * y, axis=1, where=np.isfinite(y))
 
     def _mean(self, values: Floats) -> Floats:
         total = np.sum(self._weights * values, axis=1, where=self._weights > 0)
@@ -142,7 +146,7 @@ class _OverPoints(Integrals):
         return np.asarray(np.max(values, axis=1, where=self._missing, initial=0.0))
 
     def overhangs(self) -> Bools:
-        return np.asarray(self._space.outside(self._y).any(axis=1))
+        return np.asarray((self._space.outside(self._y) & self._missing).any(axis=1))
 
     def band(self, lb: Floats, slack: Floats, outline: Outline | None, limits: Limits) -> Averages:
         out, pad = np.empty((5, *lb.shape)), np.where(self._missing, 0.0, np.nan)

@@ -6,6 +6,7 @@ from scipy.spatial import cKDTree
 from xlipfit._types import Floats, Ints
 from xlipfit.core.geometry.curves import shared_grid, slope_range
 from xlipfit.core.geometry.folding import neighbours, sort_positions
+from xlipfit.core.geometry.interface import row_mean
 from xlipfit.core.geometry.line import Line
 from xlipfit.core.geometry.points import embed
 from xlipfit.kernels.basics import TOLERANCE
@@ -15,6 +16,8 @@ from xlipfit.kernels.tree.metric import distances
 _COMPARED = 16
 #: Monitors stand at one spot if they are within this share of the distance that those span.
 _SAME_SPOT = 0.01
+#: The most monitors that are blended.
+_BLENDED = 100
 
 
 def moving_mean(times: Floats, values: Floats, window: float) -> Floats:
@@ -58,6 +61,9 @@ class Network:
         self._line = Line(times, period=period)
         self._find_neighbours(min(max(k, _COMPARED), len(values) - 1) if k else 0)
         self._find_curves()
+        if k > 1:
+            with np.errstate(invalid="ignore", divide="ignore"):
+                self._find_misses()
 
     def _find_neighbours(self, count: int) -> None:
         """A second instrument at a monitor's own spot is no neighbour: no site would have one."""
@@ -67,13 +73,38 @@ class Network:
         apart = self._measure(np.repeat(self._points, wide, axis=0), found.ravel()).reshape(
             size, wide
         )
-        twin = apart <= _SAME_SPOT * np.median(apart[:, min(count, wide - 1)])
+        self._same_spot = _SAME_SPOT * np.median(apart[:, min(count, wide - 1)])
+        twin = apart <= self._same_spot
         empty = np.isfinite(self.values).sum(axis=1)[found] == 0
         # Itself last, and before that those that would teach nothing.
         unfit = 4 * (found == np.arange(size)[:, None]) + 2 * empty + twin
         best = np.argsort(unfit, axis=1, kind="stable")[:, :count]
         self.neighbours: Ints = np.take_along_axis(found, best, axis=1)
         self.apart = np.take_along_axis(apart, best, axis=1)
+
+    def _find_misses(self) -> None:
+        """`blended` at each monitor from those that stand elsewhere, and what that misses."""
+        self.blends = np.empty(self.values.shape)
+        for row, point in enumerate(self._points):
+            apart = self._measure(point[None], np.arange(len(self.values)))
+            others = np.argsort(apart, kind="stable")
+            others = others[apart[others] > self._same_spot]
+            self.blends[row] = self.blended(others, apart[others])
+        misses = self.values - self.blends
+        self.misses = np.where(np.isnan(misses), np.nan_to_num(row_mean(misses))[:, None], misses)
+
+    def blended(self, monitors: Ints, apart: Floats) -> Floats:
+        """The nearest monitors' values by 1 / distance². Where one has a gap, its level stays."""
+        values, apart = self.values[monitors[:_BLENDED]], apart[:_BLENDED]
+        levels = row_mean(values)
+        weights = np.isfinite(levels) / (
+            apart**2 + (TOLERANCE * apart.max(initial=0)) ** 2 + 1e-200
+        )
+        offsets, levels = values - levels[:, None], np.nan_to_num(levels)
+        usual = weights @ levels / weights.sum()
+        return np.asarray(
+            usual + weights @ np.nan_to_num(offsets) / (weights @ np.isfinite(offsets))
+        )
 
     def _measure(self, points: Floats, monitors: Ints) -> Floats:
         periods = np.full(self._points.shape[1], np.inf)
@@ -118,9 +149,8 @@ class Network:
         order = np.argsort(apart, kind="stable")
         return order, apart[order]
 
-    def on_dates(self, dates: Floats, nearest: bool = False) -> Floats:
-        """The monitors at other labels, linearly between their own; NaN beyond them."""
+    def on_dates(self, values: Floats, dates: Floats, nearest: bool = False) -> Floats:
+        """Series on our times at other labels, linearly between their own; NaN beyond them."""
         before, after, weight = neighbours(self.times, dates)
-        weight = np.rint(weight) if nearest else weight
-        first = self.values[:, before]
-        return np.ascontiguousarray(first + (self.values[:, after] - first) * weight)
+        weight, first = np.rint(weight) if nearest else weight, values[:, before]
+        return np.ascontiguousarray(first + (values[:, after] - first) * weight)

@@ -44,3 +44,10 @@ def point_keys(points: Floats, sphere: bool) -> Array:
             keys ^= keys >> np.uint64(shift)
             keys *= np.uint64(factor)
     return keys
+
+
+def usable_places(positions: Floats, sphere: bool) -> Floats | None:
+    """As `embed`, where positions only help: None if any is unknown or impossible."""
+    if not np.isfinite(positions).all() or (sphere and (np.abs(positions[:, 0]) > _POLE).any()):
+        return None
+    return embed(positions, sphere)

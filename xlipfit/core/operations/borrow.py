@@ -17,7 +17,8 @@ from xlipfit.core.bounds.band import FLAGS, STATUS_DTYPE, Bounds, band_outputs
 from xlipfit.core.bounds.calibrated import half_width, monitors_needed
 from xlipfit.core.bounds.holdout import Trial
 from xlipfit.core.bounds.worst_case import Evidence
-from xlipfit.core.estimators.borrowed import Borrowed
+from xlipfit.core.estimators.borrowed import Borrowed, Kriged
+from xlipfit.core.estimators.estimator import Estimator
 from xlipfit.core.estimators.lipfit import Lipfit
 from xlipfit.core.geometry.line import Line
 from xlipfit.core.geometry.network import Network
@@ -79,12 +80,16 @@ class _Site(Evidence):
         samples: Floats,
         place: Floats,
     ) -> None:
-        self._network, self._dates, self._on_dates = network, dates, network.on_dates(dates)
+        self._network, self._dates, self._on_dates = (
+            network,
+            dates,
+            network.on_dates(network.values, dates),
+        )
         line = Line(dates, network.times, network.period)
         super().__init__(line, self._lent(samples[None]), assumption)
         self._sampled = np.asarray(np.isfinite(self._on_dates).any(axis=1))
-        self._nearby, apart = network.by_distance(place)
-        self.monitors, self.apart = self._choose(self._nearby[None], apart[None])
+        self._nearby, self._distances = network.by_distance(place)
+        self.monitors, self.apart = self._choose(self._nearby[None], self._distances[None])
 
     def _lent(self, samples: Floats) -> Block:
         rows = len(samples), 1
@@ -104,7 +109,13 @@ class _Site(Evidence):
             tried, trial = self._trial(coverage)
             theirs = self._choose(network.neighbours[tried], network.apart[tried])
             blend, misses = Borrowed(network, self._on_dates, *theirs).learn(trial)
-            fill = Fill(Borrowed(network, self._on_dates, self.monitors, self.apart, blend))
+            estimator: Estimator = Borrowed(
+                network, self._on_dates, self.monitors, self.apart, blend
+            )
+            if network.k > 1:
+                kriged = Kriged(network, tried, network.blended(self._nearby, self._distances))
+                estimator, misses = kriged.beside(estimator, misses, trial)
+            fill = Fill(estimator)
         elif coverage is not None:
             misses = self._trial(coverage)[1].misses(fill.fit)
         if coverage is None:
@@ -115,7 +126,7 @@ class _Site(Evidence):
         network, count = self._network, max(_TRIED, 2 * monitors_needed(coverage or 0.5))
         tried = self._nearby[self._sampled[self._nearby]][:count]
         # An interpolated sample would be less noisy than a real one.
-        samples = self._lent(network.on_dates(self._dates, nearest=True)[tried])
+        samples = self._lent(network.on_dates(network.values[tried], self._dates, nearest=True))
         truth = np.where(np.isin(network.times, self._dates), np.nan, network.values[tried])
         return tried, Trial(Evidence(self.geometry, samples, self.assumption), truth)
 

@@ -12,10 +12,9 @@ from xlipfit.core._tiles import Results
 from xlipfit.core.bounds.band import FLAGS, Bounds, Estimate, band_outputs, pack_status
 from xlipfit.core.bounds.calibrated import narrowed
 from xlipfit.core.bounds.worst_case import Evidence
-from xlipfit.core.estimators import choose_estimator, default_method
 from xlipfit.core.estimators.estimator import Estimator
 from xlipfit.core.geometry.interface import Geometry
-from xlipfit.core.operations.operation import Operation, Setting, read_length
+from xlipfit.core.operations.operation import Operation, Setting, chosen_method, read_length
 from xlipfit.core.operations.straying import check_fit
 
 #: A gap within this share of `max_gap` is not longer: labels may be rounded to float32.
@@ -55,6 +54,8 @@ class Fill:
         if self.estimator.clipped and evidence.assumption.basis == "given":
             lower, upper, status = evidence.bounds
             fit = np.where(status & FLAGS["empirical"], fit, np.clip(fit, lower, upper))
+        if evidence.masked is not None:
+            fit[evidence.masked] = np.nan
         if not self.extrapolate:
             fit[evidence.outside & ~evidence.observed] = np.nan
         if self.max_gap is not None:
@@ -88,11 +89,16 @@ class Band(Operation[Geometry]):
         extrapolate: bool,
     ) -> None:
         super().__init__(setting, of)
-        self.method = default_method(self.assumption, of) if method is None else method
+        self.method, estimator = chosen_method(setting, method, of)
         #: Whether Lipfit was not asked for by name, so that its straying is worth a warning.
-        self._watched = method is None and self.assumption.basis == "given" and of == "signal"
+        self._watched = (method, self.method, of, self.assumption.basis) == (
+            None,
+            "lipfit",
+            "signal",
+            "given",
+        )
         self.fill = Fill(
-            choose_estimator(self.method, setting.geometry, self.assumption),
+            estimator,
             read_length(setting, "max_gap", max_gap),
             checks.switch("extrapolate", extrapolate),
         )

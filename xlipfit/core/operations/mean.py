@@ -9,23 +9,24 @@ from xlipfit.core._block import Block
 from xlipfit.core._tiles import Results
 from xlipfit.core.bounds.band import Bounds, band_outputs, pack_status
 from xlipfit.core.bounds.worst_case import Evidence
-from xlipfit.core.estimators import choose_estimator, default_method
 from xlipfit.core.estimators.estimator import Analysed
 from xlipfit.core.geometry.interface import Geometry
+from xlipfit.core.geometry.line import Line
 from xlipfit.core.operations.fill import Fill
-from xlipfit.core.operations.operation import Operation, Setting
+from xlipfit.core.operations.operation import Operation, Setting, chosen_method
 from xlipfit.core.operations.straying import check_mean
 
 
 class Mean(Operation[Geometry]):
     def __init__(self, setting: Setting, method: str | None) -> None:
         super().__init__(setting)
-        self.method = default_method(self.assumption, self.of) if method is None else method
-        self._estimator = choose_estimator(self.method, setting.geometry, self.assumption)
-        self._watched = method is None
+        self.method, self._estimator = chosen_method(setting, method)
+        self._watched = method is None and self.method == "lipfit"
         self.outputs = band_outputs(self.dtype, {})
 
     def run(self, geometry: Geometry, block: Block) -> Results:
+        if block.mask is not None and ((block.mask > 0) != (block.mask[:, :1] > 0)).any():
+            _check_maskable(geometry, block)
         evidence = self.evidence(geometry, block)
         domain, pairs, (lower, upper) = evidence.integrals, evidence.pairs, evidence.mean_bounds
         lower, upper = np.minimum(lower, upper), np.maximum(lower, upper)
@@ -63,6 +64,16 @@ class Mean(Operation[Geometry]):
         block, signed = evidence.block, self.assumption.signed or evidence.block.offset is not None
         assumption = replace(self.assumption, limits=evidence.mean_limits, signed=signed)
         fill = Fill(self._estimator).fit(
-            Evidence(geometry, Block(block.y, block.lb, block.bd), assumption)
+            Evidence(
+                geometry, replace(block, values=block.y, reference=None, offset=None), assumption
+            )
         )
         return np.asarray(np.sum(fill.value * weights, axis=1, where=weights > 0))
+
+
+def _check_maskable(geometry: Geometry, block: Block) -> None:
+    if isinstance(geometry, Line) or block.offset is not None:
+        raise ValueError(
+            "mask varies along what is averaged, which mean() allows only in space and without a "
+            "reference; pass span for one stretch, or average the result of band(mask=...)"
+        )

@@ -7,11 +7,11 @@ from typing import Generic, Protocol, TypeVar
 from xlipfit._types import Length, Sizes
 from xlipfit.core import _checks as checks
 from xlipfit.core._block import Block
-from xlipfit.core._tiles import Output, Results, Task
+from xlipfit.core._tiles import Group, Output, Results, Task
 from xlipfit.core.bounds.assumption import Assumption, Origin
 from xlipfit.core.bounds.worst_case import Evidence
 from xlipfit.core.estimators import choose_estimator
-from xlipfit.core.estimators.estimator import Analysed
+from xlipfit.core.estimators.estimator import Analysed, Estimator
 from xlipfit.core.geometry.interface import Geometry
 
 Over = TypeVar("Over")
@@ -24,6 +24,7 @@ class Setting(Protocol):
     assumption: Assumption
     #: The dimensions of the queries.
     queries: Sizes
+    group: Group | None
 
     def length(self, name: str, value: Length) -> float:
         """A length that the user gave, in the geometry's units."""
@@ -40,15 +41,16 @@ class Operation(ABC, Generic[Over]):
     def __init__(self, setting: Setting, of: str = "signal") -> None:
         self.assumption, self.dtype = setting.assumption, setting.assumption.dtype
         self.of = checks.choice("of", of, ("signal", "trend"))
+        self.group = setting.group
         #: Finding LBs takes twice the working arrays.
         self.scratch = 2 if self.assumption.origin in (Origin.NOTHING, Origin.BD) else 1
 
     def task(self, over: Over) -> Task:
-        return Task(partial(self._checked, over), self.scratch)
+        return Task(partial(self._checked, over), self.scratch, self.group)
 
     def _checked(self, over: Over, block: Block) -> Results:
         self.assumption.check(block)
-        return self.run(over, block)
+        return self.run(over, block.masked())
 
     @abstractmethod
     def run(self, over: Over, block: Block, /) -> Results:
@@ -58,12 +60,27 @@ class Operation(ABC, Generic[Over]):
         return Evidence(geometry, block, self.assumption, self.of)
 
 
+def chosen_method(
+    setting: Setting, method: str | None, of: str = "signal"
+) -> tuple[str, Estimator]:
+    """The method that was named, or else the default, and its estimator."""
+    if setting.group is not None and method not in (None, "learned"):
+        raise ValueError(
+            f"across needs the learned estimate, as method={method!r} fills each location alone; "
+            "leave one of them out"
+        )
+    if method is None:
+        nothing_given = setting.assumption.origin is Origin.NOTHING and of == "signal"
+        method = "learned" if nothing_given or setting.group is not None else "lipfit"
+    return method, choose_estimator(method, setting.geometry, setting.assumption, setting.group)
+
+
 def read_length(setting: Setting, name: str, value: Length | None) -> float | None:
     return None if value is None else setting.length(name, value)
 
 
 def analysed(setting: Setting, method: str) -> Analysed:
-    estimator = choose_estimator(method, setting.geometry, setting.assumption)
+    estimator = choose_estimator(method, setting.geometry, setting.assumption, None)
     if not isinstance(estimator, Analysed):
         raise ValueError(
             f"method={method!r} has no worst-case errors in closed form; use 'lipfit', or see "

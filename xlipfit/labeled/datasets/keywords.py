@@ -1,9 +1,11 @@
 """The keywords that may differ between the variables of a Dataset."""
 
 from collections.abc import Collection, Hashable, Mapping, Sequence
+from typing import cast
 
 import xarray as xr
 
+from xlipfit._types import UserLabels
 from xlipfit.labeled.arguments import Given
 
 _ASSUMPTION = ("lb", "bd", "curve")
@@ -14,7 +16,9 @@ def split_given(given: Given, names: Sequence[Hashable]) -> dict[Hashable, Given
     """Each variable's own keywords. Datasets of curves or series are looked into where read."""
     keywords = given._asdict()
     datasets = [key for key, value in keywords.items() if isinstance(value, xr.Dataset)]
-    mappings = {k: v for k, v in keywords.items() if isinstance(v, Mapping) and k not in datasets}
+    mappings: dict[str, Mapping[Hashable, UserLabels]] = {
+        k: v for k, v in keywords.items() if isinstance(v, Mapping) and k not in datasets
+    }
     _check_known(mappings, names)
     assumed = [key for key in _ASSUMPTION if keywords.get(key) is not None]
     for keys in (assumed, *([key] for key in _SERIES)):
@@ -22,7 +26,10 @@ def split_given(given: Given, names: Sequence[Hashable]) -> dict[Hashable, Given
             _check_covered({key: mappings[key] for key in keys}, names)
     for key in {"lb", "bd"}.intersection(datasets):
         mappings[key] = {name: _pick(key, keywords[key], name) for name in names}
-    return {name: given._replace(**{k: v.get(name) for k, v in mappings.items()}) for name in names}
+    return {
+        name: given._replace(**{k: cast(UserLabels, v.get(name)) for k, v in mappings.items()})
+        for name in names
+    }
 
 
 def _check_known(mappings: Mapping[str, Collection[Hashable]], names: Sequence[Hashable]) -> None:

@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 import xarray as xr
 
-from xlipfit.labeled.arguments import Data, Given, Placement
+from xlipfit.labeled.arguments import Data, Given, Names, Placement
 from xlipfit.labeled.datasets.keywords import split_given
 from xlipfit.labeled.inputs.cf import measurements, with_positions
 from xlipfit.labeled.inputs.dimensions import Labeled, as_names, choose_dims
@@ -103,12 +103,38 @@ def _run(
         )
     results = {}
     for name, own in split_given(given, names).items():
+        across, predictors = _informants(dataset, name, dims, where.across)
         try:
-            results[name] = method(dataset[name], where, own, options)
+            results[name] = method(
+                dataset[name],
+                where._replace(across=across),
+                own._replace(predictors=predictors),
+                options,
+            )
         except (ValueError, TypeError) as error:
             error.add_note(f"This concerns the variable {name!r}.")
             raise
     return results
+
+
+def _informants(
+    dataset: xr.Dataset, name: Hashable, dims: Dims, across: Names | None
+) -> tuple[Dims | None, tuple[xr.DataArray, ...]]:
+    """The dimensions of `across` that a variable has, and the other variables if it names them."""
+    if across is None:
+        return None, ()
+    named, own = as_names(across), set(dataset[name].dims)
+    by_variable = "variable" in named and "variable" not in dataset.dims
+    # A name that no variable has is kept, to be refused.
+    kept = tuple(
+        d
+        for d in named
+        if (d in own or d not in dataset.dims) and not (by_variable and d == "variable")
+    )
+    others = [dataset[other] for other in measurements(dataset) if by_variable and other != name]
+    return kept, tuple(
+        other for other in others if set(other.dims) <= own and set(other.dims) & set(dims)
+    )
 
 
 def _gather(results: Mapping[Hashable, Labeled]) -> xr.Dataset:

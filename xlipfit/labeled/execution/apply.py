@@ -1,7 +1,7 @@
 """Run a task over labelled operands: at once in memory, or lazily through dask."""
 
 import math
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,6 +11,8 @@ from xlipfit._types import Array, Sizes
 from xlipfit.core import _checks as checks
 from xlipfit.core._block import Operands
 from xlipfit.core._tiles import Operand, Output, Task, available_threads, bytes_each, run_tiles
+from xlipfit.core.bounds.band import band_error
+from xlipfit.labeled.execution.overlap import Tiles
 from xlipfit.labeled.inputs.arrays import is_lazy
 
 if TYPE_CHECKING:
@@ -39,10 +41,17 @@ def location_sizes(operands: Labelled) -> dict[Hashable, int]:
 
 
 def apply(
-    task: "Task | Delayed", operands: Labelled, outputs: Mapping[str, Output]
+    task: "Task | Delayed",
+    operands: Labelled,
+    outputs: Mapping[str, Output],
+    together: Mapping[Hashable, tuple[int, ...]] | None = None,
 ) -> dict[str, xr.Variable]:
-    """Each result over the locations of all the operands, and then its own dimensions."""
-    sizes, each = location_sizes(operands), bytes_each(outputs)
+    """Each result over the locations of all the operands, and then its own dimensions.
+
+    Groups of locations lie along the dimensions in `together`, in the chunks that it gives.
+    """
+    order, each, together = location_sizes(operands), bytes_each(outputs), together or {}
+    sizes = dict(sorted(order.items(), key=lambda item: item[0] in together))
     if isinstance(task, Task) and not any(is_lazy(o.values) for _, o in operands.items()):
         checks.fits_in_memory("the result", each * math.prod(sizes.values()))
         plain = operands.map(lambda operand: _arrange(operand.values.values, operand, sizes))
@@ -52,10 +61,49 @@ def apply(
 
         checks.fits_in_memory("the result for one location", each, "ask for it in parts")
         # Rechunked before it is transposed, the data moves and stays in the order of its file.
-        chunked = chunker([operand for _, operand in operands.items()], sizes, each)
+        chunked = chunker([operand for _, operand in operands.items()], sizes, each, together)
         plain = operands.map(lambda operand: _arrange(chunked(operand), operand, sizes))
         arrays = map_locations(task, plain, outputs)
-    return {name: xr.Variable((*sizes, *outputs[name].sizes), arrays[name]) for name in outputs}
+    found = {k: xr.Variable((*sizes, *output.sizes), arrays[k]) for k, output in outputs.items()}
+    return {k: v.transpose(*order, ...) for k, v in found.items()} if together else found
+
+
+def apply_in_tiles(
+    task: "Task | Delayed",
+    operands: Labelled,
+    outputs: Mapping[str, Output],
+    dims: Sequence[Hashable],
+    tiles: Mapping[Hashable, Tiles],
+) -> dict[str, xr.Variable]:
+    """As `apply` for groups along `dims`, some of which are cut into overlapping tiles."""
+    sizes = location_sizes(operands)
+    together = {dim: tiles[dim].chunks if dim in tiles else (sizes[dim],) for dim in dims}
+    if not tiles:
+        return apply(task, operands, outputs, together)
+    eager = isinstance(task, Task) and not any(is_lazy(o.values) for _, o in operands.items())
+    if eager:
+        checks.fits_in_memory("the result", bytes_each(outputs) * math.prod(sizes.values()))
+
+    def spread_out(operand: Operand[xr.Variable]) -> Operand[xr.Variable]:
+        variable = operand.values if is_lazy(operand.values) else operand.values.chunk()
+        for dim in (dim for dim in tiles if dim in variable.dims):
+            variable = variable.isel({dim: tiles[dim].entries})
+        return operand._replace(values=variable)
+
+    found = apply(task, operands.map(spread_out), outputs, together)
+    for dim, its_tiles in tiles.items():
+        found = {name: its_tiles.joined(result, dim) for name, result in found.items()}
+    if "upper" in found:
+        for name, pick in (("lower", np.minimum), ("upper", np.maximum)):
+            found[name] = xr.apply_ufunc(pick, found[name], found["fit"], dask="allowed")
+        parts = found["fit"], found["lower"], found["upper"]
+        found["error"] = xr.apply_ufunc(
+            band_error, *parts, dask="parallelized", output_dtypes=[parts[0].dtype]
+        )
+    if not eager:
+        return found
+    whole = xr.Dataset(found).compute(scheduler="threads", num_workers=available_threads())
+    return {name: whole.variables[name] for name in found}
 
 
 def take_labels(labels: Array, picks: xr.Variable, title: str) -> xr.Variable:

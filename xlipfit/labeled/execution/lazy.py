@@ -18,7 +18,10 @@ from xlipfit.labeled.inputs.arrays import is_lazy
 
 
 def chunker(
-    operands: Sequence[Operand[xr.Variable]], sizes: Sizes, result_bytes: int
+    operands: Sequence[Operand[xr.Variable]],
+    sizes: Sizes,
+    result_bytes: int,
+    fixed: Mapping[Hashable, tuple[int, ...]],
 ) -> Callable[[Operand[xr.Variable]], Array]:
     """Gives each operand the first chunks that any has, split until their locations fit."""
     own = [v.dtype.itemsize * math.prod(v.sizes[d] for d in core) for v, core, _ in operands]
@@ -30,7 +33,8 @@ def chunker(
         dim: next((v.chunksizes[dim] for v, _, _ in operands if dim in v.chunksizes), (size,))
         for dim, size in sizes.items()
     }
-    for axis, dim in enumerate(dims := list(chunks)):
+    chunks |= fixed
+    for axis, dim in enumerate((dims := list(chunks))[: len(chunks) - len(fixed)]):
         rest = math.prod(max(chunks[later]) for later in dims[axis + 1 :])
         chunks[dim] = _split(chunks[dim], max(room // max(rest, 1), 1))
 

@@ -92,3 +92,24 @@ def align(
             if (found < 0).any():
                 other = other.where(xr.Variable(dim, found >= 0))
     return other
+
+
+def same_labels(array: xr.DataArray, frame: xr.Dataset, dim: Hashable) -> bool:
+    return (
+        dim in array.indexes
+        and dim in frame.indexes
+        and array.indexes[dim].equals(frame.indexes[dim])
+    )
+
+
+def read_mask(mask: object, name: Hashable) -> xr.DataArray:
+    """True or 1 where values can exist. NaN counts as False."""
+    if isinstance(mask, xr.Dataset) and name in mask:
+        mask = mask[name]
+    mask = check_values("mask", mask)
+    if mask.dtype != bool and not is_lazy(mask) and not (mask.isin([0, 1]) | mask.isnull()).all():
+        raise ValueError(
+            "mask must be True or 1 where values can exist, and False or 0 elsewhere, but has "
+            "other values; make it by a comparison, such as fraction > 0.5 or data.notnull()"
+        )
+    return mask

@@ -9,6 +9,7 @@ from xlipfit.core.operations.mean import Mean
 from xlipfit.core.operations.trends import Smooth
 from xlipfit.labeled.arguments import Given, Placement
 from xlipfit.labeled.datasets.variables import fills_each, reports_each
+from xlipfit.labeled.inputs.dimensions import as_names
 from xlipfit.labeled.methods.problem import Make, Problem
 from xlipfit.labeled.results.attributes import label_band, like_data, record_options, subject
 
@@ -27,7 +28,9 @@ def band(data: xr.DataArray, where: Placement, given: Given, make: Make[Band]) -
     problem = Problem(data, where, given)
     problem.restore_reference()
     operation = make(problem)
-    record = _record(problem, given, operation) | {"dim": " ".join(map(str, problem.queries))}
+    record = _record(problem, where, given, operation) | {
+        "dim": " ".join(map(str, problem.queries))
+    }
     if operation.fill.max_gap is not None:
         record["max_gap"] = operation.fill.max_gap
     if not operation.fill.extrapolate:
@@ -41,7 +44,9 @@ def mean(data: xr.DataArray, where: Placement, given: Given, make: Make[Mean]) -
     problem = Problem(data, where, given)
     problem.restore_reference(as_mean=True)
     result = problem.per_location(operation := make(problem))
-    label_band(result, data, f"the mean of {subject(data)}", _record(problem, given, operation))
+    label_band(
+        result, data, f"the mean of {subject(data)}", _record(problem, where, given, operation)
+    )
     if where.span is not None:
         result.attrs["span"] = " to ".join(map(str, where.span))
     methods = [data.attrs.get("cell_methods", ""), *(f"{d}:" for d in problem.domain.dims), "mean"]
@@ -49,7 +54,7 @@ def mean(data: xr.DataArray, where: Placement, given: Given, make: Make[Mean]) -
     return result
 
 
-def _record(problem: Problem, given: Given, operation: Band | Mean) -> Attrs:
+def _record(problem: Problem, where: Placement, given: Given, operation: Band | Mean) -> Attrs:
     record: Attrs = {"basis": problem.assumption.basis}
     record |= {k: float(v) for k, v in (("lb", given.lb), ("bd", given.bd)) if checks.is_number(v)}
     if given.curve is not None:
@@ -57,5 +62,8 @@ def _record(problem: Problem, given: Given, operation: Band | Mean) -> Attrs:
             "Empirical rather than given where status says so: there, the curve is nowhere "
             "above the readings' own."
         )
+    if where.across is not None:
+        names = [*as_names(where.across), *(["variable"] if given.predictors else [])]
+        record["across"] = " ".join(map(str, names))
     ruler = problem.domain.ruler
     return record | record_options(operation.method, operation, ruler, problem.is_difference)

@@ -1,7 +1,7 @@
 """One call's data, domain and operands, from the keywords to the labelled results."""
 
 import math
-from collections.abc import Callable, Collection, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
@@ -12,18 +12,26 @@ from xlipfit._types import Length, Sizes
 from xlipfit._warn import warn
 from xlipfit.core import _checks as checks
 from xlipfit.core._block import Operands
-from xlipfit.core._tiles import Operand
+from xlipfit.core._tiles import Group, Operand
 from xlipfit.core.bounds.assumption import Assumption, Origin, allows_negative, origin_of
 from xlipfit.core.bounds.band import result_dtype
 from xlipfit.core.geometry.interface import Geometry
 from xlipfit.core.operations.operation import Operation, Setting
-from xlipfit.labeled.arguments import Given, Placement
+from xlipfit.labeled.arguments import Given, Names, Placement
 from xlipfit.labeled.domains.domain import Domain
+from xlipfit.labeled.domains.groups import Locations
 from xlipfit.labeled.domains.joint import SpaceDomain
 from xlipfit.labeled.domains.positions import position_names
 from xlipfit.labeled.domains.single import LineDomain
-from xlipfit.labeled.execution.apply import apply, location_sizes
-from xlipfit.labeled.inputs.arrays import align, check_same_quantity, check_values, is_lazy
+from xlipfit.labeled.execution.apply import apply, apply_in_tiles, location_sizes
+from xlipfit.labeled.inputs.arrays import (
+    align,
+    check_same_quantity,
+    check_values,
+    is_lazy,
+    read_mask,
+    same_labels,
+)
 from xlipfit.labeled.inputs.assumed import find_axis, is_ours, is_tuned, read_curve, read_parameter
 from xlipfit.labeled.inputs.cf import is_temperature
 from xlipfit.labeled.inputs.dimensions import choose_dims
@@ -63,6 +71,43 @@ class Problem:
                 replace(self.operands, reference=at_positions),
             )
         self.assumption = self._assume(given)
+        if given.mask is not None:
+            self._add_mask(given.mask)
+        self.group: Group | None = None
+        if where.across is not None:
+            self._add_group(where.across, given.predictors)
+
+    def _add_mask(self, given: object) -> None:
+        """It lies on the data's labels, or on those of `at`."""
+        mask, domain = read_mask(given, self.data.name), self.domain
+        queries = xr.Dataset(coords={} if self.geometry.own else domain.coords)
+        along = [dim for dim in mask.dims if dim in domain.sizes and not self.geometry.own]
+        on_queries = any(
+            dim not in domain.dims
+            or (same_labels(mask, queries, dim) and not same_labels(mask, self._frame, dim))
+            for dim in along
+        )
+        sizes = domain.sizes if on_queries else {dim: self.data.sizes[dim] for dim in domain.dims}
+        core = tuple(sizes) if set(sizes) & set(mask.dims) else ()
+        mask = align("mask", mask, queries if on_queries else self._frame, core)
+        operand = _spanning(
+            "mask", self.operand("mask", mask, core).values, {d: sizes[d] for d in core}
+        )
+        self.operands = replace(self.operands, **{"query_mask" if on_queries else "mask": operand})
+
+    def _add_group(self, across: Names, predictors: Sequence[xr.DataArray]) -> None:
+        self._locations = locations = Locations(self.data, across, self.domain.dims)
+        self.group = locations.group
+        if locations.place is not None:
+            self.operands = replace(self.operands, place=Operand(locations.place, ("<axis>",)))
+        if predictors:
+            sizes = self.data.sizes
+            each = [
+                check_values(repr(p.name), p).variable.astype(float).set_dims(dict(sizes))
+                for p in predictors
+            ]
+            stacked = Operand(xr.Variable.concat(each, "<other>"), ("<other>", *self.domain.dims))
+            self.operands = replace(self.operands, predictors=stacked)
 
     def _assume(self, given: Given) -> Assumption:
         lb = None if given.lb is None else read_parameter("lb", given.lb)
@@ -151,7 +196,10 @@ class Problem:
             self.operands = replace(self.operands, offset=offset)
 
     def run(self, operation: Operation[Geometry]) -> dict[str, xr.Variable]:
-        return apply(self.domain.task(operation), self.operands, operation.outputs)
+        work = self.domain.task(operation), self.operands, operation.outputs
+        if self.group is None:
+            return apply(*work)
+        return apply_in_tiles(*work, self._locations.dims, self._locations.tiles())
 
     def at_queries(self, operation: Operation[Geometry]) -> xr.Dataset:
         """Results at the queries, whose dimensions stand where the data's own did."""
@@ -185,6 +233,17 @@ class Problem:
                     "rename one of them"
                 )
         return frame.drop_vars([dim for dim in dims if dim in frame.coords])
+
+
+def _spanning(name: str, variable: xr.Variable, sizes: Sizes) -> Operand[xr.Variable]:
+    """An operand over all of these dimensions."""
+    for dim, size in sizes.items():
+        if variable.sizes.get(dim, size) != size:
+            raise ValueError(
+                f"{name} has {variable.sizes[dim]} entries along {dim!r} where the data have "
+                f"{size}; give both labels there, so that they can be aligned"
+            )
+    return Operand(variable.set_dims({**variable.sizes, **sizes}), tuple(sizes))
 
 
 def assemble(frame: xr.Dataset, variables: Mapping[str, xr.Variable]) -> xr.Dataset:

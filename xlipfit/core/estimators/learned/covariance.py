@@ -32,6 +32,11 @@ class Covariance(NamedTuple):
     model: Floats
     stretch: Floats
 
+    def at(self, distance: Floats) -> Floats:
+        """As the kernel has it, without the nugget."""
+        r, (constant, linear, square) = distance / self.model[0], self.model[2:]
+        return np.asarray(constant + (constant + r * (linear + r * square)) * np.exp(-r))
+
 
 class Targets(NamedTuple):
     """Readings, each with the neighbours that it is kriged from."""
@@ -46,20 +51,24 @@ class Targets(NamedTuple):
         return krige(points, self.values, points[self.rows], self.chosen, covariance.model)
 
 
+def nearest_earlier(points: Floats, ranks: Ints, count: int) -> Ints:
+    """For the points at these ranks, the nearest that come before them, padded with -1."""
+    chosen, stages = np.full((ranks.size, count), -1), np.log2(ranks).astype(int)
+    for stage in np.unique(stages):
+        rows = stages == stage
+        tree = cKDTree(points[: 2 ** (stage + 1)], balanced_tree=False, compact_nodes=False)
+        found = tree.query(points[ranks[rows]], range(1, 3 * count))[1]
+        found[found >= ranks[rows, None]] = -1
+        chosen[rows] = np.take_along_axis(found, np.argsort(found < 0, 1, "stable")[:, :count], 1)
+    return chosen
+
+
 def choose_targets(points: Floats, values: Floats, stretch: Floats) -> Targets:
     order = np.random.default_rng(0).permutation(len(points))
     ranks = np.arange(2, len(points))
-    if ranks.size > _TARGETS:  # More of the late ones, as most gaps are small.
+    if ranks.size > _TARGETS:  # More of the early ones, which alone see the long scales.
         ranks = np.unique(2 + ((ranks.size - 1) * np.linspace(0, 1, _TARGETS) ** 2).astype(int))
-    chosen, stretched = np.full((ranks.size, _NEIGHBOURS), -1), points[order] @ stretch
-    stages = np.log2(ranks).astype(int)
-    for stage in np.unique(stages):
-        rows, known = stages == stage, min(2 ** (stage + 1), len(points))
-        tree = cKDTree(stretched[:known], balanced_tree=False, compact_nodes=False)
-        found = tree.query(stretched[ranks[rows]], range(1, 3 * _NEIGHBOURS))[1]
-        found[found >= ranks[rows, None]] = -1
-        first = np.argsort(found < 0, axis=1, kind="stable")[:, :_NEIGHBOURS]
-        chosen[rows] = np.take_along_axis(found, first, axis=1)
+    chosen = nearest_earlier(points[order] @ stretch, ranks, _NEIGHBOURS)
     used = np.union1d(ranks, chosen[chosen >= 0])
     chosen = np.where(chosen < 0, -1, np.searchsorted(used, chosen))
     return Targets(points[order[used]], values[order[used]], np.searchsorted(used, ranks), chosen)

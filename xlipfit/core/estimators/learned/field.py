@@ -81,9 +81,10 @@ class FieldModel:
 
 def fill_fields(evidence: Evidence, space: Space) -> Floats:
     out = np.full((2, *evidence.shape), np.nan)
+    skipped = evidence.closed if evidence.masked is None else evidence.closed | evidence.masked
     for row in np.flatnonzero(evidence.block.summary[0]):
         readings = space.flat.merged(evidence.block.y[row])
-        known, wanted = np.isfinite(readings), np.flatnonzero(~evidence.closed[row])
+        known, wanted = np.isfinite(readings), np.flatnonzero(~skipped[row])
         if wanted.size:
             predict = _predictor(space.flat.points[known], readings[known], space.flat.stretches)
             out[:, row, wanted] = _in_batches(predict, space.flat.queries[wanted], space.threads)

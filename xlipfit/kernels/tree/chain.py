@@ -1,0 +1,70 @@
+"""Fields as a chain, in which each cell is predicted from some `earlier` ones by `weights`.
+
+Arrays are ``[cell, time]``, so times are vector lanes. A cell's innovation is its value less that
+prediction, over its `deviation`.
+"""
+
+import numpy as np
+
+from xlipfit._types import Floats, Ints
+from xlipfit.kernels.jit import kernel
+
+
+@kernel
+def sweep(
+    values: Floats,
+    earlier: Ints,
+    weights: Floats,
+    deviation: Floats,
+    gaps: Floats,
+    back: bool,
+    solve: bool,
+) -> Floats:
+    """The innovations of the values or, going `back`, the transpose of that.
+
+    To `solve` is to invert either within the `gaps`, which are 1 where a value is missing.
+    """
+    n, times = values.shape
+    out = values.copy() if solve or not back else np.zeros((n, times))
+    for step in range(n):
+        i = n - 1 - step if back else step
+        row, scale = out[i], deviation[i]
+        if back:
+            source = row if solve else values[i]
+            for t in range(times if solve else 0):
+                row[t] *= gaps[i, t]
+            for k in range(earlier.shape[1]):
+                other, weight = out[earlier[i, k]], weights[i, k] * (1.0 if solve else -1 / scale)
+                for t in range(times * (weight != 0)):
+                    other[t] += weight * source[t]
+            for t in range(times):
+                row[t] = row[t] * scale if solve else row[t] + source[t] / scale
+            continue
+        for t in range(times if solve else 0):
+            row[t] *= scale
+        for k in range(earlier.shape[1]):
+            other = out[earlier[i, k]] if solve else values[earlier[i, k]]
+            weight = weights[i, k] if solve else -weights[i, k]
+            for t in range(times * (weight != 0)):
+                row[t] += weight * other[t]
+        for t in range(times):
+            row[t] *= gaps[i, t] if solve else 1 / scale
+    return out
+
+
+@kernel
+def whiten(values: Floats, levels: Ints, kept: Floats, scales: Floats, back: bool) -> None:
+    """In place: from each value take `kept` of the one before, and scale; or the transpose."""
+    times, saved = values.shape[1], np.zeros(values.shape[1] + 2)
+    for i in range(values.shape[0]):
+        row, keep, scale = values[i], kept[levels[i]], scales[levels[i]]
+        if back:
+            for t in range(times):
+                saved[t] = row[t] * scale[t]
+            for t in range(times):
+                row[t] = saved[t] - keep[t + 1] * saved[t + 1]
+        else:
+            for t in range(times):
+                saved[t + 1] = row[t]
+            for t in range(times):
+                row[t] = (saved[t + 1] - keep[t] * saved[t]) * scale[t]
