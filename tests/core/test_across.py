@@ -9,7 +9,7 @@ from scipy.ndimage import gaussian_filter
 
 from tests.helpers import EMPTY, NAN, close, computes_at_most, flagged, network
 from xlipfit import core
-from xlipfit.core.estimators.across.grid import Chain
+from xlipfit.core.estimators.across.joint import Chain
 from xlipfit.labeled.domains import groups
 
 GRID = ("lat", "lon")

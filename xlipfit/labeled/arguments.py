@@ -44,4 +44,4 @@ class Given(NamedTuple):
     monitors: Arrays | None = None
     mask: Arrays | None = None
     #: A Dataset's other variables, if they are to inform this one.
-    predictors: tuple[xr.DataArray, ...] = ()
+    predictors: tuple[xr.DataArray, ...] | None = None

@@ -68,3 +68,21 @@ def whiten(values: Floats, levels: Ints, kept: Floats, scales: Floats, back: boo
                 saved[t + 1] = row[t]
             for t in range(times):
                 row[t] = (saved[t + 1] - keep[t] * saved[t]) * scale[t]
+
+
+@kernel
+def unwhiten(values: Floats, gaps: Floats, levels: Ints, kept: Floats, scales: Floats) -> None:
+    """In place: invert `whiten` and its transpose together, within the gaps. It is tridiagonal."""
+    times = values.shape[1]
+    upper = np.empty(times)
+    for i in range(values.shape[0]):
+        row, keep, scale = values[i], kept[levels[i]], scales[levels[i]]
+        below = ratio = carried = 0.0
+        for t in range(times):
+            ahead = scale[t + 1] ** 2 * keep[t + 1] if t + 1 < times else 0.0
+            inverse = gaps[i, t] / (scale[t] ** 2 + ahead * keep[t + 1] - below * ratio)
+            carried = row[t] = (row[t] + below * carried) * inverse
+            below, ratio = ahead, ahead * inverse
+            upper[t] = ratio
+        for t in range(times - 2, -1, -1):
+            row[t] += upper[t] * row[t + 1]

@@ -119,10 +119,10 @@ def _run(
 
 def _informants(
     dataset: xr.Dataset, name: Hashable, dims: Dims, across: Names | None
-) -> tuple[Dims | None, tuple[xr.DataArray, ...]]:
+) -> tuple[Dims | None, tuple[xr.DataArray, ...] | None]:
     """The dimensions of `across` that a variable has, and the other variables if it names them."""
     if across is None:
-        return None, ()
+        return None, None
     named, own = as_names(across), set(dataset[name].dims)
     by_variable = "variable" in named and "variable" not in dataset.dims
     # A name that no variable has is kept, to be refused.
@@ -131,10 +131,11 @@ def _informants(
         for d in named
         if (d in own or d not in dataset.dims) and not (by_variable and d == "variable")
     )
-    others = [dataset[other] for other in measurements(dataset) if by_variable and other != name]
-    return kept, tuple(
+    others = (dataset[other] for other in measurements(dataset) if other != name)
+    usable = tuple(
         other for other in others if set(other.dims) <= own and set(other.dims) & set(dims)
     )
+    return kept, usable if by_variable else None
 
 
 def _gather(results: Mapping[Hashable, Labeled]) -> xr.Dataset:

@@ -63,7 +63,7 @@ def _record(problem: Problem, where: Placement, given: Given, operation: Band | 
             "above the readings' own."
         )
     if where.across is not None:
-        names = [*as_names(where.across), *(["variable"] if given.predictors else [])]
+        names = [*as_names(where.across), *([] if given.predictors is None else ["variable"])]
         record["across"] = " ".join(map(str, names))
     ruler = problem.domain.ruler
     return record | record_options(operation.method, operation, ruler, problem.is_difference)

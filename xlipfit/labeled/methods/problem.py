@@ -75,7 +75,7 @@ class Problem:
             self._add_mask(given.mask)
         self.group: Group | None = None
         if where.across is not None:
-            self._add_group(where.across, given.predictors)
+            self._add_group(where.across, given.predictors or ())
 
     def _add_mask(self, given: object) -> None:
         """It lies on the data's labels, or on those of `at`."""

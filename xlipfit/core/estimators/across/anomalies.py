@@ -71,6 +71,11 @@ class Steps(NamedTuple):
         axes, sizes, _ = np.linalg.svd(np.c_[np.ones(size), np.cos(angles), np.sin(angles)], False)
         return cls(order, x / step, axes[:, sizes > 0.01 * sizes[0]])
 
+    @property
+    def lags(self) -> Floats:
+        """Back from each position. Those that coincide count as half a step apart."""
+        return np.diff(self.ticks, prepend=-np.inf).clip(0.5)
+
     def usual(self, z: Floats) -> Floats:
         """The cycles that fit each row's readings, held back where those say little."""
         known, basis = np.isfinite(z), self.basis
@@ -81,6 +86,9 @@ class Steps(NamedTuple):
         ) * 2 / len(basis)
         pulls = np.where(known, z - level, 0.0) @ basis
         return np.asarray(level + np.linalg.solve(gram, pulls[:, :, None])[:, :, 0] @ basis.T)
+
+    def anomalies(self, filled: Floats) -> Floats:
+        return np.asarray(filled - filled @ self.basis @ self.basis.T)
 
     def persistence(self, rest: Floats) -> Floats:
         """Each row's correlation over one step, from readings that follow each other."""

@@ -1,12 +1,10 @@
-"""A grid or mesh: one Gaussian model of space and time, solved for all the gaps together.
+"""A grid or mesh, as a chain of cells from coarse to fine, each kriged from a few before it.
 
-Cells are ordered from coarse to fine, and each is kriged from a few before it. What that leaves,
-its innovation, is a series of its own: cycles, a few patterns in time that the whole field shares,
-and an autoregression. Each level of fineness learns how much there is of each.
+A cell's innovation is made of cycles, a few patterns in time that the whole field shares, and an
+autoregression. Each level of fineness learns how much there is of each.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -15,6 +13,7 @@ from scipy.spatial import cKDTree
 from xlipfit._types import Bools, Floats, Ints
 from xlipfit.core.bounds.worst_case import Evidence
 from xlipfit.core.estimators.across.anomalies import Steps, alone, leading_axes
+from xlipfit.core.estimators.across.joint import Chain, Rhythm, descend
 from xlipfit.core.estimators.baselines import straight
 from xlipfit.core.estimators.learned.covariance import learn_covariance, nearest_earlier
 from xlipfit.core.estimators.learned.scaling import choose_scaling
@@ -22,47 +21,17 @@ from xlipfit.core.geometry.flat import Flat
 from xlipfit.core.geometry.interface import row_mean
 from xlipfit.core.geometry.line import Line
 from xlipfit.kernels.basics import TOLERANCE
-from xlipfit.kernels.tree.chain import sweep, whiten
+from xlipfit.kernels.tree.chain import whiten
 
 #: The earlier cells that predict each, and the shared patterns in time.
 _EARLIER, _PATTERNS = 10, 12
-#: Rounds of learning and solving, and the steps of conjugate gradients in each.
-_ROUNDS, _STEPS = 4, 10
+#: The steps of conjugate gradients in each round. The first round only serves to find the patterns.
+_STEPS = (10, 20)
 #: The covariance is learned from this many times.
 _SAMPLED = 6
 #: A cell's own variance is steadied by this many readings' worth of its level's.
 _STEADYING = 4.0
 _MOST_PERSISTENT = 0.95
-
-
-class Chain(NamedTuple):
-    earlier: Ints
-    weights: Floats
-    deviation: Floats
-
-    def sweep(
-        self, values: Floats, gaps: Floats, back: bool = False, solve: bool = False
-    ) -> Floats:
-        return sweep(values, *self, gaps, back, solve)
-
-
-class Rhythm(NamedTuple):
-    """For each level: its autoregression, and the patterns that take off what they explain."""
-
-    levels: Ints
-    kept: Floats
-    scales: Floats
-    patterns: list[Floats]
-
-    def weigh(self, innovations: Floats) -> Floats:
-        """Multiply by the inverse of their covariance in time, in place."""
-        whiten(innovations, self.levels, self.kept, self.scales, False)
-        starts = np.searchsorted(self.levels, np.arange(len(self.patterns) + 1))
-        for level, patterns in enumerate(self.patterns):
-            part = innovations[starts[level] : starts[level + 1]]
-            part -= part @ patterns @ patterns.T
-        whiten(innovations, self.levels, self.kept, self.scales, True)
-        return innovations
 
 
 def fill_grid(evidence: Evidence, line: Line, y: Floats, flat: Flat) -> Floats:
@@ -82,11 +51,10 @@ def fill_grid(evidence: Evidence, line: Line, y: Floats, flat: Flat) -> Floats:
 
 
 def _coarse_to_fine(points: Floats) -> Ints:
-    """The leaves of a k-d tree in bit-reversed order, so that every stretch is evenly spread."""
-    ranks, reverse = np.arange(len(points)), np.zeros(len(points), int)
-    for bit in range(len(points).bit_length()):
-        reverse = 2 * reverse + (ranks >> bit & 1)
-    return np.asarray(cKDTree(points, leafsize=1).indices[np.argsort(reverse)])
+    """Every 2 ** k-th leaf of a k-d tree, for falling k. Neighbours stay close in memory."""
+    ranks = np.arange(len(points))
+    strides = np.where(ranks, ranks & -ranks, len(points))
+    return np.asarray(cKDTree(points, leafsize=1).indices[np.argsort(-strides, kind="stable")])
 
 
 def _solve(steps: Steps, points: Floats, z: Floats, stretches: Floats) -> tuple[Floats, Floats]:
@@ -94,12 +62,11 @@ def _solve(steps: Steps, points: Floats, z: Floats, stretches: Floats) -> tuple[
     rest, gaps = z - usual, 1.0 - known
     chain = _learn_chain(points, rest, stretches)
     filled = np.where(known, z, usual + steps.bridged(rest))
-    for count in np.linspace(0, min(_PATTERNS, z.shape[1] // 4, len(z) // 4), _ROUNDS).astype(int):
-        anomalies = filled - filled @ steps.basis @ steps.basis.T
-        patterns = np.hstack([steps.basis, leading_axes(anomalies, count)])
+    for count, effort in zip((0, min(_PATTERNS, z.shape[1] // 4)), _STEPS, strict=True):
+        patterns = np.hstack([steps.basis, leading_axes(steps.anomalies(filled), count)])
         rhythm, sizes = _learn_rhythm(steps, chain.sweep(filled, gaps), known, patterns)
         chain = chain._replace(deviation=chain.deviation * sizes)
-        _descend(filled, gaps, chain, rhythm)
+        descend(filled, gaps, chain, rhythm, effort)
     return filled, _spread(points, rest, known)
 
 
@@ -135,7 +102,7 @@ def _learn_rhythm(
     count, seen = levels[-1] + 1, known.astype(float)
     loadings = innovations @ patterns
     rest = (innovations - loadings @ patterns.T) * seen
-    lags, intervals = np.diff(steps.ticks, prepend=-np.inf).clip(0.5), seen[:, 1:] * seen[:, :-1]
+    intervals = seen[:, 1:] * seen[:, :-1]
     kept, scales = np.zeros((count, known.shape[1] + 1)), np.ones((count, known.shape[1]))
     sizes, deflations = np.empty(len(known)), []
     for level in range(count):
@@ -148,7 +115,7 @@ def _learn_rhythm(
         together = np.sum((part[:, 1:] * part[:, :-1]).sum(axis=1) / own)
         possible = np.sum(intervals[rows].sum(axis=1) * squares / readings / own) + TOLERANCE
         persistence = np.clip(together / possible, 0, _MOST_PERSISTENT)
-        kept[level, :-1] = persistence**lags
+        kept[level, :-1] = persistence**steps.lags
         scales[level] = 1 / np.sqrt(1 - kept[level, :-1] ** 2)
         sizes[rows] = np.sqrt(own)
         strengths = np.mean(loadings[rows] ** 2 / own[:, None], axis=0)
@@ -158,26 +125,6 @@ def _learn_rhythm(
         axes, heights, _ = np.linalg.svd(white.T * np.sqrt(strengths), full_matrices=False)
         deflations.append(axes * heights / np.sqrt(1 + heights**2))
     return Rhythm(levels, kept, scales, deflations), sizes
-
-
-def _descend(filled: Floats, gaps: Floats, chain: Chain, rhythm: Rhythm) -> None:
-    """Conjugate gradients on the gaps, in place. The chain alone is the preconditioner."""
-
-    def slope(values: Floats) -> Floats:
-        return chain.sweep(rhythm.weigh(chain.sweep(values, gaps)), gaps, back=True) * gaps
-
-    pull, direction, before = -slope(filled), np.zeros(filled.shape), np.inf
-    for _ in range(_STEPS):
-        guess = chain.sweep(chain.sweep(pull, gaps, back=True, solve=True), gaps, solve=True)
-        size = float(np.vdot(pull, guess))
-        if not size > TOLERANCE**2:
-            break
-        direction *= size / before
-        direction += guess
-        change, before = slope(direction), size
-        step = size / np.vdot(direction, change)
-        filled += step * direction
-        pull -= step * change
 
 
 def _spread(points: Floats, rest: Floats, known: Bools) -> Floats:

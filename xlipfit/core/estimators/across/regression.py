@@ -7,8 +7,10 @@ from xlipfit._types import Array, Bools, Floats, Ints
 from xlipfit.core._tiles import in_threads
 from xlipfit.core.bounds.worst_case import Evidence
 from xlipfit.core.estimators.across.anomalies import FEWEST_ACROSS, Steps, alone, leading_axes
+from xlipfit.core.estimators.across.joint import Chain, Rhythm, descend
 from xlipfit.core.estimators.learned.scaling import choose_scaling
 from xlipfit.core.geometry.folding import sort_positions
+from xlipfit.core.geometry.interface import row_mean
 from xlipfit.core.geometry.line import Line
 from xlipfit.kernels.basics import TOLERANCE, summarize
 from xlipfit.kernels.line.autoregression import bridge
@@ -17,8 +19,9 @@ from xlipfit.kernels.line.autoregression import bridge
 _CHOSEN, _LAGGED = 24, 4
 #: They are chosen among all of a network up to this size, and otherwise among as many likely ones.
 _CANDIDATES = 160
-#: More rounds can drift, as each location's fills begin to echo its own readings.
-_ROUNDS = 3
+#: For the first fills: the predictors of each row, the rounds of learning, the steps of conjugate
+#: gradients in each, and the least deviation that an innovation is taken to have.
+_EARLIER, _ROUNDS, _STEPS, _LEAST = 12, 2, 12, 0.01
 _PENALTIES = np.geomspace(1e-5, 1e3, 33)
 #: Cross-validation tends to penalise too little, so each degree of freedom counts as this many.
 _COST = 1.4
@@ -58,38 +61,79 @@ def _references(
     steps: Steps, z: Floats, wanted: int, places: Floats | None, threads: int
 ) -> Floats:
     """For the first `wanted` rows; zero where no other helps."""
-    known, filled = np.isfinite(z), steps.usual(z)
-    rest = z - filled
-    chosen, worth = _choose(steps, rest, places)
-    persistence, references = 0.5 * steps.persistence(rest), np.zeros(z.shape)
-    filled += steps.bridged(rest)
-    anomalies = np.empty(z.shape)
+    known, usual = np.isfinite(z), steps.usual(z)
+    candidates, likeness, cover = _compare(steps, z - usual, places)
+    filled, persistence = _jointly(steps, z, usual, candidates, likeness, threads)
+    anomalies, references = steps.anomalies(filled), np.zeros((wanted, z.shape[1]))
 
     def work(row: int) -> None:
-        if (used := worth[row] > 0).any():
-            design = _design(anomalies[chosen[row, used]], worth[row, used], known[row], steps)
-            references[row] = _ridge(
-                design, anomalies[row], known[row], steps.ticks, persistence[row]
+        chosen, worth = _best(candidates[row], likeness[row] * np.sqrt(cover[row]), _CHOSEN)
+        if chosen.size:
+            design = _design(anomalies[chosen], worth, known[row], steps)
+            weights = _ridge(design, anomalies[row], known[row], steps.ticks, persistence[row])
+            rest = np.where(known[row], anomalies[row] - weights @ design, np.nan)[None]
+            again = steps.persistence(rest - row_mean(rest))[0]
+            references[row] = (
+                _ridge(design, anomalies[row], known[row], steps.ticks, again) @ design
             )
 
-    for last in np.arange(_ROUNDS) == _ROUNDS - 1:
-        np.subtract(filled, filled @ steps.basis @ steps.basis.T, out=anomalies)
-        in_threads(work, list(range(wanted if last else len(z))), threads)
-        if not last:
-            filled = references + steps.usual(z - references)
-            persistence = steps.persistence(rest := z - filled)
-            filled += steps.bridged(rest)
-    return references[:wanted]
+    in_threads(work, list(range(wanted)), threads)
+    return references
 
 
-def _choose(steps: Steps, rest: Floats, places: Floats | None) -> tuple[Ints, Floats]:
-    """The others that follow each row best and are present in its gaps, and their worth."""
+def _best(candidates: Ints, worth: Floats, count: int) -> tuple[Ints, Floats]:
+    best = np.argsort(-worth, kind="stable")[: min(count, np.count_nonzero(worth))]
+    return candidates[best], worth[best]
+
+
+def _jointly(
+    steps: Steps, z: Floats, usual: Floats, candidates: Ints, likeness: Floats, threads: int
+) -> tuple[Floats, Floats]:
+    """First fills, which stay consistent when many locations are out at once, and each row's
+    persistence about the others. The most complete rows come first in the chain."""
+    order = np.argsort(np.isnan(z).sum(axis=1), kind="stable")
+    ranks, z, usual = np.argsort(order), z[order], usual[order]
+    candidates, likeness, known = ranks[candidates[order]], likeness[order], np.isfinite(z)
+    anomalies, persistence = steps.bridged(z - usual), 0.5 * steps.persistence(z - usual)
+    chain = Chain(np.zeros((len(z), _EARLIER), int), np.zeros((len(z), _EARLIER)), np.ones(len(z)))
+
+    def work(row: int) -> None:
+        chosen, worth = _best(candidates[row], likeness[row] * (candidates[row] < row), _EARLIER)
+        if chosen.size:
+            scales = np.sqrt(worth / worth[0]) / np.maximum(
+                anomalies[chosen].std(axis=1), TOLERANCE
+            )
+            design = anomalies[chosen] * scales[:, None]
+            weights = _ridge(design, anomalies[row], known[row], steps.ticks, persistence[row])
+            chain.earlier[row, : chosen.size], chain.weights[row, : chosen.size] = (
+                chosen,
+                weights * scales,
+            )
+
+    gaps, kept = 1.0 - known, np.zeros((len(z), z.shape[1] + 1))
+    for _ in range(_ROUNDS):
+        in_threads(work, list(range(len(z))), threads)
+        innovations = np.where(known, chain.sweep(anomalies, gaps), np.nan)
+        shift = steps.usual(innovations)
+        innovations -= shift
+        persistence[:] = steps.persistence(innovations)
+        kept[:, :-1] = persistence[:, None] ** steps.lags
+        rhythm = Rhythm(np.arange(len(z)), kept, 1 / np.sqrt(1 - kept[:, :-1] ** 2), [])
+        # The cycles that the innovations still hold belong to the usual values.
+        shift = chain.sweep(shift, np.ones(z.shape), solve=True)
+        usual, sizes = usual + shift, np.maximum(np.sqrt(row_mean(innovations**2)), _LEAST)
+        anomalies -= shift
+        descend(anomalies, gaps, chain._replace(deviation=sizes), rhythm, _STEPS)
+    return (usual + anomalies)[ranks], persistence[ranks]
+
+
+def _compare(steps: Steps, rest: Floats, places: Floats | None) -> tuple[Ints, Floats, Floats]:
+    """Each row's candidates, how closely they follow it, and the share of its gaps they read."""
     known, persistence = np.isfinite(rest), steps.persistence(rest)
     values = np.where(known, rest, 0.0).astype(np.float32)
     present, squares = known.astype(np.float32), values * values
     candidates = _candidates(values, places)
-    count = min(_CHOSEN, candidates.shape[1])
-    chosen, worth = np.empty((len(rest), count), int), np.empty((len(rest), count))
+    likeness, cover = np.empty((2, *candidates.shape))
     for row, theirs in enumerate(candidates):
         overlap = present[theirs] @ present[row]
         sizes = (squares[theirs] @ present[row]) * (present[theirs] @ squares[row])
@@ -99,11 +143,9 @@ def _choose(steps: Steps, rest: Floats, places: Floats | None) -> tuple[Ints, Fl
         # What the best of this many useless series would seem to share is taken off.
         shared = 1 - (1 - shared) * np.exp(np.minimum((2 + np.log(theirs.size)) / separate, 30))
         gaps = rest.shape[1] - known[row].sum()
-        cover = (present[theirs].sum(axis=1) - overlap + 1) / (gaps + 1)
-        merit = np.where((shared > 0) & (theirs != row), shared / (1.05 - shared) * cover**0.5, 0.0)
-        best = np.argsort(-merit, kind="stable")[:count]
-        chosen[row], worth[row] = theirs[best], merit[best]
-    return chosen, worth
+        cover[row] = (present[theirs].sum(axis=1) - overlap) / gaps if gaps else 1.0
+        likeness[row] = np.where((shared > 0) & (theirs != row), shared / (1.05 - shared), 0.0)
+    return candidates, likeness, cover
 
 
 def _candidates(values: Array, places: Floats | None) -> Ints:
@@ -142,7 +184,7 @@ def _design(others: Floats, worth: Floats, known: Bools, steps: Steps) -> Floats
 def _ridge(
     design: Floats, target: Floats, known: Bools, ticks: Floats, persistence: float
 ) -> Floats:
-    """On whitened readings, with the penalty from generalised cross-validation."""
+    """The weights, from whitened readings, with the penalty from generalised cross-validation."""
     rows = np.vstack([design[:, known], np.ones(known.sum()), target[known]])
     kept = persistence ** np.maximum(np.diff(ticks[known]), 1.0)
     rows[:, 1:] = (rows[:, 1:] - kept * rows[:, :-1]) / np.sqrt(1 - kept**2)
@@ -155,5 +197,5 @@ def _ridge(
     freedom = np.maximum(count - 1 - _COST * (sizes * inverse).sum(axis=1), TOLERANCE)
     best = np.argmin(np.maximum(left, TOLERANCE * gram[-1, -1]) / freedom**2)
     if best == len(_PENALTIES) - 1:
-        return np.zeros(design.shape[1])
-    return np.asarray(axes @ (pulls * inverse[best]) @ design)
+        return np.zeros(len(design))
+    return np.asarray(axes @ (pulls * inverse[best]))
