@@ -24,9 +24,9 @@ from xlipfit.kernels.basics import TOLERANCE
 from xlipfit.kernels.tree.chain import whiten
 
 #: The earlier cells that predict each, and the shared patterns in time.
-_EARLIER, _PATTERNS = 10, 12
+_EARLIER, _PATTERNS = 16, 12
 #: The steps of conjugate gradients in each round. The first round only serves to find the patterns.
-_STEPS = (10, 20)
+_STEPS = (10, 24)
 #: The covariance is learned from this many times.
 _SAMPLED = 6
 #: A cell's own variance is steadied by this many readings' worth of its level's.
@@ -51,10 +51,11 @@ def fill_grid(evidence: Evidence, line: Line, y: Floats, flat: Flat) -> Floats:
 
 
 def _coarse_to_fine(points: Floats) -> Ints:
-    """Every 2 ** k-th leaf of a k-d tree, for falling k. Neighbours stay close in memory."""
-    ranks = np.arange(len(points))
-    strides = np.where(ranks, ranks & -ranks, len(points))
-    return np.asarray(cKDTree(points, leafsize=1).indices[np.argsort(-strides, kind="stable")])
+    """The leaves of a k-d tree in bit-reversed order, so that every stretch is evenly spread."""
+    ranks, reverse = np.arange(len(points)), np.zeros(len(points), int)
+    for bit in range(len(points).bit_length()):
+        reverse = 2 * reverse + (ranks >> bit & 1)
+    return np.asarray(cKDTree(points, leafsize=1).indices[np.argsort(reverse)])
 
 
 def _solve(steps: Steps, points: Floats, z: Floats, stretches: Floats) -> tuple[Floats, Floats]:
