@@ -88,7 +88,7 @@ class TestSeries:
         ax = truth.axes
         assert (ax.get_xlabel(), ax.get_ylabel()) == ("time", "o3 [ppb]")
         assert ax.get_title().startswith("station = s2, lat = ")
-        assert legend(ax) == ["fit", "bounds", "readings", "truth"]
+        assert legend(ax) == ["fit", "certain bounds", "readings", "truth"]
 
     @pytest.mark.parametrize(
         "change",
@@ -416,3 +416,34 @@ xarray.DataArray([1.0]).lipfit.plot()
     stderr = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
     assert stderr.splitlines()[-1].startswith("ImportError: plot() needs matplotlib")
     assert stderr.endswith("pip install matplotlib\n")
+
+
+def test_a_calibrated_band_inside_a_worst_case_one(rng):
+    dense = stations(rng, count=1, days=200, missing=0)[0]
+    sparse = dense.where(np.arange(200) % 7 != 3)
+    likely, worst = (
+        sparse.lipfit.band(coverage=0.9),
+        sparse.lipfit.band(curve=2 * dense.lipfit.lbbd()),
+    )
+    _, inner, outer, _ = likely.lipfit.plot(within=worst, figsize=(4, 3))
+    assert legend(inner.axes) == ["fit", "calibrated 90% bounds", "certain bounds", "readings"]
+    tops = [shade.get_paths()[0].vertices[:, 1].max() for shade in (inner, outer)]
+    close(tops, [likely.upper.max(), worst.upper.max()])
+    for doubtful in ({}, {"curve": sparse.lipfit.lbbd()}, {"lb": 0, "bd": 0}):
+        line, *_ = sparse.lipfit.band(method="lipfit", **doubtful).lipfit.plot(figsize=(4, 3))
+        assert legend(line.axes)[1] == "empirical bounds"
+    with pytest.raises(ValueError, match="another band"):
+        likely.lipfit.plot(within=dense)
+
+
+def test_scores(rng):
+    da = stations(rng)
+    scores = da.lipfit.validate(methods=["linear", "mean"])
+    bars = scores.lipfit.plot()
+    close(
+        [bar.get_height() for bar in bars[:2]], scores.mae.weighted(scores["count"]).mean("station")
+    )
+    by_gap = da.to_dataset().lipfit.validate(method="linear", by_gap=True, coverage=0.8)
+    error, _, stated = by_gap.lipfit.plot()
+    assert error.get_ydata()[0] < error.get_ydata()[-1]
+    close(stated.get_ydata(), 0.8)

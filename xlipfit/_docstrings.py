@@ -29,6 +29,11 @@ _KEYWORDS = {
     "reference": """reference : DataArray, optional
     A dense series. The difference from it is fitted, and ``lb``, ``bd`` and ``curve``
     describe that difference. It is aligned by label, and broadcast.""",
+    "coverage": """coverage : float, optional
+    The share of values, between 0 and 1, that the band should hold. It is calibrated on
+    readings hidden in gaps like the real ones, and is no guarantee. Default: the worst case.""",
+    "monitors": """monitors, k, window : optional
+    As in `borrow`, which then gives the estimate and its bounds.""",
     "across": """across : str or sequence of str, optional
     Dimensions whose locations inform each other, such as ``"station"`` or ``("lat", "lon")``.
     On a Dataset, ``"variable"`` lets the variables do so. It implies the learned estimate.

@@ -112,6 +112,7 @@ class _Accessor(Generic[Data]):
         method: str | None = None,
         of: str = "signal",
         at: UserLabels = None,
+        coverage: float | None = None,
         across: Names | None = None,
         mask: Arrays | None = None,
         reference: Arrays | None = None,
@@ -128,8 +129,9 @@ class _Accessor(Generic[Data]):
         """Fill the gaps, and bound each filled value.
 
         The ``basis`` attribute says what the bounds rest on. If it is "given", they are certain
-        for a signal that obeys the pair or curve. If "empirical", LB or BD came from the readings
-        themselves: the band is then widened near them, and withheld where they are too few.
+        for a signal that obeys the pair or curve. If "calibrated", they hold the share that
+        ``coverage`` asks. If "empirical", LB or BD came from the readings themselves. The last two
+        are withheld where the readings are too few.
 
         Parameters
         ----------
@@ -139,6 +141,7 @@ class _Accessor(Generic[Data]):
         {method}
         {of}
         {at}
+        {coverage}
         {across}
         {reference}
         {limits}
@@ -163,7 +166,9 @@ class _Accessor(Generic[Data]):
         from xlipfit.labeled.methods import filling
 
         where = Placement(dim, per, periodic, period, coords, metric, scale, at, across=across)
-        make = partial(Band, method=method, of=of, max_gap=max_gap, extrapolate=extrapolate)
+        make = partial(
+            Band, method=method, of=of, max_gap=max_gap, extrapolate=extrapolate, coverage=coverage
+        )
         return filling.band(
             self._data, where, Given(lb, bd, curve, reference, limits, mask=mask), make
         )
@@ -276,6 +281,10 @@ class _Accessor(Generic[Data]):
         curve: Arrays | None = None,
         method: str | None = None,
         span: tuple[UserLabels, UserLabels] | None = None,
+        coverage: float | None = None,
+        monitors: Arrays | None = None,
+        k: int = 3,
+        window: Length | None = None,
         across: Names | None = None,
         mask: Arrays | None = None,
         reference: Arrays | None = None,
@@ -289,7 +298,8 @@ class _Accessor(Generic[Data]):
     ) -> xr.Dataset:
         """The mean over the whole continuous span, with bounds. In space, it is area-weighted.
 
-        Given a curve, the bounds are the tightest among its pairs.
+        Given a curve, the bounds are the tightest among its pairs. With ``coverage`` they are
+        calibrated on means. With ``monitors``, it is the mean of what `borrow` gives.
 
         Parameters
         ----------
@@ -298,6 +308,8 @@ class _Accessor(Generic[Data]):
         {curve}
         {method}
         {span}
+        {coverage}
+        {monitors}
         {across}
         {reference}
         {limits}
@@ -316,15 +328,17 @@ class _Accessor(Generic[Data]):
         >>> mean.lower.item(), mean.fit.item(), mean.upper.item()
         (2.5, 3.0, 3.5)
         """
+        from xlipfit.core.operations.borrow import BorrowedMean
         from xlipfit.core.operations.mean import Mean
-        from xlipfit.labeled.methods import filling
+        from xlipfit.labeled.methods import borrowing, filling
 
-        where = Placement(
-            dim, per, periodic, period, coords, metric, scale, span=span, across=across
-        )
-        make = partial(Mean, method=method)
+        where = Placement(dim, per, periodic, period, coords, metric, scale, None, span, across)
+        given = Given(lb, bd, curve, reference, limits, monitors, mask)
+        if borrowing.is_asked(where, given, k, window, method=method):
+            options = borrowing.Borrowing(k, window, coverage, BorrowedMean)
+            return borrowing.borrow(self._data, where, given, options)
         return filling.mean(
-            self._data, where, Given(lb, bd, curve, reference, limits, mask=mask), make
+            self._data, where, given, partial(Mean, method=method, coverage=coverage)
         )
 
     @shared_keywords
@@ -455,6 +469,11 @@ class _Accessor(Generic[Data]):
         curve: Arrays | None = None,
         method: str | None = None,
         of: str = "signal",
+        coverage: float | None = None,
+        by_gap: bool = False,
+        monitors: Arrays | None = None,
+        k: int = 3,
+        window: Length | None = None,
         across: Names | None = None,
         mask: Arrays | None = None,
         reference: Arrays | None = None,
@@ -468,15 +487,18 @@ class _Accessor(Generic[Data]):
         metric: str | None = None,
         scale: Scale | None = None,
     ) -> xr.Dataset:
-        """Hide blocks of readings, and score each method and the band on them.
+        """Hide readings, and score each method and its band on them.
+
+        With ``monitors``, each of them in turn is given a site's dates and filled from the rest.
 
         Parameters
         ----------
         {dim}
         gap : float or duration, optional
-            The length of each hidden block; in space, its radius. Default: single labels.
+            The length of each hidden block; in space, its radius. Default: gaps like each
+            location's own, until every reading has been hidden, or else single labels.
         share : float, default 0.2
-            The share of the labels to hide. They are the same at every location.
+            The share of the labels to hide at a time.
         seed : int, default 0
             Seeds the choice of blocks.
         methods : sequence of str, optional
@@ -486,6 +508,10 @@ class _Accessor(Generic[Data]):
         method : str, optional
             Short for ``methods=[method]``.
         {of}
+        {coverage}
+        by_gap : bool, default False
+            Whether to report by the size of gap, over a dimension ``gap``.
+        {monitors}
         {across}
         {reference}
         {limits}
@@ -496,8 +522,9 @@ class _Accessor(Generic[Data]):
         Returns
         -------
         Dataset
-            ``mae``, ``rmse``, ``coverage`` and ``half_width`` over the locations and ``method``.
-            The last two count only the hidden readings that have bounds. Select a method with
+            ``mae``, ``rmse``, ``bias`` and ``count`` over the locations and ``method``; and
+            ``coverage``, ``half_width`` and ``interval_score``, which count only the hidden
+            readings that have bounds. Select a method with
             ``sel({"method": ...})``, since ``sel`` has a keyword of that name.
 
         Examples
@@ -506,16 +533,22 @@ class _Accessor(Generic[Data]):
         >>> da.lipfit.validate(gap=5, lb=0.1, bd=0).coverage.sel({"method": "lipfit"}).item()
         1.0
         """
-        from xlipfit.core.operations.validate import Validate
-        from xlipfit.labeled.methods import assessing
-
-        def make(setting: "Setting") -> Validate:
-            return Validate(setting, gap, share, seed, methods, method, of, max_gap, extrapolate)
+        from xlipfit.core.operations.borrow import LeftOut
+        from xlipfit.core.operations.validate import Hiding, Validate
+        from xlipfit.labeled.methods import assessing, borrowing
 
         where = Placement(dim, per, periodic, period, coords, metric, scale, across=across)
-        return assessing.validate(
-            self._data, where, Given(lb, bd, curve, reference, limits, mask=mask), make
-        )
+        given = Given(lb, bd, curve, reference, limits, monitors, mask)
+        unused = {"gap": gap, "method": method, "methods": methods, "max_gap": max_gap}
+        if borrowing.is_asked(where, given, k, window, by_gap=by_gap or None, **unused):
+            options = borrowing.Borrowing(k, window, coverage, LeftOut)
+            return borrowing.borrow(self._data, where, given, options)
+
+        def make(setting: "Setting") -> Validate:
+            hiding = Hiding(gap, share, seed, by_gap)
+            return Validate(setting, hiding, methods, method, of, max_gap, extrapolate, coverage)
+
+        return assessing.validate(self._data, where, given, make)
 
     @shared_keywords
     def plan(
@@ -604,8 +637,8 @@ class _Accessor(Generic[Data]):
             the result is that moving mean.
         coverage : float, optional
             The share of values that the band should hold, calibrated at the monitors. It is a share
-            of single values, so the band's mean over time is not a calibrated interval. Default:
-            the worst case that the monitors show.
+            of single values, so for a mean use ``mean(monitors=...)``. Default: the worst case
+            that the monitors show.
         {limits}
         {wrap}
         coords : (str, str), optional
@@ -641,6 +674,7 @@ class _Accessor(Generic[Data]):
         *,
         truth: Arrays | None = None,
         pair: tuple[float | xr.DataArray, float | xr.DataArray] | xr.Dataset | None = None,
+        within: xr.Dataset | None = None,
         variable: Hashable | None = None,
         coords: Names | None = None,
         hue: Hashable | None = None,
@@ -651,7 +685,7 @@ class _Accessor(Generic[Data]):
         figsize: tuple[float, float] | None = None,
         **style: object,
     ) -> "list[Artist] | FacetGrid[xr.Dataset]":
-        """Draw a band or curves. This needs matplotlib, and computes lazy data.
+        """Draw a band, curves or scores. This needs matplotlib, and computes lazy data.
 
         - A band along one axis, from `band`, `borrow` or `mean`: the fit, shaded bounds and the
           readings that it holds. A trend's band holds none, and nor do labels that ``at`` skipped.
@@ -659,6 +693,7 @@ class _Accessor(Generic[Data]):
           with a reading. One ``ax``, ``col_wrap``, or ``col`` with ``row`` draws the fit alone.
         - Curves or inverses, from `lbbd`: a line for each location, or for more than 100 their
           median, middle half and range. A grid that spans decades gets a log axis that includes 0.
+        - Scores, from `validate`: each method's error and coverage, over all the locations.
 
         Parameters
         ----------
@@ -670,6 +705,8 @@ class _Accessor(Generic[Data]):
             matched by label, so a selection from the band need not be repeated here.
         pair : (lb, bd) or Dataset, optional
             A pair to mark on curves, or a result of `tune`.
+        within : Dataset, optional
+            A wider band to draw behind this one, such as the worst case behind a calibrated band.
         variable : str, optional
             Which variable of a Dataset's result to draw. Default: a row for each.
         coords : str or (str, str), optional
@@ -707,7 +744,7 @@ class _Accessor(Generic[Data]):
         from xlipfit.plot._panels import Layout
 
         layout = Layout(hue, col, row, col_wrap, ax, figsize)
-        return plot(self._data, variable, dim, coords, truth, pair, layout, style)
+        return plot(self._data, variable, dim, coords, truth, pair, within, layout, style)
 
 
 @xr.register_dataarray_accessor("lipfit")

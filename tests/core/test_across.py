@@ -176,6 +176,8 @@ def test_elevation_informs_a_map(rng):
 
 def test_a_grid_beats_time_alone_and_space_alone(rng):
     truth, kept = weather(rng)
+    truth = truth + 0.05 * rng.normal(size=truth.shape) + 0.3 * rng.normal(size=truth.shape[1:])
+    kept = truth.where(kept.notnull())
     together, in_time = errors(truth, kept, GRID)
     assert together < min(0.5 * in_time, error(kept.lipfit.fit(GRID), truth, kept))
 

@@ -14,7 +14,7 @@ from xlipfit.core.operations.fill import Band, Fit
 from xlipfit.core.operations.mean import Mean
 from xlipfit.core.operations.plan import Plan
 from xlipfit.core.operations.trends import Lbbd, Slopes, Smooth, Solver, curve_axis
-from xlipfit.core.operations.validate import Validate
+from xlipfit.core.operations.validate import Hiding, Validate
 
 Limits = tuple[float | None, float | None]
 
@@ -59,6 +59,7 @@ def band(
     limits: Limits | None = None,
     max_gap: float | None = None,
     extrapolate: bool = True,
+    coverage: float | None = None,
     across: int | Sequence[int] | None = None,
     mask: ArrayLike | None = None,
     period: Period | None = None,
@@ -67,7 +68,7 @@ def band(
     """The arrays ``fit``, ``lower``, ``upper``, ``error`` and ``status``, by name."""
     problem = ArrayProblem(x, y, metric, period, at).assume(lb, bd, curve, limits)
     problem.within(across, mask)
-    return problem.run(Band(problem, method, of, max_gap, extrapolate))
+    return problem.run(Band(problem, method, of, max_gap, extrapolate, coverage))
 
 
 def lbbd(
@@ -124,6 +125,7 @@ def mean(
     method: str | None = None,
     span: tuple[float, float] | None = None,
     limits: Limits | None = None,
+    coverage: float | None = None,
     across: int | Sequence[int] | None = None,
     mask: ArrayLike | None = None,
     period: Period | None = None,
@@ -132,7 +134,7 @@ def mean(
     """As `band`, for the mean over the span. In space, the points count equally."""
     problem = ArrayProblem(x, y, metric, period, span=span).assume(lb, bd, curve, limits)
     problem.within(across, mask)
-    return problem.run(Mean(problem, method))
+    return problem.run(Mean(problem, method, coverage))
 
 
 def errors(
@@ -187,16 +189,19 @@ def validate(
     limits: Limits | None = None,
     max_gap: float | None = None,
     extrapolate: bool = True,
+    coverage: float | None = None,
+    by_gap: bool = False,
     across: int | Sequence[int] | None = None,
     mask: ArrayLike | None = None,
     period: Period | None = None,
     metric: str | None = None,
 ) -> dict[str, Array]:
-    """``mae``, ``rmse``, ``coverage`` and ``half_width``, with the methods on a last axis."""
+    """The scores by name, with the methods on a last axis, and then any classes of gap."""
     problem = ArrayProblem(x, y, metric, period).assume(lb, bd, curve, limits)
     problem.within(across, mask)
+    hiding = Hiding(gap, share, seed, by_gap)
     return problem.run(
-        Validate(problem, gap, share, seed, methods, method, of, max_gap, extrapolate)
+        Validate(problem, hiding, methods, method, of, max_gap, extrapolate, coverage)
     )
 
 

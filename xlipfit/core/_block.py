@@ -48,6 +48,8 @@ class Block(Operands[Floats]):
     notices: dict[str, str] = field(default_factory=dict)
     #: For work on a group of locations, which tiles cannot share out.
     threads: int = 1
+    #: Whether the locations are one group, and so may inform each other.
+    together: bool = False
 
     @cached
     def readings(self) -> Floats:
@@ -77,3 +79,9 @@ class Block(Operands[Floats]):
             if self.mask is None
             else replace(self, values=np.where(self.mask > 0, self.values, np.nan))
         )
+
+    def with_predictors(self) -> Floats:
+        """The rows of `y`, and then those of any predictors."""
+        if self.predictors is None:
+            return self.y
+        return np.vstack([self.y, self.predictors.reshape(-1, self.y.shape[1])])

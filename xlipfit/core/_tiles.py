@@ -118,7 +118,14 @@ def run_tiles(
 
     def work(index: tuple[int | slice, ...]) -> None:
         tile = {name: _rows(each, index) for name, each in whole.items()}
-        found = task.run(Block(**tile, notices=notices, threads=threads if len(tiles) == 1 else 1))
+        found = task.run(
+            Block(
+                **tile,
+                notices=notices,
+                threads=threads if len(tiles) == 1 else 1,
+                together=task.group is not None,
+            )
+        )
         for name, result in results.items():
             target = result[*index, ...]
             target[...] = found[name].reshape(target.shape)

@@ -11,12 +11,13 @@ from xarray.plot import FacetGrid
 from xlipfit._types import Attrs
 from xlipfit.labeled.arguments import Names
 from xlipfit.labeled.inputs.dimensions import as_names
-from xlipfit.plot._contents import curve_dim, find_results
+from xlipfit.plot._contents import curve_dim, find_results, is_scores
 from xlipfit.plot._maps import Maps
 from xlipfit.plot._overlays import line_up, read_pair, read_truth
 from xlipfit.plot._panels import Drawing, Layout, find_axes
 from xlipfit.plot._placing import place
-from xlipfit.plot._series import Series, with_truth
+from xlipfit.plot._scores import draw_scores
+from xlipfit.plot._series import Series, with_outer, with_truth
 from xlipfit.plot._tradeoffs import Curves, with_pair
 
 
@@ -27,9 +28,21 @@ def plot(
     coords: Names | None,
     truth: object,
     pair: object,
+    within: xr.Dataset | None,
     layout: Layout,
     style: Attrs,
 ) -> list[Artist] | FacetGrid[xr.Dataset]:
+    if isinstance(data, xr.Dataset) and is_scores(data):
+        _refuse(
+            "a band or curves",
+            "scores",
+            dim=dim,
+            coords=coords,
+            truth=truth,
+            pair=pair,
+            within=within,
+        )
+        return draw_scores(data, variable, layout, style)
     results = find_results(data, variable)
     if len(results) > 1 and (layout.facets or isinstance(truth, xr.DataArray)):
         raise ValueError(
@@ -40,9 +53,10 @@ def plot(
     for name, result in results.items():
         if isinstance(result, xr.Dataset):
             _refuse("curves", "a band", pair=pair)
+            result = result if within is None else with_outer(result, _outer(within, name))
             drawings.append(_band(result, name, dim, coords, truth, layout, style))
         else:
-            _refuse("a band", "curves", dim=dim, coords=coords, truth=truth)
+            _refuse("a band", "curves", dim=dim, coords=coords, truth=truth, within=within)
             drawings.append(_curves(result, name, pair, layout, style))
     for drawing in drawings:
         drawing.load()
@@ -68,9 +82,17 @@ def _band(
     if len(names) == 1:
         band = band if truth is None else with_truth(band, truth, names[0])
         return Series(_by_label(band, layout), names[0], layout, normalize_kwargs(style, Line2D))
+    _refuse("a band along one axis", "a map", within=band.get("outer_lower"))
     if truth is not None:
         band = band.assign(truth=line_up("truth", truth, band["fit"]).variable)
     return Maps(_by_label(band, layout), names, layout, style)
+
+
+def _outer(within: object, variable: str) -> xr.Dataset:
+    found = find_results(within, None).get(variable) if isinstance(within, xr.Dataset) else None
+    if not isinstance(found, xr.Dataset):
+        raise ValueError("within must be another band of the same data, such as band(curve=...)")
+    return found
 
 
 def _curves(

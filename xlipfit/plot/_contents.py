@@ -36,6 +36,32 @@ def curve_dim(array: xr.DataArray) -> Hashable | None:
     return next((dim for dim in labelled if is_named(dim, "lb") or is_named(dim, "bd")), None)
 
 
+def kind_of(band: xr.Dataset) -> str:
+    """What a band's bounds are, in words. A given one is no longer certain where it is flagged."""
+    attrs = band.attrs | band["lower"].attrs
+    if attrs.get("basis") == "calibrated":
+        return (
+            f"calibrated {100 * attrs['coverage']:g}% bounds"
+            if "coverage" in attrs
+            else "calibrated bounds"
+        )
+    if attrs.get("basis") != "given":
+        return "empirical bounds" if "basis" in attrs else "bounds"
+    if "k" in attrs:
+        return "worst-case bounds, from monitors"
+    doubts = FLAGS["empirical"] | FLAGS["widened"]
+    flagged = "status" in band and bool((band["status"].fillna(0).astype(int) & doubts).any())
+    return "empirical bounds" if flagged else "certain bounds"
+
+
+def is_scores(data: xr.DataArray | xr.Dataset) -> bool:
+    return (
+        isinstance(data, xr.Dataset)
+        and "method" in data.coords
+        and any(is_named(n, "mae") for n in data)
+    )
+
+
 def readings(band: xr.Dataset) -> xr.DataArray:
     """The fit where it is a reading, and NaN elsewhere. A trend's band holds no readings."""
     observed = band["lower"] == band["upper"]

@@ -15,12 +15,11 @@ from xlipfit._types import Attrs
 from xlipfit.labeled.inputs.dimensions import coordinate
 from xlipfit.plot._axes import axis_label, finite, label_axis
 from xlipfit.plot._cells import draw_cells
-from xlipfit.plot._contents import readings
+from xlipfit.plot._contents import kind_of, readings
 from xlipfit.plot._panels import Drawing, Layout, add_title, facets, finish_grid, make_grid
 from xlipfit.plot._placing import spanned
 
 _COLOUR_KEYWORDS = ("cmap", "norm", "vmin", "vmax")
-_TITLES = {"truth": "truth", "error": "greatest possible error"}
 
 
 class Maps(Drawing):
@@ -86,7 +85,15 @@ class Maps(Drawing):
         return cells
 
     def _label(self, quantity: str) -> str:
-        title = {"long_name": _TITLES[quantity]} if quantity in _TITLES else {}
+        kind = kind_of(self.data)
+        error = (
+            "greatest possible error"
+            if kind == "certain bounds"
+            else f"greatest error within {kind}"
+        )
+        title = {"fit": {}, "truth": {"long_name": "truth"}, "error": {"long_name": error}}[
+            quantity
+        ]
         return axis_label(quantity, self.data["fit"].attrs | title)
 
 

@@ -75,8 +75,8 @@ class Drawing(ABC):
         (ax,) = axes
         artists = self.draw_panel(self.data, ax)
         add_title(ax, self.data)
-        if ax.get_legend_handles_labels()[0]:
-            ax.legend(title=self._legend_title(), fontsize="small")
+        if (legend := self._legend(ax))[0]:
+            ax.legend(*legend, title=self._legend_title(), fontsize="small")
         return artists
 
     def draw_facets(self) -> FacetGrid[xr.Dataset]:
@@ -85,12 +85,17 @@ class Drawing(ABC):
         for part, ax in facets(grid, layout.row, layout.col):
             self.draw_panel(part, ax)
         finish_grid(grid)
-        handles, labels = grid.axs.flat[0].get_legend_handles_labels()
+        handles, labels = self._legend(grid.axs.flat[0])
         if handles:
             grid.figlegend = grid.fig.legend(
                 handles, labels, title=self._legend_title(), loc="outside right center"
             )
         return grid
+
+    def _legend(self, ax: Axes) -> tuple[list[Artist], list[str]]:
+        """Bounds are shown by what they are, which their `gid` holds."""
+        handles, labels = ax.get_legend_handles_labels()
+        return handles, [h.get_gid() or label for h, label in zip(handles, labels, strict=True)]
 
     def _legend_title(self) -> str | None:
         named = self.hue is not None and self.data.sizes[self.hue] <= MOST_COLOURS
@@ -108,7 +113,7 @@ def find_axes(drawings: Sequence[Drawing], layout: Layout) -> list[list[Axes]]:
     """A row of Axes for each drawing: those given, else the current one, else new ones."""
     rows, columns = len(drawings), max(drawing.panels for drawing in drawings)
     if layout.ax is not None:
-        return _given_axes(layout.ax, rows, columns)
+        return given_axes(layout.ax, rows, columns)
     if rows * columns == 1 and layout.figsize is None and plt.get_fignums():
         return [[plt.gca()]]
     width, height = drawings[0].size
@@ -117,7 +122,7 @@ def find_axes(drawings: Sequence[Drawing], layout: Layout) -> list[list[Axes]]:
     return [list(row[: drawing.panels]) for row, drawing in zip(axes, drawings, strict=True)]
 
 
-def _given_axes(ax: object, rows: int, columns: int) -> list[list[Axes]]:
+def given_axes(ax: object, rows: int, columns: int) -> list[list[Axes]]:
     axes = np.ravel(np.asarray(ax, object))
     if not all(isinstance(each, Axes) for each in axes):
         raise TypeError(f"ax must be a matplotlib Axes, or several, not {type(ax).__name__}")

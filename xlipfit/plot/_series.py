@@ -11,7 +11,7 @@ from xlipfit._types import Array, Attrs, Floats, UserLabels
 from xlipfit.labeled.inputs.dimensions import coordinate
 from xlipfit.labeled.inputs.labels import read_labels
 from xlipfit.plot._axes import axis_label, drawable, finite, label_axis
-from xlipfit.plot._contents import readings
+from xlipfit.plot._contents import kind_of, readings
 from xlipfit.plot._overlays import line_up
 from xlipfit.plot._panels import MOST_COLOURS, Drawing, Layout
 
@@ -31,6 +31,10 @@ class Series(Drawing):
 
     def draw_panel(self, data: xr.Dataset, ax: Axes) -> list[Artist]:
         artists = [a for part, name in self.groups(data) for a in self._draw_one(part, ax, name)]
+        if self.hue is not None:  # The legend then names only the colours.
+            ax.text(
+                0.01, 0.01, kind_of(data), transform=ax.transAxes, fontsize="small", va="bottom"
+            )
         label_axis(ax.xaxis, self.x, self.labels)
         ax.set_ylabel(axis_label("fit", data["fit"].attrs))
         return artists
@@ -43,7 +47,16 @@ class Series(Drawing):
         (line,) = ax.plot(x, fit, **{"label": name or "fit", **marks, **self.style})
         colour, hidden = line.get_color(), "" if name is None else "_"
         ink = "black" if name is None else colour
-        artists = [line, self._bounds(ax, x, lower, upper, color=colour, label=f"{hidden}bounds")]
+        style = {"color": colour, "label": f"{hidden}bounds", "gid": kind_of(band)}
+        artists = [line, self._bounds(ax, x, lower, upper, **style)]
+        if "outer_lower" in band:
+            _, lower, upper = self._in_order(self.labels, band["outer_lower"], band["outer_upper"])
+            style |= {
+                "color": "0.6",
+                "label": f"{hidden}outer bounds",
+                "gid": band["outer_lower"].kind,
+            }
+            artists.append(self._bounds(ax, x, lower, upper, zorder=0.9, **style))
         if (seen := np.isfinite(points)).any():
             size = float(np.clip(40 / np.sqrt(seen.sum()), 1.5, 4.5))
             label = f"{hidden}readings"
@@ -75,6 +88,17 @@ class Series(Drawing):
         x = drawable(labels)
         order = np.argsort(x, kind="stable") if self.joined else np.arange(x.size)
         return [x[order], *(np.broadcast_to(finite(array), x.shape)[order] for array in arrays)]
+
+
+def with_outer(band: xr.Dataset, outer: xr.Dataset) -> xr.Dataset:
+    """Add a wider band of the same values, to be drawn behind."""
+    ends = {
+        f"outer_{end}": line_up("within", outer[end], band["fit"]).variable
+        for end in ("lower", "upper")
+    }
+    ends["outer_lower"] = ends["outer_lower"].copy(deep=False)
+    ends["outer_lower"].attrs = {"kind": kind_of(outer)}
+    return band.assign(ends)
 
 
 def with_truth(band: xr.Dataset, truth: xr.DataArray, x: Hashable) -> xr.Dataset:

@@ -4,15 +4,13 @@ The readings' own curve knows nothing of distances under their spacing, so an em
 treats every query as lying at least that far from a reading.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from xlipfit._types import NO_LIMITS, Bools, Floats, Limits
 from xlipfit.core._block import Block
 from xlipfit.core._cached import cached
 from xlipfit.core.bounds.assumption import Assumption, Pairs
-from xlipfit.core.bounds.band import Bounds, pack_status
+from xlipfit.core.bounds.band import FLAGS, Bounds, pack_status
 from xlipfit.core.geometry.integrals import Integrals, integrals
 from xlipfit.core.geometry.interface import Geometry
 from xlipfit.kernels.basics import TOLERANCE, choose, summarize
@@ -93,9 +91,9 @@ class Evidence:
         possible = self.assumption.signed or self.assumption.limits[1] < 0
         return np.where((summary[1] < 0) | possible, -np.inf, 0.0)
 
-    def with_values(self, values: Floats) -> "Evidence":
-        block = replace(self.block, values=values)
-        return Evidence(self.geometry, block, self.assumption, self.of, self.wants_spread)
+    def on(self, geometry: Geometry, block: Block) -> "Evidence":
+        """The same question of other readings, or at other queries."""
+        return Evidence(geometry, block, self.assumption, self.of, self.wants_spread)
 
     def as_signal(self, y: Floats) -> Floats:
         """Add the reference back, apply the limits, and empty what has no assumption."""
@@ -124,6 +122,28 @@ class Evidence:
         """The lower and upper bound of `y` between the readings, before any is withheld."""
         pad = choose(self.closed, np.full(self.shape, np.nan), self._guard[0])
         return self.geometry.bounds(self.block.y, self.pairs.lb, self.slack, pad)
+
+    @cached
+    def limits_only(self) -> Bounds:
+        """What is known with no pair at all: the readings, and the limits."""
+        lower, upper = (
+            np.where(self.closed, reading, limit)
+            for reading, limit in zip(self._readings, self.assumption.limits, strict=True)
+        )
+        beyond = self.outside & ~self.observed
+        return Bounds(
+            lower, upper, pack_status(self.shape, observed=self.observed, extrapolated=beyond)
+        )
+
+    @cached
+    def certain(self) -> Bounds:
+        """The bounds where they are given, and elsewhere only the limits."""
+        if self.assumption.basis != "given":
+            return self.limits_only
+        if not (empirical := self.bounds.status & FLAGS["empirical"]).any():
+            return self.bounds
+        pairs = zip(self.limits_only, self.bounds, strict=True)
+        return Bounds(*(np.where(empirical, loose, tight) for loose, tight in pairs))
 
     @cached
     def bounds(self) -> Bounds:

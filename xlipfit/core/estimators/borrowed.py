@@ -36,6 +36,7 @@ class Borrowed(Estimator):
     monitors: Ints
     apart: Floats
     blend: float = 1.0
+    automatic = True
 
     def estimate(self, evidence: Evidence) -> Estimate:
         (joined, level), scatter, _ = self._both_ways(evidence)
@@ -77,6 +78,7 @@ class Kriged(Estimator):
     blend: Floats
     other: Estimator | None = None
     share: float = 1.0
+    automatic = True
 
     def estimate(self, evidence: Evidence) -> Estimate:
         assert self.other is not None

@@ -1,6 +1,7 @@
 """What a geometry supplies."""
 
 from abc import ABC, abstractmethod
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -27,6 +28,11 @@ class Geometry(ABC):
     @abstractmethod
     def extent(self) -> float:
         """The greatest distance between positions."""
+
+    @property
+    @abstractmethod
+    def at_positions(self) -> Self:
+        """The same positions, as their own queries."""
 
     @abstractmethod
     def nearest(self, y: Floats) -> Floats:
@@ -128,3 +134,8 @@ def row_median(values: Floats) -> Floats:
     return np.asarray(
         (ordered[rows, np.maximum(count - 1, 0) // 2] + ordered[rows, count // 2]) / 2
     )
+
+
+def fingerprints(y: Floats) -> Floats:
+    """A number for each row, by which rows can be put in an order of their own."""
+    return np.asarray(np.sum(y * np.cos(np.arange(y.shape[1])), axis=1, where=np.isfinite(y)))

@@ -1,7 +1,7 @@
 """The geometry of one axis: a line or, given a period, a circle."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -59,6 +59,11 @@ class Line(Geometry):
     @property
     def extent(self) -> float:
         return min(self._last, self.period)
+
+    @property
+    def at_positions(self) -> Self:
+        period = self.period if self.period < np.inf else None
+        return self if self.own else type(self)(self.labels, None, period, self.span, self.cycles)
 
     def curve(self, y: Floats, lb: Floats) -> Floats:
         return slopes.curve(*self.axis, y, lb)

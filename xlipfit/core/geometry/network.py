@@ -57,7 +57,7 @@ class Network:
         values = np.ascontiguousarray(values, float)
         self.values = values if window is None else moving_mean(times, values, window)
         self.times, self.period, self.k, self._sphere = times, period, k, sphere
-        self._points = embed(positions, sphere)
+        self.positions, self._points = positions, embed(positions, sphere)
         self._line = Line(times, period=period)
         self._find_neighbours(min(max(k, _COMPARED), len(values) - 1) if k else 0)
         self._find_curves()
@@ -154,3 +154,10 @@ class Network:
         before, after, weight = neighbours(self.times, dates)
         weight, first = np.rint(weight) if nearest else weight, values[:, before]
         return np.ascontiguousarray(first + (values[:, after] - first) * weight)
+
+    def without(self, monitor: int) -> "Network":
+        """The network of the others that stand nearest to one monitor."""
+        others = self.by_distance(self.positions[monitor])[0]
+        others = np.sort(others[others != monitor][: max(_BLENDED, self.k)])
+        rest = self.times, self._sphere, self.period, None, self.k
+        return Network(self.values[others], self.positions[others], *rest)

@@ -1,6 +1,8 @@
 """The geometry of several coordinates: Euclidean, or on the sphere with any further axes."""
 
+import copy
 from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 
@@ -68,6 +70,16 @@ class Space(Geometry):
     def ranked(self) -> Ints:
         """The positions in an order that does not depend on how they were given."""
         return np.lexsort(self.points.round(6 if self.sphere else 15).T)
+
+    @property
+    def at_positions(self) -> Self:
+        if self.own:
+            return self
+        twin = copy.copy(self)
+        twin.own, twin.at, twin.queries = True, self.points, self.size
+        for name in ("_groups", "flat"):
+            vars(twin).pop(name, None)
+        return twin
 
     @cached
     def flat(self) -> Flat:

@@ -1,44 +1,38 @@
-"""Fill sparse sites from a network, with a worst-case or a calibrated band.
+"""Sparse sites from a network: their bands, their means, and how well the network can do it."""
 
-Whatever is chosen for a site is chosen in a trial: each nearby monitor is given only the site's
-dates, is filled from the other monitors, and is scored on the rest of its record.
-"""
-
-from dataclasses import replace
+from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 
-from xlipfit._types import Floats, Ints, Sizes
+from xlipfit._types import Floats, Sizes
 from xlipfit.core import _checks as checks
 from xlipfit.core._block import Block
 from xlipfit.core._tiles import Output, Results
 from xlipfit.core.bounds.assumption import Assumption, Origin
 from xlipfit.core.bounds.band import FLAGS, STATUS_DTYPE, Bounds, band_outputs
-from xlipfit.core.bounds.calibrated import half_width, monitors_needed
-from xlipfit.core.bounds.holdout import Trial
-from xlipfit.core.bounds.worst_case import Evidence
-from xlipfit.core.estimators.borrowed import Borrowed, Kriged
-from xlipfit.core.estimators.estimator import Estimator
-from xlipfit.core.estimators.lipfit import Lipfit
+from xlipfit.core.bounds.lent import monitors_needed
+from xlipfit.core.geometry.folding import neighbours, sort_positions
+from xlipfit.core.geometry.integrals import integrals
 from xlipfit.core.geometry.line import Line
 from xlipfit.core.geometry.network import Network
-from xlipfit.core.operations.fill import Fill
 from xlipfit.core.operations.operation import Operation, Setting
+from xlipfit.core.operations.scores import Tally, score_outputs
+from xlipfit.core.operations.site import Site
 
-#: A trial uses this many of the nearest monitors, or twice what the coverage needs.
-_TRIED = 100
+#: The most monitors that are left out in turn, nearest first.
+_LEFT_OUT = 60
 
 
 class Borrow(Operation[Network]):
     def __init__(self, setting: Setting, monitors: int, k: int, coverage: float | None) -> None:
-        super().__init__(setting)
+        super().__init__(setting, coverage=coverage)
         self.k = checks.count("k", k, 0)
         if monitors < (least := max(k, 2) if k else 1):
             raise ValueError(
                 f"k={k} needs at least {least} monitors, but there are {monitors}; lower k, or for "
                 "a single monitor use band(reference=...)"
             )
-        self.coverage = None if coverage is None else checks.fraction("coverage", coverage)
         if coverage is not None and monitors < (least := monitors_needed(coverage)):
             most = f"ask for at most {100 * monitors // (monitors + 1) / 100}, or " * (monitors > 1)
             raise ValueError(
@@ -51,99 +45,83 @@ class Borrow(Operation[Network]):
             self.outputs |= {"monitor": Output(int, sizes), "distance": Output(float, sizes)}
 
     def run(self, network: Network, block: Block) -> Results:
-        assert block.dates is not None
-        assert block.place is not None
-        fit, lower, upper = np.full((3, len(block.values), network.times.size), np.nan)
+        fit, lower, upper = np.full((3, len(block.values), *self.outputs["fit"].shape), np.nan)
         status = np.full(fit.shape, FLAGS["empty"], STATUS_DTYPE)
         monitor, distance = np.zeros((len(fit), self.k), int), np.empty((len(fit), self.k))
-        assumption = Assumption(
-            np.dtype(np.float64), Origin.PAIR, network.lb.size, self.assumption.limits
-        )
-        for row, (values, dates) in enumerate(zip(block.values, block.dates, strict=True)):
-            taken = np.isfinite(values + dates)
-            site = _Site(network, assumption, dates[taken], values[taken], block.place[row])
+        for row, site in enumerate(self._sites(network, block)):
             monitor[row], distance[row] = site.monitors, site.apart
-            if taken.any():
-                fit[row], (lower[row], upper[row], status[row]) = site.band(self.coverage)
+            if site.dates.size:
+                fit[[row]], (lower[[row]], upper[[row]], status[[row]]) = self._fill(site)
         band = Bounds(lower, upper, status).around(fit, self.dtype)
         return band | {"monitor": monitor, "distance": distance}
 
+    def _fill(self, site: Site) -> tuple[Floats, Bounds]:
+        return site.band(self.coverage)
 
-class _Site(Evidence):
-    """One site's samples, with the curves that the network lends it."""
+    def _sites(self, network: Network, block: Block) -> Iterator[Site]:
+        assert block.dates is not None
+        assert block.place is not None
+        for values, dates, place in zip(block.values, block.dates, block.place, strict=True):
+            taken = np.isfinite(values + dates)
+            yield self._site(network, dates[taken], values[taken], place)
 
-    def __init__(
-        self,
-        network: Network,
-        assumption: Assumption,
-        dates: Floats,
-        samples: Floats,
-        place: Floats,
-    ) -> None:
-        self._network, self._dates, self._on_dates = (
-            network,
-            dates,
-            network.on_dates(network.values, dates),
+    def _site(self, network: Network, dates: Floats, samples: Floats, place: Floats) -> Site:
+        lent = Assumption(
+            np.dtype(np.float64),
+            Origin.PAIR,
+            network.lb.size,
+            self.assumption.limits,
+            self.assumption.signed,
         )
-        line = Line(dates, network.times, network.period)
-        super().__init__(line, self._lent(samples[None]), assumption)
-        self._sampled = np.asarray(np.isfinite(self._on_dates).any(axis=1))
-        self._nearby, self._distances = network.by_distance(place)
-        self.monitors, self.apart = self._choose(self._nearby[None], self._distances[None])
+        return Site(network, lent, dates, samples, place)
 
-    def _lent(self, samples: Floats) -> Block:
-        rows = len(samples), 1
-        lb, bd = np.tile(self._network.lb, rows), np.tile(self._network.greatest_curve, rows)
-        return Block(samples, lb, bd)
 
-    def _choose(self, candidates: Ints, apart: Floats) -> tuple[Ints, Floats]:
-        """The `k` nearest with a value on one of the site's dates. Others get no distance."""
-        best = np.argsort(~self._sampled[candidates], axis=1, kind="stable")[:, : self._network.k]
-        chosen, apart = np.take_along_axis(candidates, best, 1), np.take_along_axis(apart, best, 1)
-        return chosen, np.where(self._sampled[chosen], apart, np.nan)
+class BorrowedMean(Borrow):
+    def __init__(self, setting: Setting, monitors: int, k: int, coverage: float | None) -> None:
+        super().__init__(setting, monitors, k, coverage)
+        assert isinstance(setting.geometry, Line)
+        self._weights = _label_weights(setting.geometry)
+        self.outputs |= band_outputs(self.dtype, {})
 
-    def band(self, coverage: float | None) -> tuple[Floats, Bounds]:
-        network, fill = self._network, Fill(Lipfit.under(self.assumption))
-        if network.k:
-            self.bounds = self._from_differences(fill)
-            tried, trial = self._trial(coverage)
-            theirs = self._choose(network.neighbours[tried], network.apart[tried])
-            blend, misses = Borrowed(network, self._on_dates, *theirs).learn(trial)
-            estimator: Estimator = Borrowed(
-                network, self._on_dates, self.monitors, self.apart, blend
-            )
-            if network.k > 1:
-                kriged = Kriged(network, tried, network.blended(self._nearby, self._distances))
-                estimator, misses = kriged.beside(estimator, misses, trial)
-            fill = Fill(estimator)
-        elif coverage is not None:
-            misses = self._trial(coverage)[1].misses(fill.fit)
-        if coverage is None:
-            return fill.band(self)
-        return fill.band(self, lambda fit: half_width(misses, fit, coverage))
+    def _fill(self, site: Site) -> tuple[Floats, Bounds]:
+        return site.mean(self._weights, self.coverage)
 
-    def _trial(self, coverage: float | None) -> tuple[Ints, Trial]:
-        network, count = self._network, max(_TRIED, 2 * monitors_needed(coverage or 0.5))
-        tried = self._nearby[self._sampled[self._nearby]][:count]
-        # An interpolated sample would be less noisy than a real one.
-        samples = self._lent(network.on_dates(network.values[tried], self._dates, nearest=True))
-        truth = np.where(np.isin(network.times, self._dates), np.nan, network.values[tried])
-        return tried, Trial(Evidence(self.geometry, samples, self.assumption), truth)
 
-    def _from_differences(self, fill: Fill) -> Bounds:
-        """Each monitor's band holds the truth, so their common part does."""
-        network, monitors = self._network, self.monitors[0]
-        block = replace(
-            self._lent(np.tile(self.block.values, (len(monitors), 1))),
-            bd=network.difference_curves(np.nan_to_num(self.apart[0])),
-            reference=self._on_dates[monitors],
-            offset=network.values[monitors],
+def _label_weights(line: Line) -> Floats:
+    """Each label's share of the span, for a series that runs straight between them."""
+    nodes, weights = integrals(line, np.empty((0, line.size))).quadrature()
+    assert isinstance(nodes, Line)
+    (x, columns), at = sort_positions(line.labels), nodes.at
+    if line.period < np.inf and x[-1] < line.period:
+        x, columns, at = np.append(x, line.period), np.append(columns, columns[0]), at % line.period
+    before, after, share = neighbours(x, at)
+    if np.isnan(share).any():
+        raise ValueError(
+            "the mean's span reaches beyond the monitors' times; pass a span within them"
         )
-        fit, each = fill.band(Evidence(self.geometry, block, self.assumption))
-        lower, upper = np.fmax.reduce(each.lower), np.fmin.reduce(each.upper)
-        status = np.bitwise_or.reduce(each.status, where=np.isfinite(fit))
-        if (clash := lower > upper).any():
-            lower[clash] = np.fmin.reduce(each.lower)[clash]
-            upper[clash] = np.fmax.reduce(each.upper)[clash]
-            status[clash] |= FLAGS["widened"]
-        return Bounds(lower[None], upper[None], status[None])
+    sides = np.append(before, after), np.append(weights * (1 - share), weights * share)
+    return np.bincount(columns[sides[0]], sides[1], line.size).astype(float)
+
+
+class LeftOut(Borrow):
+    """Each monitor near a site in turn, given the site's dates and a network that lacks it."""
+
+    def __init__(self, setting: Setting, monitors: int, k: int, coverage: float | None) -> None:
+        super().__init__(setting, monitors - 1, k, coverage)
+        self.outputs = score_outputs(self.dtype, {"method": 1})
+
+    def run(self, network: Network, block: Block) -> Results:
+        tally, without = Tally(len(block.values), 1, 1, self.coverage), cache(network.without)
+        for row, site in enumerate(self._sites(network, block)):
+            samples = network.on_dates(network.values, site.dates, nearest=True)
+            truth = np.where(np.isin(network.times, site.dates), np.nan, network.values)
+            for monitor in site.nearby[site.sampled[site.nearby]][:_LEFT_OUT]:
+                taken, place = np.isfinite(samples[monitor]), network.positions[monitor]
+                stand_in = self._site(
+                    without(monitor), site.dates[taken], samples[monitor, taken], place
+                )
+                if stand_in.dates.size:
+                    fit, bounds = stand_in.band(self.coverage)
+                    band = bounds.around(fit, np.dtype(np.float64))
+                    tally.add(np.array([row]), 0, truth[[monitor]], band, np.ones(fit.shape))
+        return tally.results()

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -9,16 +10,19 @@ from xlipfit._types import NO_LIMITS, Bools, Floats, Length
 from xlipfit.core import _checks as checks
 from xlipfit.core._block import Block
 from xlipfit.core._tiles import Results
-from xlipfit.core.bounds.band import FLAGS, Bounds, Estimate, band_outputs, pack_status
-from xlipfit.core.bounds.calibrated import narrowed
+from xlipfit.core.bounds.band import Bounds, Estimate, band_outputs, pack_status
+from xlipfit.core.bounds.calibrated import Widths, calibrate, narrowed
 from xlipfit.core.bounds.worst_case import Evidence
 from xlipfit.core.estimators.estimator import Estimator
+from xlipfit.core.estimators.learned import Learned
 from xlipfit.core.geometry.interface import Geometry
 from xlipfit.core.operations.operation import Operation, Setting, chosen_method, read_length
 from xlipfit.core.operations.straying import check_fit
 
 #: A gap within this share of `max_gap` is not longer: labels may be rounded to float32.
 _GAP_TOLERANCE = 1e-6
+
+Calibration = Callable[[Evidence, Estimate], Widths]
 
 
 @dataclass(frozen=True)
@@ -28,19 +32,34 @@ class Fill:
     extrapolate: bool = True
 
     def band(
-        self, evidence: Evidence, calibrate: Callable[[Estimate], Floats] | None = None
+        self, evidence: Evidence, calibration: Calibration | None = None
     ) -> tuple[Floats, Bounds]:
-        """The fit and its bounds. `calibrate` gives a half-width that narrows them."""
-        bounds = evidence.bounds
-        fit = self.clip(evidence, self.estimator.estimate(evidence))
+        """The fit and its bounds, which are the worst case unless they are calibrated."""
+        bounds = evidence.bounds if calibration is None else evidence.certain
+        fit = self.clip(evidence, self.estimate(evidence))
         bounds = self._meet(bounds, fit.value)
-        if calibrate is not None:
-            bounds = narrowed(bounds, fit.value, calibrate(fit))
+        if calibration is not None:
+            bounds = narrowed(bounds, fit.value, calibration(evidence, fit))
         return fit.value, _flag(bounds, np.isnan(fit.value))
+
+    def estimate(self, evidence: Evidence) -> Estimate:
+        """One that has no spread takes the learned one's, and its own distance from that."""
+        found = self.estimator.estimate(evidence)
+        if found.spread is not None or not evidence.wants_spread:
+            return found
+        value, spread, _ = Learned().estimate(evidence)
+        assert spread is not None
+        return found._replace(spread=np.hypot(spread, found.value - value))
+
+    def calibration(self, coverage: float | None) -> Calibration | None:
+        """On the readings themselves, whatever the length of gap."""
+        if coverage is None:
+            return None
+        return partial(calibrate, fill=Fill(self.estimator).fit, coverage=coverage)
 
     def fit(self, evidence: Evidence) -> Estimate:
         """Without bounds, unless the estimator or the clipping asks for them."""
-        return self.clip(evidence, self.estimator.estimate(evidence))
+        return self.clip(evidence, self.estimate(evidence))
 
     def clip(self, evidence: Evidence, estimate: Estimate) -> Estimate:
         """Hold an estimate to the limits, the readings, a given band and the gaps to be filled."""
@@ -52,8 +71,7 @@ class Fill:
             if evidence.of == "signal":
                 fit = geometry.keep_readings(block.readings, fit, evidence.usable)
         if self.estimator.clipped and evidence.assumption.basis == "given":
-            lower, upper, status = evidence.bounds
-            fit = np.where(status & FLAGS["empirical"], fit, np.clip(fit, lower, upper))
+            fit = np.clip(fit, evidence.certain.lower, evidence.certain.upper)
         if evidence.masked is not None:
             fit[evidence.masked] = np.nan
         if not self.extrapolate:
@@ -87,8 +105,9 @@ class Band(Operation[Geometry]):
         of: str,
         max_gap: Length | None,
         extrapolate: bool,
+        coverage: float | None,
     ) -> None:
-        super().__init__(setting, of)
+        super().__init__(setting, of, coverage)
         self.method, estimator = chosen_method(setting, method, of)
         #: Whether Lipfit was not asked for by name, so that its straying is worth a warning.
         self._watched = (method, self.method, of, self.assumption.basis) == (
@@ -110,7 +129,9 @@ class Band(Operation[Geometry]):
         self.outputs = band_outputs(self.dtype, setting.queries)
 
     def run(self, geometry: Geometry, block: Block) -> Results:
-        fit, bounds = self.fill.band(evidence := self.evidence(geometry, block))
+        fit, bounds = self.fill.band(
+            evidence := self.evidence(geometry, block), self.fill.calibration(self.coverage)
+        )
         if self._watched:
             check_fit(evidence, fit)
         return bounds.around(fit, self.dtype)
@@ -120,7 +141,7 @@ class Fit(Band):
     def __init__(
         self, setting: Setting, method: str | None, max_gap: Length | None, extrapolate: bool
     ) -> None:
-        super().__init__(setting, method, "signal", max_gap, extrapolate)
+        super().__init__(setting, method, "signal", max_gap, extrapolate, None)
         self.outputs = {"fit": self.outputs["fit"]}
 
     def run(self, geometry: Geometry, block: Block) -> Results:

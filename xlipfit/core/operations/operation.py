@@ -38,12 +38,21 @@ class Operation(ABC, Generic[Over]):
 
     outputs: dict[str, Output]
 
-    def __init__(self, setting: Setting, of: str = "signal") -> None:
+    def __init__(self, setting: Setting, of: str = "signal", coverage: float | None = None) -> None:
         self.assumption, self.dtype = setting.assumption, setting.assumption.dtype
         self.of = checks.choice("of", of, ("signal", "trend"))
+        self.coverage = None if coverage is None else checks.fraction("coverage", coverage)
+        if coverage is not None and of == "trend":
+            raise ValueError(
+                "coverage needs of='signal', as no reading shows the trend; leave one out"
+            )
         self.group = setting.group
         #: Finding LBs takes twice the working arrays.
         self.scratch = 2 if self.assumption.origin in (Origin.NOTHING, Origin.BD) else 1
+
+    @property
+    def basis(self) -> str:
+        return self.assumption.basis if self.coverage is None else "calibrated"
 
     def task(self, over: Over) -> Task:
         return Task(partial(self._checked, over), self.scratch, self.group)
@@ -57,7 +66,7 @@ class Operation(ABC, Generic[Over]):
         """The outputs for one tile. Each location's must not depend on what shares the tile."""
 
     def evidence(self, geometry: Geometry, block: Block) -> Evidence:
-        return Evidence(geometry, block, self.assumption, self.of)
+        return Evidence(geometry, block, self.assumption, self.of, self.coverage is not None)
 
 
 def chosen_method(

@@ -1,40 +1,51 @@
 """Score the methods and their bands on readings that are hidden from them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from xlipfit._types import Bools, Length
+from xlipfit._types import Bools, Length, Sizes
 from xlipfit.core import _checks as checks
 from xlipfit.core._block import Block
-from xlipfit.core._tiles import Output, Results, Task
-from xlipfit.core.bounds.holdout import Trial, hide
+from xlipfit.core._tiles import Results, Task
+from xlipfit.core.bounds.holdout import Trial
+from xlipfit.core.bounds.patterns import hide, like_real, staggered
+from xlipfit.core.bounds.worst_case import Evidence
 from xlipfit.core.estimators import ESTIMATORS, choose_estimator, methods_on
-from xlipfit.core.geometry.interface import Geometry, row_mean
+from xlipfit.core.geometry.interface import Geometry
+from xlipfit.core.geometry.line import Line
 from xlipfit.core.operations.fill import Band
 from xlipfit.core.operations.operation import Setting, read_length
+from xlipfit.core.operations.scores import Tally, gap_sizes, missing_steps, score_outputs
 
-SCORES = ("mae", "rmse", "coverage", "half_width")
+
+class Hiding(NamedTuple):
+    """The options of `validate` that say what to hide, and how to report it."""
+
+    gap: Length | None
+    share: float
+    seed: int | None
+    by_gap: bool
 
 
 class Validate(Band):
     def __init__(
         self,
         setting: Setting,
-        gap: Length | None,
-        share: float,
-        seed: int | None,
+        hiding: Hiding,
         methods: Sequence[str] | None,
         method: str | None,
         of: str,
         max_gap: Length | None,
         extrapolate: bool,
+        coverage: float | None,
     ) -> None:
         if method is not None and methods is not None:
             raise ValueError("method is short for methods=[method]; pass only one of them")
-        super().__init__(setting, None, of, max_gap, extrapolate)
+        super().__init__(setting, None, of, max_gap, extrapolate, coverage)
         geometry, chosen = setting.geometry, methods if method is None else method
         if chosen is None:  # An automatic estimate is a default only when nothing is given.
             given = self.method == "lipfit"
@@ -47,26 +58,56 @@ class Validate(Band):
         self._estimators = [
             choose_estimator(m, geometry, self.assumption, self.group) for m in self.methods
         ]
-        self._gap, self.share = read_length(setting, "gap", gap), checks.fraction("share", share)
-        self._seed = None if seed is None else checks.count("seed", seed, 0)
-        self.outputs = dict.fromkeys(SCORES, Output(self.dtype, {"method": len(self.methods)}))
+        self._gap, self.share = (
+            read_length(setting, "gap", hiding.gap),
+            checks.fraction("share", hiding.share),
+        )
+        seed = None if hiding.seed is None else checks.count("seed", hiding.seed, 0)
+        self._seed = np.random.SeedSequence(seed).entropy
+        self.gaps = gap_sizes(geometry) if checks.switch("by_gap", hiding.by_gap) else []
+        sizes: Sizes = {
+            "method": len(self.methods),
+            **({"gap": len(self.gaps)} if self.gaps else {}),
+        }
+        self.outputs = score_outputs(self.dtype, sizes)
 
     def task(self, geometry: Geometry) -> Task:
-        """The same positions are hidden at every location, so chunks cannot matter."""
-        hidden = hide(geometry, self._gap, self.share, np.random.default_rng(self._seed))
-        if self._gap is not None and geometry.extent > 0 and hidden.all():
+        """Blocks are chosen once for all locations, so chunks cannot matter."""
+        blocks = hide(geometry, self._gap, self.share, np.random.default_rng(self._seed))
+        if self._gap is not None and geometry.extent > 0 and blocks.all():
             raise ValueError("gap and share would hide the whole record; use a shorter gap")
-        return Task(partial(self._score, geometry, hidden), self.scratch, self.group)
+        return Task(partial(self._score, geometry, blocks), self.scratch, self.group)
 
-    def _score(self, geometry: Geometry, hidden: Bools, block: Block) -> Results:
+    def _score(self, geometry: Geometry, blocks: Bools, block: Block) -> Results:
         self.assumption.check(block)
-        trial, scores = Trial.hiding(self.evidence(geometry, block.masked()), hidden), []
-        for estimator in self._estimators:
-            fit, bounds = replace(self.fill, estimator=estimator).band(trial.evidence)
-            band, miss = bounds.around(fit, self.dtype), np.abs(fit - trial.truth)
-            half = np.where(np.isnan(trial.truth), np.nan, (band["upper"] - band["lower"]) / 2)
-            inside = (band["lower"] <= trial.truth) & (trial.truth <= band["upper"])
-            parts = miss, miss**2, np.where(np.isfinite(half), inside, np.nan), half
-            scores.append([row_mean(part) for part in parts])
-        mae, square, coverage, half_width = np.transpose(scores, (1, 2, 0))
-        return {"mae": mae, "rmse": np.sqrt(square), "coverage": coverage, "half_width": half_width}
+        evidence, rows = self.evidence(geometry, block.masked()), np.arange(len(block.values))
+        tally = Tally(len(rows), len(self.methods), max(len(self.gaps), 1), self.coverage)
+        for hidden in self._patterns(evidence, blocks):
+            trial = Trial.hiding(evidence, hidden)
+            steps = missing_steps(trial.evidence, evidence.spacing[0]) if self.gaps else np.ones(1)
+            for k, estimator in enumerate(self._estimators):
+                fill = replace(self.fill, estimator=estimator)
+                fit, bounds = fill.band(trial.evidence, fill.calibration(self.coverage))
+                band = bounds.around(fit, self.dtype) | {"fit": fit}
+                tally.add(rows, k, trial.truth, band, np.broadcast_to(steps, fit.shape))
+        return tally.results()
+
+    def _patterns(self, evidence: Evidence, blocks: Bools) -> Iterator[Bools]:
+        """Gaps like a location's own, a share at a time. Given a size, or no gaps, the blocks."""
+        y, geometry = evidence.block.y, evidence.geometry
+        missing = ~np.isfinite(y) if evidence.masked is None else ~np.isfinite(y) & ~evidence.masked
+        gappy = np.asarray(missing.any(axis=1))
+        if isinstance(geometry, Line) and geometry.size > 1:  # Rows may be absent, and not NaN.
+            gappy |= np.diff(np.sort(geometry.labels)).max() > 1.5 * evidence.spacing[0]
+        if evidence.block.together:
+            gappy[:] = (gappy & np.isfinite(y).any(axis=1)).any()
+            if isinstance(geometry, Line):  # Or the whole group would be out at once.
+                blocks = blocks[
+                    (np.arange(blocks.size) + staggered(y, blocks.size)) % max(blocks.size, 1)
+                ]
+        if self._gap is not None or not gappy.any():
+            yield blocks
+            return
+        phase = np.random.default_rng(self._seed).random()
+        for fold, hidden in enumerate(like_real(evidence, max(round(1 / self.share), 2), phase)):
+            yield hidden if gappy.all() else np.where(gappy[:, None], hidden, blocks & (fold == 0))

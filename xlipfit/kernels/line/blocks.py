@@ -1,4 +1,6 @@
-"""Leave-one-block-out errors of Lipfit on a line, for many LBs at once."""
+"""Blocks of readings to hide on a line, and Lipfit's errors in them for many LBs at once."""
+
+import math
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from xlipfit.kernels.line.sweeps import advance
 # More blocks, or more scored readings in each, cost time and hardly move the choice.
 _BLOCKS = 1024
 _SCORED = 8
+_CLASSES = 12
 
 
 @kernel
@@ -97,4 +100,66 @@ def holdout(x: Floats, order: Ints, y: Floats, lbs: Floats, gaps: Floats) -> Flo
         for k in range(lanes):
             out[r, k] = loss[k] / total
         out[r, lanes] = straight / total
+    return out
+
+
+@kernel
+def deal(x: Floats, y: Floats, spacing: Floats, folds: int, phase: float, even: bool) -> Ints:
+    """Cut each series' readings into blocks as long as its gaps, and deal those into folds.
+
+    Gaps are classed by length in powers of four. Each class gets its share of the missing labels
+    or, if `even`, at least a fair part. A series without gaps gets single readings. `x` is sorted,
+    and what is no reading gets the fold -1.
+    """
+    out, xs, ys = np.full(y.shape, -1), np.empty(x.size), np.empty(x.size)
+    lengths, classes, order = (
+        np.empty(x.size + 1),
+        np.empty(x.size + 1, np.int64),
+        np.arange(x.size),
+    )
+    for r in range(y.shape[0]):
+        n, step, gaps = gather(x, order, y[r], xs, ys), spacing[r], 0
+        wanted, dealt, cursors = (
+            np.zeros(_CLASSES),
+            np.zeros(_CLASSES),
+            np.zeros(_CLASSES, np.int64),
+        )
+        for i in range(n + 1 if n and step > 0 else 0):
+            lack = (
+                xs[0] - x[0]
+                if i == 0
+                else x[-1] - xs[n - 1]
+                if i == n
+                else xs[i] - xs[i - 1] - step
+            )
+            if lack > 0.5 * step:
+                lengths[gaps] = min(lack / step, max(n / (1.5 * folds), 1.0))
+                classes[gaps] = min(int(0.5 * math.log2(lengths[gaps] + 0.5)), _CLASSES - 1)
+                wanted[classes[gaps]] += lack
+                gaps += 1
+        total = 0.0
+        for k in range(_CLASSES):
+            total += wanted[k]
+        for k in range(_CLASSES):
+            wanted[k] += 0.3 * total * (even and wanted[k] > 0)
+        fold, end, last = int(phase * folds), -np.inf, np.nan
+        for i in range(x.size):
+            if not abs(y[r, i]) < np.inf:
+                continue
+            if x[i] > end and x[i] != last:
+                best, length = 0, 1.0
+                for k in range(_CLASSES if gaps else 0):
+                    if wanted[k] > 0 and (
+                        wanted[best] == 0 or dealt[k] / wanted[k] <= dealt[best] / wanted[best]
+                    ):
+                        best = k
+                if gaps:
+                    while classes[cursors[best] % gaps] != best:
+                        cursors[best] += 1
+                    length, cursors[best] = lengths[cursors[best] % gaps], cursors[best] + 1
+                if end == -np.inf:  # The first block is cut short, so that the cuts fall anywhere.
+                    length = 1 + (length - 1) * (phase * folds % 1)
+                dealt[best] += length
+                fold, end = (fold + 1) % folds, x[i] + (length - 0.5) * step
+            out[r, i], last = fold, x[i]
     return out

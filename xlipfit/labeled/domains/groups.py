@@ -15,7 +15,7 @@ from xlipfit.labeled.inputs.dimensions import as_names, coordinate, coords_withi
 
 #: A tile holds about this many values, within these numbers of cells. Scattered places are not
 #: cut up below the last number.
-_VALUES, _FEWEST, _MOST, _SCATTERED = 4_000_000, 1024, 12_000, 2500
+_VALUES, _FEWEST, _MOST, _SCATTERED = 2_500_000, 1024, 12_000, 2500
 
 
 class Locations:

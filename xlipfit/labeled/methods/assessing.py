@@ -1,8 +1,10 @@
 """`errors`, `tune`, `validate` and `plan` on a DataArray."""
 
+import numpy as np
 import xarray as xr
 
-from xlipfit._types import Array
+from xlipfit._types import Array, Attrs
+from xlipfit.core.geometry.line import Line
 from xlipfit.core.operations.errors import Errors, Tune
 from xlipfit.core.operations.plan import Plan
 from xlipfit.core.operations.validate import Validate
@@ -12,7 +14,7 @@ from xlipfit.labeled.execution.apply import take_labels
 from xlipfit.labeled.inputs.arrays import is_lazy
 from xlipfit.labeled.methods.lbbd import pair_attrs
 from xlipfit.labeled.methods.problem import Make, Problem
-from xlipfit.labeled.results.attributes import described, subject
+from xlipfit.labeled.results.attributes import SCORE_TITLES, described, label_scores, subject
 from xlipfit.labeled.results.stored import CROSS_VALIDATION, FROM_CURVE, ORIGIN
 
 _TITLES = {
@@ -22,10 +24,6 @@ _TITLES = {
     "dmpwe": "data-informed mean point-wise error",
     "ie": "integral error",
     "die": "data-informed integral error",
-    "mae": "mean absolute error on hidden readings",
-    "rmse": "root-mean-square error on hidden readings",
-    "coverage": "share of hidden readings inside the band",
-    "half_width": "mean half-width of the band at hidden readings",
 }
 
 
@@ -46,7 +44,9 @@ def tune(data: xr.DataArray, where: Placement, given: Given, make: Make[Tune]) -
     origin, measure = FROM_CURVE if operation.from_curve else CROSS_VALIDATION, operation.measure
     for name, attrs in pair_attrs(problem).items():
         result.variables[name].attrs = attrs | {"basis": basis, ORIGIN: origin}
-    result.variables["error"].attrs = described(_TITLES[measure], problem.units, basis=basis)
+    result.variables["error"].attrs = described(
+        (_TITLES | SCORE_TITLES)[measure], problem.units, basis=basis
+    )
     return result.assign_attrs(
         basis=basis, measure=measure, method=operation.method, of=operation.of
     )
@@ -59,11 +59,15 @@ def validate(
     problem = Problem(data, where, given)
     problem.restore_reference()
     result = problem.per_location(operation := make(problem))
-    for name in operation.outputs:
-        units = "1" if name == "coverage" else problem.units
-        result.variables[name].attrs = described(_TITLES[name], units)
     result = result.assign_coords(method=operation.methods)
-    return result.assign_attrs(basis=problem.assumption.basis, share=operation.share)
+    if operation.gaps:
+        title = "missing steps" if isinstance(problem.geometry, Line) else "spacings from a reading"
+        sizes = np.array(operation.gaps, np.int32)
+        result = result.assign_coords(gap=("gap", sizes, described(f"{title}, at most", "1")))
+    record: Attrs = {"basis": operation.basis, "share": operation.share}
+    if operation.coverage is not None:
+        record["coverage"] = operation.coverage
+    return label_scores(result, data, record)
 
 
 @reports_each

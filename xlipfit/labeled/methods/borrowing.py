@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Hashable
-from dataclasses import replace
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -11,11 +10,12 @@ import xarray as xr
 from xlipfit._types import Array, Attrs, Floats, Length, Sizes
 from xlipfit.core._block import Operands
 from xlipfit.core._tiles import Operand
+from xlipfit.core.bounds.assumption import Assumption, Origin
 from xlipfit.core.bounds.band import result_dtype
 from xlipfit.core.geometry.folding import distinct_positions
 from xlipfit.core.geometry.network import Network
 from xlipfit.core.geometry.points import embed
-from xlipfit.core.operations.borrow import Borrow
+from xlipfit.core.operations.borrow import Borrow, BorrowedMean, LeftOut
 from xlipfit.core.operations.operation import read_length
 from xlipfit.labeled.arguments import Given, Placement
 from xlipfit.labeled.datasets.variables import reports_each
@@ -25,21 +25,43 @@ from xlipfit.labeled.domains.resample import check_overlap
 from xlipfit.labeled.domains.single import LineDomain
 from xlipfit.labeled.execution.apply import Labelled, apply, deferred, take_labels
 from xlipfit.labeled.inputs.arrays import align, check_same_quantity, check_values, is_lazy
-from xlipfit.labeled.inputs.cf import find_geographic, with_positions
+from xlipfit.labeled.inputs.cf import find_geographic, is_temperature, with_positions
 from xlipfit.labeled.inputs.dimensions import as_names, choose_dims, coordinate, coords_within
 from xlipfit.labeled.methods.problem import Problem, assemble
-from xlipfit.labeled.results.attributes import described, label_band, record_options, subject
-
-_CALIBRATED = (
-    "Calibrated at the monitors, not guaranteed. The coverage is a share of single values, so a "
-    "mean over time of these bounds is not a calibrated interval."
+from xlipfit.labeled.results.attributes import (
+    described,
+    label_band,
+    label_mean,
+    label_scores,
+    record_options,
+    subject,
 )
+
+_CALIBRATED = "Calibrated at the monitors, so it assumes that a site is like one of them."
+_WORST = "The worst case is inferred from the monitors: it holds if a site is no more erratic."
 
 
 class Borrowing(NamedTuple):
     k: int
     window: Length | None
     coverage: float | None
+    #: What to compute: the band, its mean or its scores.
+    operation: type[Borrow] = Borrow
+
+
+def is_asked(
+    where: Placement, given: Given, k: int, window: Length | None, **others: object
+) -> bool:
+    """Whether a call has monitors. They then decide what is assumed, and how to estimate."""
+    if given.monitors is None:
+        if window is not None or k != 3:
+            raise ValueError("k and window say how to borrow from monitors; pass monitors too")
+        return False
+    others |= {"lb": given.lb, "bd": given.bd, "curve": given.curve, "reference": given.reference}
+    others |= {"mask": given.mask, "across": where.across}
+    if used := [name for name, value in others.items() if value is not None]:
+        raise ValueError(f"monitors supply the estimate and its bounds, so leave out {used}")
+    return True
 
 
 @reports_each
@@ -77,12 +99,19 @@ def _from_network(
 ) -> xr.Dataset:
     """The monitors lie over their stations and then time."""
     time, stations = monitors.dims[-1], {dim: monitors.sizes[dim] for dim in monitors.dims[:-1]}
-    along_time = Placement(time, where.per, where.periodic, where.period, None, None, None)
+    along_time = Placement(
+        time, where.per, where.periodic, where.period, None, None, None, span=where.span
+    )
     setting = Problem(monitors, along_time, Given(limits=given.limits))
-    setting.assumption = replace(setting.assumption, dtype=result_dtype(data.dtype))
+    signed = setting.assumption.signed or is_temperature(data)
+    setting.assumption = Assumption(
+        result_dtype(data.dtype), Origin.PAIR, 1, setting.assumption.limits, signed
+    )
     domain, places = cast(LineDomain, setting.domain), _places("monitors", monitors, where)
     distinct_positions(domain.axis.x)
-    operation = Borrow(setting, math.prod(stations.values()), options.k, options.coverage)
+    operation = options.operation(
+        setting, math.prod(stations.values()), options.k, options.coverage
+    )
     positions = Positions(places, where._replace(per=None))
     rows = _rows(positions, places, stations, "monitors")
     sites = _sites(data, domain.axis, positions, _places("sites", data, where), list(places))
@@ -96,7 +125,7 @@ def _from_network(
     else:
         task = operation.task(Network(monitors.values, np.asarray(rows), *rest))
     found, (samples,) = apply(task, sites, operation.outputs), sites.values.core
-    if operation.k:
+    if "monitor" in found:
         title = "nearest monitors; unused where distance is NaN"
         found["monitor"] = take_labels(_monitor_labels(monitors, stations), found["monitor"], title)
         found["distance"].attrs = described(
@@ -105,9 +134,14 @@ def _from_network(
     frame = data.coords.to_dataset().drop_dims([samples], errors="ignore")
     order = [time if dim == samples else dim for dim in data.dims]
     found = {k: v.transpose(*order, ..., missing_dims="ignore") for k, v in found.items()}
+    record = _record(options) | record_options("lipfit", operation, domain.ruler, operation.k > 0)
+    if isinstance(operation, LeftOut):
+        scores = assemble(frame, found).assign_coords(method=["borrow"])
+        return label_scores(scores, data, record)
+    if isinstance(operation, BorrowedMean):
+        return label_mean(assemble(frame, found), data, (time,), where.span, record)
     band = assemble(frame.assign_coords(coords_within(monitors, [time])), found)
-    record = record_options("lipfit", operation, domain.ruler, operation.k > 0) | {"dim": str(time)}
-    return label_band(band, data, subject(data), _record(options) | record)
+    return label_band(band, data, subject(data), record | {"dim": str(time)})
 
 
 def _places(what: str, array: xr.DataArray, where: Placement) -> Variables:
@@ -169,13 +203,8 @@ def _monitor_labels(monitors: xr.DataArray, stations: Sizes) -> Array:
 
 
 def _record(options: Borrowing) -> Attrs:
-    record: Attrs = {"basis": "given", "k": int(options.k)}
-    if options.window is not None:
-        record["window"] = str(options.window)
-    if options.coverage is not None:
-        record |= {
-            "basis": "calibrated",
-            "coverage": float(options.coverage),
-            "comment": _CALIBRATED,
-        }
-    return record
+    record: Attrs = {
+        "k": int(options.k),
+        "comment": _WORST if options.coverage is None else _CALIBRATED,
+    }
+    return record | ({} if options.window is None else {"window": str(options.window)})

@@ -11,7 +11,13 @@ from xlipfit.labeled.arguments import Given, Placement
 from xlipfit.labeled.datasets.variables import fills_each, reports_each
 from xlipfit.labeled.inputs.dimensions import as_names
 from xlipfit.labeled.methods.problem import Make, Problem
-from xlipfit.labeled.results.attributes import label_band, like_data, record_options, subject
+from xlipfit.labeled.results.attributes import (
+    label_band,
+    label_mean,
+    like_data,
+    record_options,
+    subject,
+)
 
 
 @fills_each
@@ -44,20 +50,15 @@ def mean(data: xr.DataArray, where: Placement, given: Given, make: Make[Mean]) -
     problem = Problem(data, where, given)
     problem.restore_reference(as_mean=True)
     result = problem.per_location(operation := make(problem))
-    label_band(
-        result, data, f"the mean of {subject(data)}", _record(problem, where, given, operation)
-    )
-    if where.span is not None:
-        result.attrs["span"] = " to ".join(map(str, where.span))
-    methods = [data.attrs.get("cell_methods", ""), *(f"{d}:" for d in problem.domain.dims), "mean"]
-    result.variables["fit"].attrs["cell_methods"] = " ".join(methods).strip()
-    return result
+    record = _record(problem, where, given, operation)
+    return label_mean(result, data, problem.domain.dims, where.span, record)
 
 
 def _record(problem: Problem, where: Placement, given: Given, operation: Band | Mean) -> Attrs:
-    record: Attrs = {"basis": problem.assumption.basis}
-    record |= {k: float(v) for k, v in (("lb", given.lb), ("bd", given.bd)) if checks.is_number(v)}
-    if given.curve is not None:
+    record: Attrs = {
+        k: float(v) for k, v in (("lb", given.lb), ("bd", given.bd)) if checks.is_number(v)
+    }
+    if given.curve is not None and operation.coverage is None:
         record["comment"] = (
             "Empirical rather than given where status says so: there, the curve is nowhere "
             "above the readings' own."

@@ -1,9 +1,11 @@
 """The names, units and flags that results carry."""
 
+from collections.abc import Hashable, Sequence
+
 import numpy as np
 import xarray as xr
 
-from xlipfit._types import Attrs
+from xlipfit._types import Attrs, UserLabels
 from xlipfit.core.bounds.band import FLAGS, STATUS_DTYPE
 from xlipfit.core.operations.operation import Operation, Over
 from xlipfit.labeled.domains.domain import Ruler
@@ -11,7 +13,24 @@ from xlipfit.labeled.inputs.cf import RANGES
 from xlipfit.labeled.results.stored import describe_process, describe_ruler
 
 LB_TITLE, BD_TITLE = "Lipschitz bound", "bound deviation"
-_BOUNDS = {"lower": "lower bound", "upper": "upper bound", "error": "greatest possible error"}
+ERROR_TITLES = {
+    "given": "greatest possible error",
+    "empirical": "greatest error within the empirical band",
+    "calibrated": "greatest error within the calibrated band",
+}
+SCORE_TITLES = {
+    "mae": "mean absolute error on hidden readings",
+    "rmse": "root-mean-square error on hidden readings",
+    "bias": "mean excess of the fit over hidden readings",
+    "coverage": "share of hidden readings inside the band",
+    "half_width": "mean half-width of the band at hidden readings",
+    "interval_score": "mean interval score of the band at hidden readings",
+    "count": "number of hidden readings that were filled",
+}
+_SHARE = (
+    "The coverage is a share of single values, so a mean over these bounds is not a calibrated "
+    "interval; mean(coverage=...) gives one."
+)
 
 
 def subject(data: xr.DataArray) -> str:
@@ -47,7 +66,9 @@ def record_options(
     method: str, operation: Operation[Over], ruler: Ruler, difference: bool
 ) -> Attrs:
     """As numbers and text, which any file can hold."""
-    record: Attrs = {"of": operation.of, "method": method}
+    record: Attrs = {"basis": operation.basis, "of": operation.of, "method": method}
+    if operation.coverage is not None:
+        record["coverage"] = operation.coverage
     limits = zip(("lower_limit", "upper_limit"), operation.assumption.limits, strict=True)
     record |= {name: limit for name, limit in limits if np.isfinite(limit)}
     return record | describe_process(difference) | describe_ruler(ruler)
@@ -57,8 +78,12 @@ def label_band(band: xr.Dataset, data: xr.DataArray, what: str, options: Attrs) 
     """Label the variables of a band of `what`, and record the options that made it."""
     units, variables = str(data.attrs.get("units", "")), band.variables
     variables["fit"].attrs = inherited(data)
-    for name, title in _BOUNDS.items():
-        variables[name].attrs = described(f"{title} of {what}", units, basis=options["basis"])
+    kind = {key: options[key] for key in ("basis", "coverage") if key in options}
+    titles = {"lower": "lower bound", "upper": "upper bound", "error": ERROR_TITLES[kind["basis"]]}
+    for name, title in titles.items():
+        variables[name].attrs = described(f"{title} of {what}", units) | kind
+    if "coverage" in options and "dim" in options:
+        options = options | {"comment": f"{options.get('comment', '')} {_SHARE}".strip()}
     variables["status"].attrs = {
         "long_name": f"status of {what}",
         "flag_masks": np.array(list(FLAGS.values()), STATUS_DTYPE),
@@ -66,3 +91,25 @@ def label_band(band: xr.Dataset, data: xr.DataArray, what: str, options: Attrs) 
     }
     band.attrs = options
     return band
+
+
+def label_mean(
+    mean: xr.Dataset,
+    data: xr.DataArray,
+    dims: Sequence[Hashable],
+    span: Sequence[UserLabels] | None,
+    options: Attrs,
+) -> xr.Dataset:
+    if span is not None:
+        options = options | {"span": " to ".join(map(str, span))}
+    label_band(mean, data, f"the mean of {subject(data)}", options)
+    methods = [data.attrs.get("cell_methods", ""), *(f"{dim}:" for dim in dims), "mean"]
+    mean.variables["fit"].attrs["cell_methods"] = " ".join(methods).strip()
+    return mean
+
+
+def label_scores(scores: xr.Dataset, data: xr.DataArray, options: Attrs) -> xr.Dataset:
+    for name, title in SCORE_TITLES.items():
+        units = "1" if name in ("coverage", "count") else str(data.attrs.get("units", ""))
+        scores.variables[name].attrs = described(title, units)
+    return scores.assign_attrs({key: value for key, value in options.items() if key != "method"})

@@ -13,6 +13,7 @@ from xlipfit.core.estimators.across.grid import fill_grid
 from xlipfit.core.estimators.across.regression import fill_network
 from xlipfit.core.estimators.estimator import Estimator
 from xlipfit.core.geometry.flat import flatten_space
+from xlipfit.core.geometry.interface import fingerprints
 from xlipfit.core.geometry.line import Line
 from xlipfit.core.geometry.points import usable_places
 
@@ -52,7 +53,7 @@ class Across(Estimator):
 
     def _in_order(self, y: Floats, rows: Ints, place: Floats | None) -> tuple[Ints, Floats | None]:
         """The rows in an order that does not depend on how they came, and any usable places."""
-        keys = np.sum(y * np.cos(np.arange(y.shape[1])), axis=1, where=np.isfinite(y))[rows]
+        keys = fingerprints(y)[rows]
         places = None if place is None else usable_places(place[rows], self.group.sphere)
         order = np.lexsort([keys, *(() if places is None else places.round(6).T)])
         return rows[order], None if places is None else places[order]

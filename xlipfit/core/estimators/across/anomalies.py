@@ -94,9 +94,10 @@ class Steps(NamedTuple):
         """Each row's correlation over one step, from readings that follow each other."""
         return np.asarray(lag_one(self.ticks, rest).clip(0, _MOST_PERSISTENT))
 
-    def bridged(self, rest: Floats) -> Floats:
+    def bridged(self, rest: Floats, persistence: Floats | None = None) -> Floats:
         """Gaps filled as in a first-order autoregression about zero."""
-        return bridge(self.ticks, rest, self.persistence(rest), self.ticks)
+        persistence = self.persistence(rest) if persistence is None else persistence
+        return bridge(self.ticks, rest, persistence, self.ticks)
 
 
 def leading_axes(values: Array, count: int) -> Array:

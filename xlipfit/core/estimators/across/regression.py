@@ -35,7 +35,7 @@ def fill_network(evidence: Evidence, y: Floats, others: Floats, places: Floats |
     both[np.isinf(both)] = np.nan
     scaling = choose_scaling(both)
     z, own = scaling.forward(both), np.arange(len(y))
-    reference = _references(steps, z[:, steps.order], len(y), places, evidence.block.threads)
+    reference, doubt = _references(steps, z[:, steps.order], len(y), places, evidence.block.threads)
     helped, out = reference.any(axis=1), np.empty((2, len(y), geometry.queries))
     if not helped.all():
         out[:, ~helped] = alone(evidence, y[~helped])
@@ -44,7 +44,10 @@ def fill_network(evidence: Evidence, y: Floats, others: Floats, places: Floats |
         at_positions = reference[:, np.argsort(steps.order)]
         value, spread = alone(evidence, z[rows] - at_positions, bool(scaling.rooted[rows].any()))
         value += at_positions if geometry.own else _at_queries(evidence, steps, reference)
-        out[:, rows] = scaling.rows(rows).back(value, spread**2)
+        doubt = np.ascontiguousarray(doubt[helped][:, np.argsort(steps.order)])
+        doubt = doubt if geometry.own else geometry.nearest(doubt)[1]
+        out[0, rows] = scaling.rows(rows).back(value, spread**2)[0]
+        out[1, rows] = scaling.rows(rows).back(value, spread**2 + doubt)[1]
     return out
 
 
@@ -60,11 +63,13 @@ def _at_queries(evidence: Evidence, steps: Steps, reference: Floats) -> Floats:
 def _references(
     steps: Steps, z: Floats, wanted: int, places: Floats | None, threads: int
 ) -> Floats:
-    """For the first `wanted` rows; zero where no other helps."""
+    """For the first `wanted` rows, zero where no other helps; and their variance from gaps."""
     known, usual = np.isfinite(z), steps.usual(z)
     candidates, likeness, cover = _compare(steps, z - usual, places)
     filled, persistence = _jointly(steps, z, usual, candidates, likeness, threads)
-    anomalies, references = steps.anomalies(filled), np.zeros((wanted, z.shape[1]))
+    anomalies, out = steps.anomalies(filled), np.zeros((2, wanted, z.shape[1]))
+    # What a series' own readings leave unknown, in shares of its variance.
+    unknown = 1 - steps.bridged(np.where(known, 1.0, np.nan), steps.persistence(z - usual)) ** 2
 
     def work(row: int) -> None:
         chosen, worth = _best(candidates[row], likeness[row] * np.sqrt(cover[row]), _CHOSEN)
@@ -73,12 +78,13 @@ def _references(
             weights = _ridge(design, anomalies[row], known[row], steps.ticks, persistence[row])
             rest = np.where(known[row], anomalies[row] - weights @ design, np.nan)[None]
             again = steps.persistence(rest - row_mean(rest))[0]
-            references[row] = (
-                _ridge(design, anomalies[row], known[row], steps.ticks, again) @ design
-            )
+            weights = _ridge(design, anomalies[row], known[row], steps.ticks, again)
+            out[0, row], sizes = weights @ design, np.abs(weights[: chosen.size]) * np.sqrt(worth)
+            lost = sizes @ ~known[chosen] / (sizes.sum() + TOLERANCE)
+            out[1, row] = np.var(out[0, row]) * lost**4 * unknown[row].clip(0)
 
     in_threads(work, list(range(wanted)), threads)
-    return references
+    return out
 
 
 def _best(candidates: Ints, worth: Floats, count: int) -> tuple[Ints, Floats]:

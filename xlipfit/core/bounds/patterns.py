@@ -1,0 +1,123 @@
+"""Which readings to hide: blocks of a given size, or gaps like the real ones."""
+
+from bisect import bisect_left
+from collections.abc import Iterator
+from functools import singledispatch
+
+import numpy as np
+
+from xlipfit._types import Bools, Floats, Ints
+from xlipfit.core.bounds.worst_case import Evidence
+from xlipfit.core.geometry.folding import sort_positions
+from xlipfit.core.geometry.interface import Geometry, fingerprints
+from xlipfit.core.geometry.line import Line
+from xlipfit.core.geometry.points import point_keys
+from xlipfit.core.geometry.space import Space
+from xlipfit.kernels.basics import TOLERANCE
+from xlipfit.kernels.line import blocks
+
+#: Steps of this share of a turn never repeat, and spread evenly.
+_GOLDEN = (5**0.5 - 1) / 2
+#: The most copies of a group's real gaps that make one fold, and the most that it hides of a row.
+_COPIES, _MOST = 40, 0.4
+
+
+@singledispatch
+def hide(geometry: Geometry, gap: float | None, share: float, rng: np.random.Generator) -> Bools:
+    """A random share of the positions, in blocks of size `gap`, or singly."""
+    raise NotImplementedError
+
+
+@hide.register
+def _stretches(line: Line, gap: float | None, share: float, rng: np.random.Generator) -> Bools:
+    cells = line.labels if gap is None else np.floor(line.labels / gap + TOLERANCE)
+    distinct, block = np.unique(cells, return_inverse=True)
+    count = min(max(round(share * distinct.size), 1), distinct.size)
+    # While there is room, blocks do not touch: two in a row would be a longer gap.
+    apart = 2 * count <= distinct.size + 1
+    chosen = np.sort(rng.choice(distinct.size - apart * (count - 1), count, replace=False))
+    return np.isin(block, chosen + apart * np.arange(count))
+
+
+@hide.register
+def _discs(space: Space, gap: float | None, share: float, rng: np.random.Generator) -> Bools:
+    # Points at one position go together, so the order of their rows cannot matter.
+    ranked, keys = space.unfolded.ranked, point_keys(space.unfolded.points, space.sphere)
+    distinct = np.sort(np.unique(keys[ranked], return_index=True)[1])
+    centres, wanted = rng.permutation(ranked[distinct]), max(round(share * space.size), 1)
+
+    def covered(count: int) -> Bools:
+        if gap is None:
+            return np.isin(keys, keys[centres[:count]], kind="sort")
+        marks = np.full((1, space.size), np.nan)
+        marks[0, centres[:count]] = 0.0
+        return space.gaps(marks).ravel() < gap
+
+    return covered(bisect_left(range(wanted), wanted, 1, key=lambda n: covered(n).sum()))
+
+
+def like_real(
+    evidence: Evidence, folds: int, phase: float = 0.0, even: bool = False
+) -> Iterator[Bools]:
+    """What to hide in each fold, as ``[series, position]``. The rows of any predictors follow.
+
+    `phase`, from 0 to 1, moves the cuts. If `even`, rare sizes of gap get enough to be judged.
+    """
+    geometry, block = evidence.geometry, evidence.block
+    if isinstance(geometry, Space):
+        return _patches(geometry, evidence, folds, phase)
+    assert isinstance(geometry, Line)
+    x, order = sort_positions(geometry.labels)
+    rows = block.with_predictors().take(order, axis=1)
+    known = np.isfinite(rows)
+    gaps = ~known & known.any(axis=1, keepdims=True)
+    if block.mask is not None:
+        gaps[: len(block.y)] &= np.broadcast_to(block.mask > 0, block.y.shape)[:, order]
+    if block.together and gaps[: len(block.y)].any():
+        patterns = _shifted(known, gaps, folds, phase)
+    else:
+        dealt = blocks.deal(x, rows[: len(block.y)], evidence.spacing[0], folds, phase, even)
+        if block.together:  # Or they would all be out at once.
+            dealt = np.where(dealt < 0, -1, (dealt + staggered(block.y, folds)) % folds)
+        patterns = (dealt == fold for fold in range(folds))
+    return (hidden[:, np.argsort(order)] for hidden in patterns)
+
+
+def staggered(y: Floats, count: int) -> Ints:
+    """A number under `count` for each row, from its rank among them, whatever their order."""
+    ranks = np.argsort(np.argsort(fingerprints(y), kind="stable"))
+    return (ranks * _GOLDEN % 1 * count).astype(int)[:, None]
+
+
+def _shifted(known: Bools, gaps: Bools, folds: int, phase: float) -> Iterator[Bools]:
+    """The real gaps moved along the axis, so that what went missing together is hidden together."""
+    size, turn = known.shape[1], phase
+    readings = known[gaps.any(axis=1)].sum()
+    for fold in range(folds):
+        hidden = np.zeros(known.shape, bool)
+        for _ in range(_COPIES):
+            turn = (turn + _GOLDEN) % 1
+            hidden |= np.roll(gaps, 1 + int(turn * (size - 1)), axis=1) & known
+            if hidden.sum() >= 0.5 * readings / folds:
+                break
+        # Where that would leave little to learn from, only some stretches of the axis take part.
+        parts = max(round(hidden.sum() * folds / max(readings, 1)), 1)
+        hidden &= np.arange(size) * 3 * parts // size % parts == fold % parts
+        yield hidden & (hidden.cumsum(axis=1) <= _MOST * known.sum(axis=1, keepdims=True))
+
+
+def _patches(space: Space, evidence: Evidence, folds: int, phase: float) -> Iterator[Bools]:
+    """Each fold hides some of the cells around random readings, at one of the holes' sizes."""
+    y, own = evidence.block.y, space.at_positions
+    known, spacing = np.isfinite(y), np.maximum(evidence.spacing[0], np.finfo(float).tiny)
+    missing = ~known if evidence.block.mask is None else ~known & (evidence.block.mask > 0)
+    depths = np.sort(np.where(missing, own.gaps(y), np.nan), axis=1) / spacing[:, None]
+    shuffled = np.random.default_rng(int(phase * 2**32)).permutation(own.ranked)
+    ranks = np.empty(y.shape, int)
+    ranks[:, shuffled] = known[:, shuffled].cumsum(axis=1) - 1
+    count = known.sum(axis=1)
+    for fold, share in enumerate(np.linspace(0.3, 0.95, folds)):
+        depth = np.nan_to_num(depths[np.arange(len(y)), (share * missing.sum(axis=1)).astype(int)])
+        cells = np.maximum(count / np.maximum(3.5 * (depth - 1.2), 1.0) ** 2, 4 * folds)
+        marks = np.where(known & (ranks < cells[:, None]), ranks % folds == fold, np.nan)
+        yield known & (own.nearest(marks)[1] > 0.5)
