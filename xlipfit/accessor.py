@@ -496,7 +496,7 @@ class _Accessor(Generic[Data]):
         {dim}
         gap : float or duration, optional
             The length of each hidden block; in space, its radius. Default: gaps like each
-            location's own, until every reading has been hidden, or else single labels.
+            location's own, a share at a time, or else single labels.
         share : float, default 0.2
             The share of the labels to hide at a time.
         seed : int, default 0

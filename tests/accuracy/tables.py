@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tests.accuracy import across, data, gaps, network, samples, space
+from tests.accuracy import across, coverage, data, gaps, network, samples, space
 from tests.accuracy.scores import mae
 
 
@@ -71,12 +71,12 @@ def _network_rows(year):
     yield [str(year), "Kriging", _number(kriged.mae), "95%", *_band(kriged)]
     student = network.each_in_turn(network.krige, truth, sparse, student=True)
     yield ["", "", "", "95%, Student's t", *_band(student)]
-    bands = {"worst case": None, "95%": 0.95, "as kriging held": kriged.coverage}
+    bands = {"worst case": None, "95%": 0.95, "same coverage as kriging": kriged.coverage}
     for k in (0, 1, 3):
-        for label, coverage in bands.items():
-            found = network.each_in_turn(network.borrow, truth, sparse, k=k, coverage=coverage)
+        for label, share in bands.items():
+            found = network.each_in_turn(network.borrow, truth, sparse, k=k, coverage=share)
             first = [str(year), f"`borrow`, k = {k}", _number(found.mae)]
-            yield [*(["", "", ""] if coverage else first), label, *_band(found)]
+            yield [*(["", "", ""] if share else first), label, *_band(found)]
 
 
 def _space_rows(name, load, hide, where, seeds):
@@ -98,6 +98,28 @@ def _cloud_rows():
         yield ["OSTIA under clouds, K", f"{share:.0%}", *_best_in_bold(errors), ""]
 
 
+def _coverage_rows(name, lengths, across=None):
+    record = gaps.RECORDS[name]
+    for length in lengths:
+        found = coverage.in_blocks(record.load(), length, across=across)
+        label = f"{name}, `across`" if across else name
+        shares = [_share(each.coverage) for each in found]
+        yield [label, _hidden(length, record.unit), *shares, _number(found[-1].half_width)]
+
+
+def _exposure_rows():
+    inside, interval, pointwise = coverage.annual_means(data.california_means())
+    yield [_share(inside), _number(interval), _number(pointwise)]
+
+
+_CALIBRATED = [
+    ("California ozone, ppb", (1, 30)),
+    ("California ozone, ppb", (1, 30), "station"),
+    ("Colorado tmax, °C", (1, 6)),
+    ("NO2, µg/m³", (1, 24)),
+    ("OSTIA cells, K", (1, 6)),
+    ("Rain, mm", (1,)),
+]
 _BAND = ["Coverage", "Half-width"]
 TABLES = {
     "gaps": Table(
@@ -117,6 +139,16 @@ TABLES = {
             *(partial(_across_rows, name, *case) for name, case in across.NETWORKS.items()),
             _cloud_rows,
         ],
+    ),
+    "coverage": Table(
+        "Calibrated bands",
+        ["Data", "Hidden", "80%", "90%", "95%", "Half-width at 95%"],
+        [partial(_coverage_rows, *case) for case in _CALIBRATED],
+    ),
+    "exposure": Table(
+        "The annual mean",
+        ["Held by the 90% interval", "Its half-width", "Mean half-width of the point-wise band"],
+        [_exposure_rows],
     ),
     "samples": Table("Three samples and the station's own curve", ["Band", *_BAND], [_sample_rows]),
     "network": Table(

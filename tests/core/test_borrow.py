@@ -192,4 +192,4 @@ def test_no_monitor_helps_to_fill_itself_in_the_trial(field, rng, k):
 def test_a_constant_difference_is_recovered(rng, wrap):
     monitors = network(rng, 4, days=12)
     home = monitors[0, [2, 2, 9]] + 3
-    close(home.lipfit.borrow(monitors, k=1, **wrap).fit, monitors[0] + 3, atol=1e-6)
+    close(home.lipfit.borrow(monitors, k=2, **wrap).fit, monitors[0] + 3, atol=1e-6)

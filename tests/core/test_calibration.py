@@ -41,7 +41,7 @@ def signals(rng, kind="Gaussian", count=40):
 
 def in_blocks(rng, truth, length, shared=False):
     hidden = rng.random((1 if shared else len(truth), 600 // length)) < 0.2
-    return truth.where(np.broadcast_to(np.repeat(hidden, length, axis=1), truth.shape))
+    return truth.where(np.broadcast_to(np.repeat(~hidden, length, axis=1), truth.shape))
 
 
 def holds(band, truth, kept, share, slack=0.03):
@@ -206,7 +206,7 @@ def test_a_hidden_reading_cannot_influence_its_own_fold(rng):
 def test_folds_hide_every_reading_once_in_gaps_like_the_real_ones():
     y = np.where(np.arange(400) % 100 < 93, 1.0, NAN)[None]
     evidence = Evidence(Line(np.arange(400.0)), Block(y), Assumption(y.dtype))
-    folds = np.array(list(like_real(evidence, 5)))[:, 0]
+    folds = np.array(list(like_real(evidence, 5, even=True)))[:, 0]
     assert (folds.sum(axis=0) == np.isfinite(y[0])).all()
     edges = np.flatnonzero(np.diff(folds[2], prepend=False, append=False))
     assert np.median(edges[1::2] - edges[::2]) == 7
@@ -273,10 +273,13 @@ def test_validate_leaves_each_monitor_out_in_turn(rng):
     monitors = network(rng, 12, days=40)
     dates = monitors.time[[5, 20, 33]]
     scores = monitors[0].sel(time=dates).lipfit.validate(monitors=monitors, coverage=0.8)
-    bands = xr.concat(
-        [monitors[i].sel(time=dates).lipfit.borrow(monitors.drop_isel(station=i), coverage=0.8) for i in range(12)],
-        "station", coords="minimal", compat="override",
-    ).drop_sel(time=dates).reset_coords(drop=True)  # fmt: skip
+    each = [
+        monitors[i].sel(time=dates).lipfit.borrow(monitors.drop_isel(station=i), coverage=0.8)
+        for i in range(12)
+    ]
+    bands = xr.concat([band.reset_coords(drop=True) for band in each], "station").drop_sel(
+        time=dates
+    )
     truth = monitors.drop_sel(time=dates).values
     close(scores.mae, abs(bands.fit - truth).mean())
     close(scores.coverage, ((bands.lower <= truth) & (truth <= bands.upper)).mean())
@@ -289,7 +292,7 @@ def test_validate_scores_gaps_like_the_real_ones(rng):
     scores, singly = (
         kept.lipfit.validate(method="linear", gap=gap).mae.mean() for gap in (None, 1)
     )
-    assert scores == pytest.approx(real, rel=0.2)
+    assert scores.item() == pytest.approx(real.item(), rel=0.2)
     assert singly < 0.4 * real
 
 
@@ -323,3 +326,10 @@ def test_validate_takes_across_and_coverage(rng):
         assert scores.mae[1] < 0.7 * scores.mae[0]
     scores = signals(rng, count=6).lipfit.validate(method="learned", coverage=0.8)
     assert scores.coverage.mean() == pytest.approx(0.8, abs=0.05)
+
+
+def test_samples_without_nan_rows_do_not_get_an_exact_mean(rng):
+    truth = signals(rng, count=60).assign_coords(time=np.arange(600))[:, :589]
+    for step in (3, 12):
+        mean, true = truth[:, ::step].lipfit.mean(coverage=0.8), truth.mean("time")
+        assert ((mean.lower <= true) & (true <= mean.upper)).mean() > 0.7

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.accuracy import across, gaps, network, samples
+from tests.accuracy import across, coverage, gaps, network, samples
 from tests.accuracy.scores import mae, score
 from tests.conftest import or_skip
 
@@ -109,3 +109,27 @@ def test_a_grid_fills_its_own_clouds(share, most):
     fit = kept.lipfit.fit(across=across.GRID)
     assert mae(fit, sst, hidden) <= most
     assert (fit.notnull() == kept.notnull().any("time")).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "length", "joined", "widest"),
+    [
+        ("California ozone, ppb", 1, None, 17.5),
+        ("California ozone, ppb", 30, None, 23.5),
+        ("California ozone, ppb", 1, "station", 11),
+        ("Colorado tmax, °C", 6, None, 5.5),
+    ],
+)
+def test_calibrated_bands_are_narrow_and_hold(name, length, joined, widest):
+    da = or_skip(gaps.RECORDS[name].load)
+    kept, hidden = gaps.thinned(da, gaps.blocks(length), 0)
+    found = score(kept.lipfit.band(coverage=0.95, across=joined), da, hidden)
+    assert 0.93 <= found.coverage <= 0.99
+    assert found.bounded > 0.99
+    assert found.half_width <= widest
+
+
+def test_the_interval_of_the_annual_mean(california_means):
+    inside, interval, pointwise = coverage.annual_means(california_means)
+    assert 0.85 <= inside <= 0.96
+    assert interval < pointwise

@@ -88,7 +88,7 @@ class Maps(Drawing):
         kind = kind_of(self.data)
         error = (
             "greatest possible error"
-            if kind == "certain bounds"
+            if kind in ("certain bounds", "bounds")
             else f"greatest error within {kind}"
         )
         title = {"fit": {}, "truth": {"long_name": "truth"}, "error": {"long_name": error}}[

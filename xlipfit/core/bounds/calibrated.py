@@ -6,11 +6,11 @@ conformal rank of what is left, so a higher coverage never narrows it.
 """
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from xlipfit._types import Array, Floats, Ints
+from xlipfit._types import Array, Bools, Floats, Ints
 from xlipfit.core.bounds.band import FLAGS, Bounds, Estimate, pack_status
 from xlipfit.core.bounds.holdout import Trial
 from xlipfit.core.bounds.patterns import like_real
@@ -22,6 +22,9 @@ from xlipfit.kernels.basics import TOLERANCE
 FOLDS = 5
 #: Classes of misses, and how many misses' worth of the overall size steadies each.
 _CLASSES, _STEADYING = 12, 40.0
+#: The least spread, as a share of the usual; and the most usual sizes that a miss counts for, when
+#: the two sides are compared.
+_FLOOR, _WILD = 0.1, 5.0
 #: A query further from the readings than this many times any hidden one gets no bounds.
 _FURTHEST = 2.5
 #: A mean's misses are summed over this many parts of the domain in each fold.
@@ -68,11 +71,13 @@ def _situations(evidence: Evidence, spread: Floats, spacing: Floats) -> list[Flo
 def calibrate(evidence: Evidence, fit: Estimate, fill: Filler, coverage: float) -> Widths:
     """Each location stands alone, unless the block is a group, whose misses are pooled."""
     assert fit.spread is not None
-    spacing, found = evidence.spacing[0], []
-    for tried, misses, spread in _trials(evidence, fill):
-        scored = np.isfinite(misses + spread)
+    spacing, found, geometry = evidence.spacing[0], [], evidence.geometry.at_positions
+    order = geometry.ranked if isinstance(geometry, Space) else cast(Line, geometry).order
+    for fold, (tried, misses, spread) in enumerate(_trials(evidence, fill)):
+        scored = np.isfinite(misses + spread)[:, order]
         parts = [misses, *_situations(tried, spread, spacing)]
-        found.append(np.stack([np.nonzero(scored)[0], *(part[scored] for part in parts)]))
+        series = np.nonzero(scored)[0] + fold * len(scored)
+        found.append(np.stack([series, *(part[:, order][scored] for part in parts)]))
     wanted = np.isfinite(fit.value + fit.spread) & ~evidence.closed
     real = [np.nonzero(wanted)[0], *(p[wanted] for p in _situations(evidence, fit.spread, spacing))]
     widths = np.full((2, *evidence.shape), np.nan)
@@ -80,57 +85,83 @@ def calibrate(evidence: Evidence, fit: Estimate, fill: Filler, coverage: float) 
     return Widths(*widths)
 
 
+class _Averager(NamedTuple):
+    """Means over the hidden readings, which come first among the entries, by what each is worth."""
+
+    worth: Floats
+
+    def __call__(self, values: Array, classes: Ints, prior: float = 0.0) -> Floats:
+        """For every entry, the mean over its class, steadied by `prior` values of 1."""
+        count, length = self.worth.size, classes.max(initial=0) + 1
+        totals = np.bincount(classes[:count], values[:count] * self.worth, length) + prior
+        means = totals / (np.bincount(classes[:count], self.worth, length) + prior)
+        return np.asarray(np.nan_to_num(means, nan=1.0)[classes])
+
+    def relative(self, sizes: Floats, pools: Ints) -> Floats:
+        return np.asarray(sizes / self(sizes, pools)[: sizes.size])
+
+
 def _widths(tried: Floats, real: Floats, evidence: Evidence, coverage: float) -> Floats:
-    """Columns are hidden readings, and queries. The hidden ones go first in what joins them."""
+    """`tried` has a column for each hidden reading, and `real` one for each query.
+
+    Their first row numbers the series, counting on through the folds.
+    """
     count, misses, together = tried.shape[1], tried[1], evidence.block.together
     row, spread, distance, out = np.hstack([np.delete(tried, 1, axis=0), real])
-    row, size = row.astype(int), evidence.shape[0]
+    size = evidence.shape[0]
+    series, row = row[:count].astype(int), row.astype(int) % size
     pool = np.zeros_like(row) if together else row
     # Misses deep in one gap are much alike, and count for less than their number.
-    worth = 1 / np.maximum(distance[:count], 1.0)
+    depth, in_space = np.maximum(distance, 1.0), isinstance(evidence.geometry, Space)
+    mean = _Averager(depth[:count] ** (-2.0 if in_space else -1.0))
+    usual = mean(spread, row)
+    scale = np.hypot(spread, _FLOOR * usual) + np.finfo(float).tiny
 
-    def means(values: Floats, classes: Ints, prior: float = 0.0) -> Floats:
-        """Over each entry's class of the hidden readings, steadied by `prior` ones."""
-        length = classes.max(initial=0) + 1
-        totals = np.bincount(classes[:count], values * worth, length) + prior
-        return np.asarray((totals / (np.bincount(classes[:count], worth, length) + prior))[classes])
+    def classed(levels: Floats) -> Ints:
+        return np.asarray(pool * _CLASSES + np.nan_to_num(levels).clip(0, _CLASSES - 1), int)
 
-    usual = np.nan_to_num(means(spread[:count], row), nan=0.0)
-    scale = np.hypot(spread, 0.1 * usual) + np.finfo(float).tiny
-    levels = [np.log2(np.maximum(distance, 1.0)), 2 * np.log2(scale / usual) + _CLASSES / 2]
-    classes = [
-        pool * _CLASSES + np.nan_to_num(k).clip(0, _CLASSES - 1).astype(int)
-        for k in [*levels, *[out * 6] * together]
-    ]
+    depths = classed(2 * np.log2(depth) if in_space else np.log2(depth))
+    storminess = 2 * np.log2(scale / usual / mean(scale / usual, depths)) + _CLASSES / 2
+    classes = [depths, classed(storminess), *[classed(6 * out)] * together]
     for each in [*[row] * together, *classes]:
-        sizes = np.abs(misses / scale[:count])
-        scale *= np.nan_to_num(means(sizes / means(sizes, pool)[:count], each, _STEADYING), nan=1.0)
+        scale *= mean(mean.relative(np.abs(misses / scale[:count]), pool), each, _STEADYING)
     ratios = -misses / scale[:count]
-    squares = np.minimum(ratios**2 / means(np.abs(ratios), pool)[:count] ** 2, 25.0)
-    squares /= means(squares, pool)[:count]
-    sides = np.sqrt(
-        [
-            np.nan_to_num(means(2 * squares * (ratios * sign > 0), pool, _STEADYING), nan=1.0)
-            for sign in (-1, 1)
-        ]
-    )
+    squares = mean.relative(np.minimum(mean.relative(np.abs(ratios), pool), _WILD) ** 2, pool)
+    sides = np.sqrt([mean(2 * squares * (sign * ratios > 0), pool, _STEADYING) for sign in (-1, 1)])
     scores = np.abs(ratios) / np.where(ratios > 0, sides[1, :count], sides[0, :count])
-    rank = _conformal(scores, pool[:count], np.bincount(pool[:count], worth, size), coverage)
+    weights = mean.worth if in_space else np.ones(count)  # Or a few large holes would decide.
+    separate = _separate(scores, series, pool[:count], size)
+    rank = _conformal(scores, weights, pool[:count], separate, coverage)
     furthest = np.zeros(size)
     np.maximum.at(furthest, pool[:count], distance[:count])
     widths = sides * scale * np.where(distance <= _FURTHEST * furthest[pool], rank[pool], np.nan)
     return np.asarray(widths[:, count:])
 
 
-def _conformal(scores: Floats, pools: Ints, worth: Array, coverage: float) -> Floats:
-    """Each pool's score at the conformal rank for `worth` separate ones; NaN if it has too few."""
-    counts = np.bincount(pools, minlength=worth.size)
-    ordered = np.append(scores[np.lexsort([scores, pools])], np.nan)
-    ranks = np.ceil(coverage * (counts + counts / worth) - TOLERANCE).clip(max=counts)
+def _separate(scores: Floats, rows: Ints, pools: Ints, size: int) -> Floats:
+    """How many separate scores each pool's are worth, by how alike neighbouring ones are."""
+    counts = np.bincount(pools, minlength=size)
+    high = scores > (np.bincount(pools, scores, size) / counts)[pools]
+    share, follows = np.bincount(pools, high, size) / counts, rows[1:] == rows[:-1]
+    changes = np.bincount(pools[1:], follows & (high[1:] != high[:-1]), size) + 1
+    unlike = changes / (np.bincount(pools[1:], follows, size) + 1) / (2 * share * (1 - share))
+    unlike = np.fmin(unlike, 1.0)
+    return np.asarray(counts * unlike / (2 - unlike))
+
+
+def _conformal(
+    scores: Floats, weights: Floats, pools: Ints, separate: Array, coverage: float
+) -> Floats:
+    """Each pool's score at the conformal rank for `separate` ones; NaN if it has too few."""
+    order, counts = np.lexsort([scores, pools]), np.bincount(pools, minlength=separate.size)
+    # Whole numbers, so that no pool's rounding depends on the pools before it.
+    passed = np.append(0, np.ceil(weights[order] * 1024).astype(int).cumsum())
+    starts, ends = counts.cumsum() - counts, counts.cumsum()
+    share = np.fmin(coverage * (1 + 1 / separate) - TOLERANCE, 1.0)
+    needed = np.ceil(share * (passed[ends] - passed[starts])).astype(int)
+    ranks = np.searchsorted(passed, passed[starts] + needed) - 1
     enough = coverage * (counts + 1) <= counts + TOLERANCE
-    return np.asarray(
-        ordered[np.where(enough, counts.cumsum() - counts + ranks - 1, -1).astype(int)]
-    )
+    return np.asarray(np.append(scores[order], np.nan)[np.where(enough & (counts > 0), ranks, -1)])
 
 
 def calibrate_mean(
@@ -165,15 +196,32 @@ def calibrate_mean(
     gaussian = stdtrit(counts, (1 + coverage) / 2) * np.sqrt(
         np.bincount(pools, scores**2, size) / counts
     )
-    factor = np.maximum(_conformal(scores, pools, counts, coverage), gaussian)[own]
+    factor = np.maximum(
+        _conformal(scores, np.ones(scores.size), pools, counts, coverage), gaussian
+    )[own]
     bias = np.nan_to_num(
-        np.maximum(np.abs(lean[0]) - np.sqrt((totals**2).sum(axis=1)), 0.0) / lean[1]
+        np.maximum(np.abs(lean[0]) - 2 * np.sqrt((totals**2).sum(axis=1)), 0.0) / lean[1]
     )
-    spread = np.where(evidence.closed | ~(weights > 0), 0.0, fit.spread * weights)
+    spread = np.where(_in_doubt(evidence) & (weights > 0), fit.spread * weights, 0.0)
     variance, _, distance = _by_gap(evidence, spread)
     half = factor * np.sqrt(variance.sum(axis=1)) + bias * spread.sum(axis=1)
     needed = np.max(distance, axis=1, where=spread != 0, initial=0.0)
     return np.where(needed <= _FURTHEST * (furthest.max() if together else furthest), half, np.nan)
+
+
+def _in_doubt(evidence: Evidence) -> Bools:
+    """The queries whose error counts in a mean.
+
+    NaN rows show an axis's resolution, and nothing finer is in doubt. A series without any may
+    be a set of samples, so each then stands for its stretch with the error that it would have had.
+    """
+    line, y, doubt = evidence.geometry, evidence.block.y, ~evidence.closed
+    if not isinstance(line, Line) or line.size < 2:
+        return doubt
+    complete = np.isfinite(y).all(axis=1, keepdims=True)
+    coarse = line.gaps(y) > 1.5 * np.median(np.diff(np.sort(line.labels)))
+    samples = doubt if line.queries > 1.5 * line.size else True
+    return np.asarray(np.where(complete, samples, doubt & (coarse | evidence.outside)))
 
 
 def _by_gap(evidence: Evidence, spread: Floats) -> tuple[Floats, Ints, Floats]:

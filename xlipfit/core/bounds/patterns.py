@@ -74,7 +74,7 @@ def like_real(
     if block.mask is not None:
         gaps[: len(block.y)] &= np.broadcast_to(block.mask > 0, block.y.shape)[:, order]
     if block.together and gaps[: len(block.y)].any():
-        patterns = _shifted(known, gaps, folds, phase)
+        patterns = _shifted(known, gaps, _turns(rows, gaps, len(block.y), folds), phase)
     else:
         dealt = blocks.deal(x, rows[: len(block.y)], evidence.spacing[0], folds, phase, even)
         if block.together:  # Or they would all be out at once.
@@ -89,11 +89,30 @@ def staggered(y: Floats, count: int) -> Ints:
     return (ranks * _GOLDEN % 1 * count).astype(int)[:, None]
 
 
-def _shifted(known: Bools, gaps: Bools, folds: int, phase: float) -> Iterator[Bools]:
+def _turns(rows: Floats, gaps: Bools, series: int, folds: int) -> Bools:
+    """Which rows each fold hides from: all if they fail together, and otherwise a few at a time,
+    so that their neighbours are as well seen as they really are."""
+    gappy = np.flatnonzero(gaps.any(axis=1))
+    masks = gaps[gappy[np.argsort(fingerprints(rows)[gappy], kind="stable")]].astype(np.float32)
+    runs = np.count_nonzero(np.diff(masks, axis=1) > 0) / len(masks) + 1
+    separate = masks.shape[1] * runs / masks.sum(axis=1).mean()
+    masks -= masks.mean(axis=1, keepdims=True)
+    masks /= np.linalg.norm(masks, axis=1, keepdims=True)
+    likeness = np.sort(masks[:: len(masks) // 64 + 1] @ masks.T, axis=1)[:, -2:-1]
+    chance = np.sqrt((2 * np.log(len(masks)) + 4) / separate)
+    if len(masks) > 1 and np.quantile(likeness, 0.75) > min(chance, 0.75):
+        return np.ones((folds, len(rows)), bool)
+    if series < len(rows) or len(masks) < folds:
+        return np.tile(np.arange(len(rows)) < series, (folds, 1))
+    return np.asarray(np.arange(folds)[:, None] == staggered(rows, folds).T)
+
+
+def _shifted(known: Bools, real: Bools, turns: Bools, phase: float) -> Iterator[Bools]:
     """The real gaps moved along the axis, so that what went missing together is hidden together."""
-    size, turn = known.shape[1], phase
-    readings = known[gaps.any(axis=1)].sum()
-    for fold in range(folds):
+    size, turn, folds = known.shape[1], phase, len(turns)
+    for fold, rows in enumerate(turns):
+        gaps = real & rows[:, None]
+        readings = known[gaps.any(axis=1)].sum()
         hidden = np.zeros(known.shape, bool)
         for _ in range(_COPIES):
             turn = (turn + _GOLDEN) % 1
@@ -109,7 +128,7 @@ def _shifted(known: Bools, gaps: Bools, folds: int, phase: float) -> Iterator[Bo
 def _patches(space: Space, evidence: Evidence, folds: int, phase: float) -> Iterator[Bools]:
     """Each fold hides some of the cells around random readings, at one of the holes' sizes."""
     y, own = evidence.block.y, space.at_positions
-    known, spacing = np.isfinite(y), np.maximum(evidence.spacing[0], np.finfo(float).tiny)
+    known, spacing = np.isfinite(y), np.where(evidence.spacing[0] > 0, evidence.spacing[0], np.inf)
     missing = ~known if evidence.block.mask is None else ~known & (evidence.block.mask > 0)
     depths = np.sort(np.where(missing, own.gaps(y), np.nan), axis=1) / spacing[:, None]
     shuffled = np.random.default_rng(int(phase * 2**32)).permutation(own.ranked)

@@ -73,8 +73,8 @@ class Network:
         apart = self._measure(np.repeat(self._points, wide, axis=0), found.ravel()).reshape(
             size, wide
         )
-        self._same_spot = _SAME_SPOT * np.median(apart[:, min(count, wide - 1)])
-        twin = apart <= self._same_spot
+        self.same_spot = _SAME_SPOT * np.median(apart[:, min(count, wide - 1)])
+        twin = apart <= self.same_spot
         empty = np.isfinite(self.values).sum(axis=1)[found] == 0
         # Itself last, and before that those that would teach nothing.
         unfit = 4 * (found == np.arange(size)[:, None]) + 2 * empty + twin
@@ -88,7 +88,7 @@ class Network:
         for row, point in enumerate(self._points):
             apart = self._measure(point[None], np.arange(len(self.values)))
             others = np.argsort(apart, kind="stable")
-            others = others[apart[others] > self._same_spot]
+            others = others[apart[others] > self.same_spot]
             self.blends[row] = self.blended(others, apart[others])
         misses = self.values - self.blends
         self.misses = np.where(np.isnan(misses), np.nan_to_num(row_mean(misses))[:, None], misses)

@@ -95,7 +95,8 @@ class Site(Evidence):
         theirs = self._choose(network.neighbours[tried], network.apart[tried])
         blend, misses = Borrowed(network, self._on_dates, *theirs).learn(trial)
         estimator: Estimator = Borrowed(network, self._on_dates, self.monitors, self.apart, blend)
-        if network.k > 1:
+        # A site at a monitor is not missed as monitors that stand apart are.
+        if network.k > 1 and self.apart[0, 0] > network.same_spot:
             kriged = Kriged(network, tried, network.blended(self.nearby, self._distances))
             estimator, misses = kriged.beside(estimator, misses, trial)
         return Fill(estimator), misses

@@ -108,8 +108,9 @@ def deal(x: Floats, y: Floats, spacing: Floats, folds: int, phase: float, even: 
     """Cut each series' readings into blocks as long as its gaps, and deal those into folds.
 
     Gaps are classed by length in powers of four. Each class gets its share of the missing labels
-    or, if `even`, at least a fair part. A series without gaps gets single readings. `x` is sorted,
-    and what is no reading gets the fold -1.
+    or, if `even`, at least a fair part. Otherwise the readings at the ends and beside long gaps
+    stay, so that no block becomes a longer gap than any real one. A series without gaps gets single
+    readings. `x` is sorted, and what is not dealt gets the fold -1.
     """
     out, xs, ys = np.full(y.shape, -1), np.empty(x.size), np.empty(x.size)
     lengths, classes, order = (
@@ -142,9 +143,17 @@ def deal(x: Floats, y: Floats, spacing: Floats, folds: int, phase: float, even: 
             total += wanted[k]
         for k in range(_CLASSES):
             wanted[k] += 0.3 * total * (even and wanted[k] > 0)
-        fold, end, last = int(phase * folds), -np.inf, np.nan
+        fold, end, last, rank = int(phase * folds), -np.inf, np.nan, -1
         for i in range(x.size):
             if not abs(y[r, i]) < np.inf:
+                continue
+            rank += 1
+            ends = rank == 0 or rank == n - 1
+            if (
+                not even
+                and n > 4 * folds
+                and (ends or greater(xs[rank + 1] - x[i], x[i] - xs[rank - 1]) > 4.5 * step)
+            ):
                 continue
             if x[i] > end and x[i] != last:
                 best, length = 0, 1.0

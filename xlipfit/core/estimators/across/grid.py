@@ -47,6 +47,7 @@ def fill_grid(evidence: Evidence, line: Line, y: Floats, flat: Flat) -> Floats:
     if line.own:
         return np.stack([value, spread])
     value, between = alone(evidence, value)
+    between[:, np.isin(line.at, line.labels)] = 0.0
     return np.stack([value, np.hypot(between, straight(line, spread))])
 
 
@@ -129,11 +130,15 @@ def _learn_rhythm(
 
 
 def _spread(points: Floats, rest: Floats, known: Bools) -> Floats:
-    """Each cell's usual anomaly, times how much of its surroundings is missing."""
+    """Each cell's usual anomaly, times how much is missing near it, further off, and in time."""
     near = cKDTree(points).query(points, 9)[1]
-    average = sparse.csr_array(
-        (np.full(near.size, 1 / 9), near.ravel(), np.arange(0, near.size + 1, 9))
-    )
-    missing = average @ (average @ (1.0 - known))
+    weights = np.full(near.size, 1 / 9, np.float32)
+    average = sparse.csr_array((weights, near.ravel(), np.arange(0, near.size + 1, 9)))
+    missing, depth = (~known).astype(np.float32), np.full(known.shape, 0.05, np.float32)
+    for passes in (1, 2, 5):
+        for _ in range(passes):
+            missing = average @ missing
+        depth += missing**3
+    beside = np.pad(missing, [(0, 0), (1, 1)], constant_values=1)
     sizes = np.sqrt(average @ row_mean(rest**2))
-    return np.asarray(sizes[:, None] * 0.5 * missing)
+    return np.asarray(0.1 * sizes[:, None] * depth * (1 + beside[:, 2:] * beside[:, :-2]))
