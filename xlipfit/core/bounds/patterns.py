@@ -64,6 +64,8 @@ def like_real(
     `phase`, from 0 to 1, moves the cuts. If `even`, rare sizes of gap get enough to be judged.
     """
     geometry, block = evidence.geometry, evidence.block
+    if not geometry.size:
+        return (np.zeros(block.y.shape, bool) for _ in range(folds))
     if isinstance(geometry, Space):
         return _patches(geometry, evidence, folds, phase)
     assert isinstance(geometry, Line)

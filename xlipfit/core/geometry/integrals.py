@@ -17,8 +17,8 @@ from xlipfit.kernels.tree.metric import mean_distances
 
 #: The most pairs of points that the earth mover's program is solved for.
 _MAX_PAIRS = 250_000
-#: A span is cut into at least this many parts, and at most this many for each label.
-_PARTS, _PARTS_EACH = 128, 16
+#: A span with few labels is cut into this many parts, and none into more than this many for each.
+_FEW, _PARTS, _PARTS_EACH = 10, 128, 16
 
 
 class Outline(NamedTuple):
@@ -107,9 +107,8 @@ class _OverSpan(Integrals):
         weights = np.ones(1)
         if nodes.size > 1:
             steps, length = np.diff(nodes), stop - start
-            usual = max(
-                min(np.median(steps), length / _PARTS), length / (_PARTS_EACH * nodes.size + _PARTS)
-            )
+            usual = np.median(steps) if nodes.size >= _FEW else length / _PARTS
+            usual = max(usual, length / (_PARTS_EACH * nodes.size + _PARTS))
             ranks = np.append(0, np.maximum(np.rint(steps / usual), 1).cumsum())
             nodes = np.interp(np.arange(ranks[-1] + 1), ranks, nodes)
             weights = np.convolve(np.diff(nodes) / length, [0.5, 0.5])

@@ -40,7 +40,7 @@ class Tally:
         inside = np.where(np.isnan(beyond), np.nan, beyond == 0)
         parts = np.abs(miss), miss**2, miss, inside, width / 2, width + self._penalty * beyond
         classes = self._sums.shape[-1]
-        sizes = np.ceil(np.log2(np.fmax(steps, 1.0)) - 0.2).clip(0, classes - 1).astype(int)
+        sizes = np.ceil(np.log2(np.fmax(steps, 1.0)) - 0.05).clip(0, classes - 1).astype(int)
         cells = np.arange(len(rows))[:, None] * classes + sizes
         for k, part in enumerate(parts):
             known = np.isfinite(part)

@@ -35,6 +35,7 @@ def fill_network(evidence: Evidence, y: Floats, others: Floats, places: Floats |
     both[np.isinf(both)] = np.nan
     scaling = choose_scaling(both)
     z, own = scaling.forward(both), np.arange(len(y))
+    del both
     reference, doubt = _references(steps, z[:, steps.order], len(y), places, evidence.block.threads)
     helped, out = reference.any(axis=1), np.empty((2, len(y), geometry.queries))
     if not helped.all():
@@ -127,8 +128,10 @@ def _jointly(
         rhythm = Rhythm(np.arange(len(z)), kept, 1 / np.sqrt(1 - kept[:, :-1] ** 2), [])
         # The cycles that the innovations still hold belong to the usual values.
         shift = chain.sweep(shift, np.ones(z.shape), solve=True)
-        usual, sizes = usual + shift, np.maximum(np.sqrt(row_mean(innovations**2)), _LEAST)
+        sizes = np.maximum(np.sqrt(row_mean(innovations**2)), _LEAST)
+        usual += shift
         anomalies -= shift
+        del innovations, shift
         descend(anomalies, gaps, chain._replace(deviation=sizes), rhythm, _STEPS)
     return (usual + anomalies)[ranks], persistence[ranks]
 
