@@ -193,9 +193,10 @@ def calibrate_mean(
     pools, own = (np.zeros_like(rows), np.zeros(size, int)) if together else (rows, np.arange(size))
     scores, counts = np.abs(totals[scored] / deviations[scored]), np.bincount(pools, minlength=size)
     # A sum over many gaps is near Gaussian, and one over a few is like one of the parts.
-    gaussian = stdtrit(counts, (1 + coverage) / 2) * np.sqrt(
-        np.bincount(pools, scores**2, size) / counts
+    squares = np.bincount(pools, totals[scored] ** 2, size) / np.bincount(
+        pools, deviations[scored] ** 2, size
     )
+    gaussian = stdtrit(counts, (1 + coverage) / 2) * np.sqrt(squares)
     factor = np.maximum(
         _conformal(scores, np.ones(scores.size), pools, counts, coverage), gaussian
     )[own]

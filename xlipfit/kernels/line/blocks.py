@@ -148,12 +148,16 @@ def deal(x: Floats, y: Floats, spacing: Floats, folds: int, phase: float, even: 
             if not abs(y[r, i]) < np.inf:
                 continue
             rank += 1
-            ends = rank == 0 or rank == n - 1
-            if (
-                not even
-                and n > 4 * folds
-                and (ends or greater(xs[rank + 1] - x[i], x[i] - xs[rank - 1]) > 4.5 * step)
-            ):
+            before = after = rank  # Repeats stay or go together.
+            while before > 0 and xs[before] == x[i]:
+                before -= 1
+            while after < n - 1 and xs[after] == x[i]:
+                after += 1
+            ends, far = (
+                x[i] == xs[0] or x[i] == xs[n - 1],
+                greater(xs[after] - x[i], x[i] - xs[before]),
+            )
+            if not even and n > 4 * folds and (ends or far > 4.5 * step):
                 continue
             if x[i] > end and x[i] != last:
                 best, length = 0, 1.0
