@@ -1,10 +1,12 @@
 """Small builders and guards that the tests share."""
 
 import contextlib
+import re
 
 import dask
 import numpy as np
 import pandas as pd
+import pytest
 import xarray as xr
 
 NAN = np.nan
@@ -80,3 +82,11 @@ def network(rng, count, days=120):
     }
     values = 50 + regional + local + 0.3 * rng.normal(size=local.shape)
     return xr.DataArray(values, coords, ("station", "time"), name="o3", attrs={"units": "ppb"})
+
+
+def follow_remedy(call, data):
+    """Run the code that an error gives between backticks, and return the data that it makes."""
+    with pytest.raises((ValueError, TypeError)) as caught:
+        call(data)
+    (code,) = re.findall(r"`([^`]+)`", str(caught.value))
+    return eval(code, {"data": data, "xr": xr, "pd": pd})

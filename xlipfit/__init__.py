@@ -7,10 +7,15 @@ accessor and the modules `xlipfit.core`, `xlipfit.simulate` and `xlipfit.losses`
 from importlib import import_module
 from types import ModuleType
 
-from xlipfit.accessor import LipfitDataArrayAccessor, LipfitDatasetAccessor
+from xlipfit.accessor import LipfitDataArrayAccessor, LipfitDatasetAccessor, LipfitDataTreeAccessor
 
 __version__ = "0.1.0"
-__all__ = ["LipfitDataArrayAccessor", "LipfitDatasetAccessor", "__version__"]
+__all__ = [
+    "LipfitDataArrayAccessor",
+    "LipfitDataTreeAccessor",
+    "LipfitDatasetAccessor",
+    "__version__",
+]
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -3,7 +3,7 @@
 Each method imports what it needs, so that importing xlipfit does not import numba.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Generic
 
@@ -24,7 +24,7 @@ from xlipfit.labeled.arguments import (
     Scale,
 )
 
-__all__ = ["LipfitDataArrayAccessor", "LipfitDatasetAccessor"]
+__all__ = ["LipfitDataArrayAccessor", "LipfitDataTreeAccessor", "LipfitDatasetAccessor"]
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -668,6 +668,49 @@ class _Accessor(Generic[Data]):
         given = Given(limits=limits, monitors=monitors)
         return borrow(self._data, where, given, Borrowing(k, window, coverage))
 
+    @shared_keywords
+    def screen(
+        self,
+        dim: Names | None = None,
+        *,
+        declared: bool = True,
+        spikes: bool = False,
+        coords: Names | None = None,
+    ) -> Data:
+        """Set bad values to NaN, and change nothing else.
+
+        Parameters
+        ----------
+        {dim}
+        declared : bool, default True
+            Whether to remove what the file marks as bad: values beyond ``valid_min``,
+            ``valid_max`` or ``valid_range``, ``nodata``, netCDF's default fill values, and values
+            whose linked flags say so. A range that rules out most readings is skipped as stale.
+        spikes : bool, default False
+            Whether to remove sentinels such as -9999, and single readings that both neighbours
+            contradict far beyond the series' usual misses. Steps, floods and showers stay.
+        coords : str, optional
+            The coordinate that gives position along ``dim``.
+
+        Returns
+        -------
+        DataArray or Dataset
+            Integers become floats.
+
+        Examples
+        --------
+        >>> da = xr.DataArray([10.0, 255.0, 13.0], attrs={"valid_range": [0, 100]})
+        >>> da.lipfit.screen().values
+        array([10., nan, 13.])
+        """
+        from xlipfit.labeled.methods import screening
+
+        where, options = (
+            Placement(dim, None, False, None, coords, None, None),
+            screening.Screening(declared, spikes),
+        )
+        return screening.screen(self._data, where, Given(), options)
+
     def plot(
         self,
         dim: Names | None = None,
@@ -759,3 +802,39 @@ class LipfitDatasetAccessor(_Accessor[xr.Dataset]):
     `fit` and `smooth` pass every other variable through. The other methods name their results
     ``<variable>_<result>``, and each variable's curve has its own dimension, ``<variable>_lb``.
     """
+
+
+def _on_nodes(name: str) -> Callable[..., xr.DataTree]:
+    def method(
+        self: "LipfitDataTreeAccessor", *arguments: object, **keywords: object
+    ) -> xr.DataTree:
+        from xlipfit.labeled.datasets.tree import each_node
+
+        return each_node(self._tree, name, arguments, keywords)
+
+    method.__name__, method.__doc__ = name, f"``Dataset.lipfit.{name}`` on each node."
+    return method
+
+
+@xr.register_datatree_accessor("lipfit")
+class LipfitDataTreeAccessor:
+    """``tree.lipfit``: every method but ``plot``, on each node as a Dataset.
+
+    Nodes with nothing to fill pass through. A keyword such as ``curve`` may be a tree with the
+    same nodes.
+    """
+
+    def __init__(self, tree: xr.DataTree) -> None:
+        self._tree = tree
+
+    fit = _on_nodes("fit")
+    band = _on_nodes("band")
+    lbbd = _on_nodes("lbbd")
+    smooth = _on_nodes("smooth")
+    mean = _on_nodes("mean")
+    errors = _on_nodes("errors")
+    tune = _on_nodes("tune")
+    validate = _on_nodes("validate")
+    plan = _on_nodes("plan")
+    borrow = _on_nodes("borrow")
+    screen = _on_nodes("screen")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tests.accuracy import across, coverage, data, gaps, network, samples, space
+from tests.accuracy import across, coverage, data, gaps, network, samples, space, spikes
 from tests.accuracy.scores import mae
 
 
@@ -112,6 +112,11 @@ def _exposure_rows():
     yield [_share(inside), _number(interval), _number(pointwise)]
 
 
+def _spike_rows(name, load):
+    count, total = spikes.removed(load())
+    yield [name, _share(spikes.found(load())), f"{count:.3%}", f"{total:.3%}"]
+
+
 _CALIBRATED = [
     ("California ozone, ppb", (1, 30)),
     ("California ozone, ppb", (1, 30), "station"),
@@ -119,6 +124,7 @@ _CALIBRATED = [
     ("NO2, µg/m³", (1, 24)),
     ("OSTIA cells, K", (1, 6)),
     ("Rain, mm", (1,)),
+    ("Tides, m", (6, 168)),
 ]
 _BAND = ["Coverage", "Half-width"]
 TABLES = {
@@ -144,6 +150,11 @@ TABLES = {
         "Calibrated bands",
         ["Data", "Hidden", "80%", "90%", "95%", "Half-width at 95%"],
         [partial(_coverage_rows, *case) for case in _CALIBRATED],
+    ),
+    "spikes": Table(
+        "Spikes",
+        ["Data", "Planted spikes found", "Real readings removed", "Their share of the total"],
+        [partial(_spike_rows, *case) for case in spikes.RECORDS.items()],
     ),
     "exposure": Table(
         "The annual mean",

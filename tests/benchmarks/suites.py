@@ -1,6 +1,6 @@
 """Every benchmark, by name. Each takes `toy` and yields rows of the table."""
 
-from tests.benchmarks import archive, network, series, space, startup, together
+from tests.benchmarks import archive, network, profiles, series, space, startup, together
 
 SUITES = {
     "fits": series.fits,
@@ -8,6 +8,7 @@ SUITES = {
     "shapes": series.shapes,
     "threads": series.threads,
     "memory": series.memory,
+    "profiles": profiles.standard_levels,
     "space": space.peers,
     "scaling": space.scaling,
     "network": network.borrowing,

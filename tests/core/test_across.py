@@ -110,6 +110,7 @@ def test_duplicates_and_unlike_units(stations):
     assert error(twins[:24], truth, kept) < 0.5 * errors(truth, kept)[1]
 
 
+@pytest.mark.filterwarnings("ignore:some readings are 9999")
 def test_a_faulty_neighbour_is_not_followed(stations):
     truth = stations[0]
     kept = xr.concat([truth, truth[:1] + 1], "station")
@@ -129,6 +130,7 @@ def test_stations_that_barely_overlap_or_hardly_read(stations):
     close(band.fit[1:3], np.repeat([[kept[1, 0]], [7]], 300, axis=1))
 
 
+@pytest.mark.filterwarnings("ignore:some readings lie outside limits")
 def test_it_takes_the_other_keywords(stations):
     truth, kept = stations
     fit = kept.lipfit.fit(across="station")
@@ -156,7 +158,9 @@ def test_variables_inform_each_other(rng):
     for data in (kept, kept.chunk(station=2)):
         fit = data.lipfit.fit(across="variable")
         assert error(fit.a, truth.a, kept.a) < 0.1 * error(kept.a.lipfit.fit(), truth.a, kept.a)
-        xr.testing.assert_identical(fit.drop_vars("a").compute(), kept.drop_vars("a"))
+        xr.testing.assert_identical(
+            fit.drop_vars("a").drop_attrs(deep=False).compute(), kept.drop_vars("a")
+        )
     assert error(kept.lipfit.fit(across=("variable", "station")).a, truth.a, kept.a) < 0.2
     assert kept.lipfit.band(across="variable").attrs["across"] == "variable"
 

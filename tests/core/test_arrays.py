@@ -34,6 +34,7 @@ def data(rng):
         ("validate", {"of": "trend", "lb": 1, "bd": 2}),
     ],
 )
+@pytest.mark.filterwarnings("ignore:some readings lie outside limits")
 def test_same_as_the_accessor(data, name, keywords):
     x, y, da = data
     found, expected = (

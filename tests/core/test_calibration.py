@@ -127,6 +127,7 @@ def test_a_higher_coverage_is_never_narrower(rng):
     assert bands.upper[-1].mean() > bands.upper[0].mean()
 
 
+@pytest.mark.filterwarnings("ignore:some readings lie outside limits")
 def test_only_a_given_band_and_limits_clip_it(rng):
     truth = signals(rng, count=3)
     kept = in_blocks(rng, truth, 10)
@@ -296,6 +297,7 @@ def test_validate_scores_gaps_like_the_real_ones(rng):
     assert singly < 0.4 * real
 
 
+@pytest.mark.filterwarnings("ignore:some readings lie outside limits")
 def test_validate_by_gap_with_bias_and_the_interval_score(rng):
     kept = series(np.arange(900.0) ** 2).where(
         (np.arange(900) % 300 > 15) & (np.arange(900) % 9 != 4)

@@ -64,6 +64,7 @@ def test_validate_scores_the_blocks_that_it_hides():
     assert (scores.coverage == 1).all()
 
 
+@pytest.mark.filterwarnings("ignore:some readings lie outside limits")
 def test_validate_sees_a_band_that_fails(rng):
     da = series(rng.normal(size=2000))
     scores = da.lipfit.validate(lb=0, bd=0, limits=(-1, 1))

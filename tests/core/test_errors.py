@@ -105,6 +105,7 @@ def test_standardised_errors():
 @cases
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("limits", [(-np.inf, np.inf), (-0.5, 0.8)])
+@pytest.mark.filterwarnings("ignore:some readings lie outside limits")
 def test_mean_and_its_bounds(seed, periodic, method, limits):
     case = Case(seed, periodic)
     found = case.da.lipfit.mean(method=method, span=case.span, limits=limits, **case.keywords)

@@ -243,6 +243,7 @@ def test_the_spread_follows_the_error(rng, in_space):
     assert spread[0, hidden & storm].mean() > 1.7 * spread[0, hidden & ~storm].mean()
 
 
+@pytest.mark.filterwarnings("ignore:some readings lie outside limits")
 def test_gaps_that_are_too_long_stay_empty():
     time = pd.date_range("2001", periods=600)
     da = series(np.where((abs(T - 300) < 20) | (T % 9 == 4) | (T < 3), NAN, np.sin(T / 9)), time)

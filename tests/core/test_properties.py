@@ -114,7 +114,8 @@ def test_the_fit_is_the_middle_of_the_envelopes(case, lb):
 @given(cases, st.lists(slopes, min_size=1, unique=True))
 def test_the_curve_is_never_rounded_down(case, lbs):
     for y, found in rows_with_readings(case, case.data.lipfit.lbbd(lb=lbs, **case.keywords)):
-        exact = oracle.curve(case.distance, y, lbs)
+        assert sorted(found.lb.values) == sorted(lbs)
+        exact = oracle.curve(case.distance, y, found.lb.values)
         near(found, exact)
         assert (found.values >= exact - 1e-9).all()
 

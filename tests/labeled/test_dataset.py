@@ -52,12 +52,14 @@ def check_each(call, result, expected):
     assert list(result) == list(wanted)
     for name, alone in wanted.items():
         np.testing.assert_array_equal(result[name], alone, strict=True)
-        np.testing.assert_equal(result[name].attrs, alone.attrs)
+        links = {"ancillary_variables": None, "grid_mapping": None}  # They name other variables.
+        np.testing.assert_equal(result[name].attrs | links, alone.attrs | links)
 
 
 @every_method
 @pytest.mark.parametrize("lazy", [False, True])
 def test_each_measurement_gets_what_it_would_alone(ds, monitors, call, lazy):
+    ds = ds.drop_vars("time_bnds") if call.startswith("mean") else ds  # Alone, it has no cells.
     before, placed = ds.copy(deep=True), ds.set_coords(PLACE)
     data = ds.chunk(time=10).assign(lat=ds.lat, lon=ds.lon) if lazy else ds
     with computes_at_most(0):
@@ -80,7 +82,9 @@ def test_all_else_passes_through(ds, name):
     result = getattr(ds.lipfit, name)(lb=0.01)
     assert list(result) == list(ds)
     assert result[MEASURED].to_dataarray().notnull().all()
-    xr.testing.assert_identical(result.drop_vars(MEASURED), ds.drop_vars(MEASURED))
+    xr.testing.assert_identical(
+        result.drop_vars(MEASURED), ds.drop_vars(MEASURED).assign_attrs(history=result.history)
+    )
     assert result.time.encoding == ds.time.encoding
 
 
@@ -106,8 +110,10 @@ def test_at_drops_only_what_lay_on_the_old_labels(ds, at, tmp_path):
     ds.encoding["unlimited_dims"] = {"time"}
     result = ds.lipfit.fit(lb=1, at=at)
     assert list(result) == [*PLACE, *MEASURED, "crs", "elevation"]
-    assert (result.attrs, result.time.attrs) == (ds.attrs, {})
-    xr.testing.assert_identical(result.o3, ds.o3.lipfit.fit(lb=1, at=at))
+    assert (result.attrs, result.time.attrs) == (ds.attrs | {"history": result.history}, {})
+    alone = ds.o3.lipfit.fit(lb=1, at=at)
+    del alone.attrs["ancillary_variables"]  # What it names lay on the old labels.
+    xr.testing.assert_identical(result.o3, alone)
     result.to_netcdf(tmp_path / "at.nc")
     xr.testing.assert_equal(xr.load_dataset(tmp_path / "at.nc"), result)
 
@@ -129,6 +135,7 @@ def test_stations_to_other_places(ds, at):
     close(ds.lipfit.band(**keywords).temp_upper, expected.upper)
 
 
+@pytest.mark.filterwarnings("ignore:some readings lie outside limits")
 def test_mappings_by_variable(ds):
     own = {"o3": {"lb": 0.5, "bd": 2, "limits": (40, None)}, "temp": {"lb": ds.lat / 99}}
     keys = ("lb", "bd", "limits")
@@ -233,9 +240,9 @@ def test_an_archive_from_files_to_a_file(ds, monitors, call, joined, tmp_path):
 def test_positions_that_joining_repeated_never_pool_the_times(ds, monitors, tmp_path):
     ds = ds[[*MEASURED, *PLACE]]
     with open_archive(ds, tmp_path, "all") as archive:
+        for where in ({"coords": PLACE}, {"coords": PLACE, "dim": "station"}):
+            close(archive.lipfit.fit(lb=0.01, **where).o3, ds.lipfit.fit(lb=0.01, **where).o3)
         for call, keywords in [
-            ("fit", {"coords": PLACE}),
-            ("fit", {"coords": PLACE, "dim": "station"}),
             ("fit", {"dim": ("station", "time")}),
             ("borrow", {}),
         ]:

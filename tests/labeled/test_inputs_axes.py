@@ -269,11 +269,9 @@ def test_a_duration_without_a_fixed_length_is_refused(keyword, duration):
         SITES.lipfit.fit(lb=1, **{keyword: duration})
 
 
-def test_an_lb_tuned_for_another_per_warns():
+def test_an_lb_tuned_for_another_per_is_converted():
     hourly = SITES.lipfit.tune(per="1h").lb
-    SITES.lipfit.fit(lb=hourly, per="1h")
-    with pytest.warns(UserWarning, match="'ppb hour-1', but is read here as 'ppb day-1'"):
-        SITES.lipfit.fit(lb=hourly)
+    close(SITES.lipfit.fit(lb=hourly), SITES.lipfit.fit(lb=hourly, per="1h"))
 
 
 @every_method

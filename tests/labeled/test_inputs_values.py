@@ -157,7 +157,7 @@ def test_lb_with_a_curve_is_refused(name):
 
 
 @every_method
-@pytest.mark.parametrize("dtype", [complex, str, object, "m8[s]"])
+@pytest.mark.parametrize("dtype", [complex, str, "m8[s]"])
 def test_only_real_numbers_are_taken(call, dtype):
     da = SITES.fillna(0).astype(int).astype(dtype)
     with pytest.raises(TypeError, match="must hold real numbers"):

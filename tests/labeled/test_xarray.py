@@ -30,6 +30,7 @@ def da(rng):
 
 @every_call
 @pytest.mark.parametrize("chunks", [{"time": 7}, {"station": (1, 3), "time": (59, 1)}])
+@pytest.mark.filterwarnings("ignore:some readings lie outside limits")
 def test_lazy_equals_in_memory(da, name, keywords, chunks):
     da = da.astype("float32")
     with computes_at_most(0):
@@ -41,6 +42,7 @@ def test_lazy_equals_in_memory(da, name, keywords, chunks):
 
 
 @every_call
+@pytest.mark.filterwarnings("ignore:some readings lie outside limits")
 def test_input_is_unchanged_and_results_survive_a_file(da, name, keywords, tmp_path):
     before = da.copy(deep=True)
     result = getattr(da.lipfit, name)(**keywords)
@@ -51,6 +53,7 @@ def test_input_is_unchanged_and_results_survive_a_file(da, name, keywords, tmp_p
 
 
 @every_call
+@pytest.mark.filterwarnings("ignore:some readings lie outside limits")
 def test_no_location_affects_another(da, name, keywords):
     together = getattr(da.lipfit, name)(**keywords).isel(station=2)
     xr.testing.assert_identical(together, getattr(da.isel(station=2).lipfit, name)(**keywords))
@@ -87,7 +90,11 @@ def test_many_tiles_in_any_layout_give_the_same(rng):
 
 def test_results_carry_names_units_and_flags(da):
     fit, band, curve = da.lipfit.fit(lb=1), da.lipfit.band(lb=1, bd=1), da.lipfit.lbbd()
-    assert (fit.name, fit.attrs, band.fit.attrs) == (da.name, da.attrs, da.attrs)
+    assert (fit.name, fit.attrs, band.fit.attrs) == (
+        da.name,
+        da.attrs,
+        da.attrs | {"ancillary_variables": "lower upper error status"},
+    )
     assert [band[name].units for name in ("lower", "upper", "error")] == ["ppb"] * 3
     assert band.status.flag_masks.tolist() == [1, 2, 4, 8, 16, 32]
     assert band.status.flag_meanings == "observed extrapolated widened too_few empty empirical"

@@ -17,7 +17,7 @@ from tests.helpers import close
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 SIGNATURES = json.loads((FIXTURES / "signatures.json").read_text())
-V1 = FIXTURES / "v1"
+V1, V2 = FIXTURES / "v1", FIXTURES / "v2"
 BAND = {"fit", "lower", "upper", "error", "status"}
 
 
@@ -90,6 +90,14 @@ def test_a_version_1_curve_gives_the_band_that_it_gave(dense, name, engine):
     assert band.status.flag_meanings.startswith(stored.status.flag_meanings)
     with pytest.raises(ValueError, match="units"):
         sparse.assign_attrs(units="ppm").lipfit.band(curve=curve)
+
+
+@pytest.mark.parametrize(("name", "engine"), [("curve.nc", "netcdf4"), ("curve.zarr", "zarr")])
+def test_a_version_2_curve_gives_the_band_that_it_gave(dense, name, engine):
+    curve, stored = xr.load_dataset(V2 / name, engine=engine), xr.load_dataset(V2 / "band.nc")
+    assert (curve.lb.format_version, curve.per_seconds[0]) == (2, 3600)
+    band = dense.where(dense.time.dt.day % 6 == 2).lipfit.band(curve=curve)
+    xr.testing.assert_allclose(band, stored, rtol=1e-12)
 
 
 def test_version_1_curves_of_a_dataset_in_space(dense):

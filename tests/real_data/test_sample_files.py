@@ -72,7 +72,9 @@ def check_against_brute_force(ds, dims, measured, distance, **keywords):
         bd = least.max().item()
         upper = ds.lipfit.band(lb=lb, bd=bd, **keywords)[f"{key}_upper"]
         filled = ds.lipfit.fit(lb=lb, **keywords)
-        xr.testing.assert_identical(filled.drop_vars(measured), ds.drop_vars(measured))
+        assert filled.history.startswith(ds.attrs.get("history", "").strip())
+        expected = ds.drop_vars(measured).assign_attrs(history=filled.history)
+        xr.testing.assert_identical(filled.drop_vars(measured), expected)
         y, fit, upper = (as_rows(array, dims) for array in (ds[key], filled[key], upper))
         for series in zip(y, least.values.ravel(), fit, upper, strict=True):
             check_series(distance, lb, bd, *series)
@@ -80,6 +82,9 @@ def check_against_brute_force(ds, dims, measured, distance, **keywords):
 
 def check_every_method(ds, key, **keywords):
     """As a Dataset and as a DataArray."""
+    ds = ds.copy()
+    for dim in ds.indexes:  # Only a Dataset can weight a mean by its cells.
+        ds[dim].attrs.pop("bounds", None)
     da = ds.set_coords(keywords.get("coords", []))[key]
     for call in CALLS:
         more = keywords | ({"n": 1} if call == "plan" else {})

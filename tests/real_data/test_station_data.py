@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from tests.accuracy import across, coverage, gaps, network, samples
+from tests.accuracy import across, coverage, gaps, network, samples, spikes
+from tests.accuracy.data import AbsentFileError
 from tests.accuracy.scores import mae, score
 from tests.conftest import or_skip
 
@@ -133,3 +134,15 @@ def test_the_interval_of_the_annual_mean(california_means):
     inside, interval, pointwise = coverage.annual_means(california_means)
     assert 0.85 <= inside <= 0.96
     assert interval < pointwise
+
+
+@pytest.mark.parametrize("name", spikes.RECORDS)
+def test_screen_finds_spikes_and_keeps_real_readings(name):
+    try:
+        da = spikes.RECORDS[name]()
+    except AbsentFileError as error:
+        pytest.skip(str(error))
+    count, total = spikes.removed(da)
+    assert count < 0.001
+    assert total < 0.01
+    assert name in ("River flow", "Rain") or spikes.found(da) >= 0.95

@@ -30,6 +30,12 @@ class Operands(Generic[T]):
     #: Zero where no value can exist: at the positions, and at the queries.
     mask: T | None = None
     query_mask: T | None = None
+    #: Not zero where the file's flags call a value bad.
+    flagged: T | None = None
+    #: The location's own positions, if they are not shared; NaN where it has none.
+    positions: T | None = None
+    #: The size of each position's cell, if the values stand for cells.
+    weights: T | None = None
 
     def items(self) -> list[tuple[str, T]]:
         """Those that are present, the data first."""

@@ -43,5 +43,7 @@ class Given(NamedTuple):
     limits: Ranges | None = None
     monitors: Arrays | None = None
     mask: Arrays | None = None
+    #: The Dataset that the variable came from, whose other variables may describe it.
+    parent: xr.Dataset | None = None
     #: A Dataset's other variables, if they are to inform this one.
     predictors: tuple[xr.DataArray, ...] | None = None

@@ -21,6 +21,9 @@ from xlipfit.plot._placing import spanned
 
 _COLOUR_KEYWORDS = ("cmap", "norm", "vmin", "vmax")
 
+#: More rings than this would hide the field.
+_MOST_RINGS = 1000
+
 
 class Maps(Drawing):
     """The fit and the truth share one colour scale, and so do all facets. Grey is empty."""
@@ -75,7 +78,8 @@ class Maps(Drawing):
     def _draw_quantity(self, band: xr.Dataset, quantity: str, ax: Axes) -> Collection:
         values, style = band[quantity].broadcast_like(band["fit"]), self.styles[quantity]
         if values.ndim == 1:
-            rings = np.where(readings(band).notnull(), "black", "none")
+            read = readings(band).notnull()
+            rings = np.where(read & (read.sum() <= _MOST_RINGS), "black", "none")
             style = {"edgecolors": rings, "linewidths": 0.8, **style}
         cells = draw_cells(values, self.names, ax, style)
         cells.set_label(f"_{quantity}")

@@ -1,6 +1,6 @@
 """An assumption: the (LB, BD) pairs that the signal is held to, and where they came from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 from xlipfit._types import NO_LIMITS, Bools, Floats, FloatType, Limits
 from xlipfit.core import _checks as checks
 from xlipfit.core._block import Block
+from xlipfit.core.bounds.suspects import Declared
 from xlipfit.core.geometry.curves import inverse, own_grids
 from xlipfit.core.geometry.interface import Geometry
 from xlipfit.kernels.basics import summarize
@@ -50,6 +51,7 @@ class Assumption:
     limits: Limits = NO_LIMITS
     #: Whether the signal may be negative even if no reading is.
     signed: bool = False
+    declared: Declared = field(default_factory=Declared)
 
     @property
     def basis(self) -> str:

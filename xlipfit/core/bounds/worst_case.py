@@ -82,6 +82,15 @@ class Evidence:
             own = mask if same else self.geometry.nearest((mask > 0).astype(float))[1] - 0.25
         return None if own is None else np.broadcast_to(~(own > 0), self.shape)
 
+    def plausible(self, fit: Floats) -> Floats:
+        """An automatic estimate, kept above `floor`, and in any declared range as far as the
+        readings are."""
+        low, high = self.assumption.declared[:2]
+        if (low, high) != NO_LIMITS:
+            _, least, greatest = summarize(self.block.readings)[:, :, None]
+            fit = np.clip(fit, np.fmin(least, low), np.fmax(greatest, high))
+        return np.maximum(fit, self.floor[:, None])
+
     @cached
     def floor(self) -> Floats:
         """What an automatic estimate stays above: zero, where no reading is negative."""

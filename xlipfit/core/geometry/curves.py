@@ -27,7 +27,7 @@ def inverse(geometry: Geometry, y: Floats, bd: Floats, widen: bool) -> tuple[Flo
     lb = np.where(np.isfinite(y).any(axis=1) & np.isfinite(bd), 0.0, np.nan)
     active = np.flatnonzero(lb == 0)
     while active.size:
-        rise, distance = geometry.worst_pair(y[active], lb[active])
+        rise, distance = geometry.of_rows(active).worst_pair(y[active], lb[active])
         excess = rise - 2 * bd[active]
         needed = np.where(excess > 0, excess / distance, 0.0)
         moved, stuck = needed > lb[active], np.isinf(needed)
@@ -42,7 +42,7 @@ def slope_range(geometry: Geometry, y: Floats) -> Floats:
     """Columns of range / span and of the steepest slope; NaN where no slope exists."""
     _, least, greatest = summarize(y)
     steepest = geometry.steepest(y)
-    slopes = np.stack([(greatest - least) / geometry.extent, steepest], axis=1)
+    slopes = np.stack([(greatest - least) / geometry.extents, steepest], axis=1)
     return np.where(steepest[:, None] > 0, slopes, np.nan)
 
 

@@ -30,6 +30,15 @@ class Geometry(ABC):
         """The greatest distance between positions."""
 
     @property
+    def extents(self) -> float | Floats:
+        """That of each series, if they differ."""
+        return self.extent
+
+    def of_rows(self, rows: Ints) -> Self:
+        """The geometry for only these series."""
+        return self
+
+    @property
     @abstractmethod
     def at_positions(self) -> Self:
         """The same positions, as their own queries."""
@@ -85,7 +94,7 @@ class Geometry(ABC):
 
     def keep_readings(self, y: Floats, estimate: Floats, series: Bools) -> Floats:
         """Put the readings of the chosen series back into an estimate."""
-        if not (self.own or self._matches[2].size):
+        if not self._meets_labels:
             return estimate
         least, greatest = self.readings_at(y)
         readings = least if self.own else 0.5 * (least + greatest)
@@ -103,6 +112,10 @@ class Geometry(ABC):
             least[:, matched] = np.fmin.reduceat(values, starts, axis=1)[:, groups]
             greatest[:, matched] = np.fmax.reduceat(values, starts, axis=1)[:, groups]
         return least, greatest
+
+    @property
+    def _meets_labels(self) -> bool:
+        return self.own or bool(self._matches[2].size)
 
     @cached
     def _matches(self) -> tuple[Ints, Ints, Ints, Ints]:

@@ -92,11 +92,7 @@ class Line(Geometry):
         return flanks.flanks(*self.axis, y, self.xq, self.columns)
 
     def nearest(self, y: Floats) -> Floats:
-        found = self.flanks(y)
-        back, ahead, before, after = found
-        found[2] = choose(back <= ahead * (1 + TOLERANCE), before, after)
-        np.minimum(back, ahead, out=found[1])
-        return found[1:3]
+        return nearer(self.flanks(y))
 
     def gaps(self, y: Floats) -> Floats:
         back, ahead = self.flanks(y)[:2]
@@ -133,3 +129,11 @@ class Line(Geometry):
         sums, counts = (np.add.reduceat(part, starts, 1) for part in (np.nan_to_num(y), y == y))
         values[:, taken] = sums / counts
         return Line(nodes - min(nodes[0], 0.0), period=period), values, index[x.size :]
+
+
+def nearer(found: Floats) -> Floats:
+    """From flanks, the distance to the nearer reading, and its value. The earlier wins a tie."""
+    back, ahead, before, after = found
+    found[2] = choose(back <= ahead * (1 + TOLERANCE), before, after)
+    np.minimum(back, ahead, out=found[1])
+    return found[1:3]

@@ -20,6 +20,17 @@ _SAME_SPOT = 0.01
 _BLENDED = 100
 
 
+def _step(x: Floats, otherwise: float) -> float:
+    """The least step if the others are multiples of it, and else the usual one."""
+    steps = np.diff(np.unique(x))
+    if not steps.size:
+        return otherwise
+    multiples = steps / steps.min()
+    return float(
+        steps.min() if np.abs(multiples - multiples.round()).max() < 1e-6 else np.median(steps)
+    )
+
+
 def moving_mean(times: Floats, values: Floats, window: float) -> Floats:
     """Centred means; NaN where less than half of a window's labels have a value.
 
@@ -36,7 +47,12 @@ def moving_mean(times: Floats, values: Floats, window: float) -> Floats:
     valid = np.isfinite(values)
     level = np.fmin.reduce(values, axis=1, keepdims=True)  # Keeps the running sums small.
     count = within(valid * 1.0)
-    enough = 2 * count >= within(np.ones(times.size))
+    # Rows that are absent count as missing. `within` counts each label twice.
+    step = _step(x, window)
+    lengths = np.minimum(times + half, x[-1] + step / 2) - np.maximum(times - half, x[0] - step / 2)
+    enough = 2 * count >= np.maximum(
+        within(np.ones(times.size)), 2 * np.floor(lengths / step + TOLERANCE)
+    )
     return level + within(np.where(valid, values - level, 0.0)) / np.where(enough, count, np.nan)
 
 

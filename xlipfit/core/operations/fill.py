@@ -67,7 +67,7 @@ class Fill:
         if not estimate.finished or evidence.assumption.limits != NO_LIMITS:
             fit = evidence.as_signal(fit)
             if self.estimator.automatic:
-                fit = np.maximum(fit, evidence.floor[:, None])
+                fit = evidence.plausible(fit)
             if evidence.of == "signal":
                 fit = geometry.keep_readings(block.readings, fit, evidence.usable)
         if self.estimator.clipped and evidence.assumption.basis == "given":
@@ -127,6 +127,7 @@ class Band(Operation[Geometry]):
                 "pass lb and bd, for example those that tune() chooses"
             )
         self.outputs = band_outputs(self.dtype, setting.queries)
+        self.generic = coverage is None and not estimator.automatic
 
     def run(self, geometry: Geometry, block: Block) -> Results:
         fit, bounds = self.fill.band(

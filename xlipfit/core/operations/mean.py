@@ -7,8 +7,9 @@ import numpy as np
 from xlipfit._types import Bools, Floats
 from xlipfit.core._block import Block
 from xlipfit.core._tiles import Results
-from xlipfit.core.bounds.band import Bounds, Estimate, band_outputs, pack_status
+from xlipfit.core.bounds.band import FLAGS, Bounds, Estimate, band_outputs, pack_status
 from xlipfit.core.bounds.calibrated import calibrate_mean
+from xlipfit.core.bounds.suspects import Declared
 from xlipfit.core.bounds.worst_case import Evidence
 from xlipfit.core.estimators.estimator import Analysed
 from xlipfit.core.geometry.interface import Geometry
@@ -26,6 +27,8 @@ class Mean(Operation[Geometry]):
         self.outputs = band_outputs(self.dtype, {})
 
     def run(self, geometry: Geometry, block: Block) -> Results:
+        if block.weights is not None:
+            return self._over_cells(self.evidence(geometry, block), block.weights)
         _check_mask(geometry, block)
         evidence = self.evidence(geometry, block)
         domain, pairs = evidence.integrals, evidence.pairs
@@ -48,6 +51,31 @@ class Mean(Operation[Geometry]):
             empirical=pairs.empirical & filled & (self.coverage is None),
         )
         return Bounds(lower, upper, status).around(fit, self.dtype)
+
+    def _over_cells(self, evidence: Evidence, weights: Floats) -> Results:
+        """Each value is that of its whole cell, so only missing cells are in doubt."""
+        weights = np.where(weights > 0, weights, 0.0)
+        weights = weights if evidence.masked is None else weights * ~evidence.masked
+        weights = weights / weights.sum(axis=1, keepdims=True)
+        fill, counted = Fill(self._estimator), weights != 0
+        filled, cells = fill.band(evidence)
+        lower, fit, upper = (
+            np.sum(part * weights, axis=1, where=counted)
+            for part in (cells.lower, filled, cells.upper)
+        )
+        complete = (evidence.observed | ~counted).all(axis=1) & ~np.isnan(fit)
+        flags = np.bitwise_or.reduce(np.where(counted, cells.status, 0), axis=1)
+        flags &= FLAGS["extrapolated"] | FLAGS["widened"] | FLAGS["empirical"]
+        if self.coverage is not None:
+            half = calibrate_mean(evidence, fill.fit(evidence), weights, fill.fit, self.coverage)
+            certain = np.sum(np.array(evidence.certain[:2]) * weights, axis=2, where=counted)
+            lower, upper = (fit + np.where(complete, 0.0, half) * [[-1], [1]]).clip(*certain)
+            flags &= ~FLAGS["empirical"]
+        empty = np.isnan(fit)
+        status = pack_status(
+            fit.shape, observed=complete, too_few=np.isnan(lower) & ~empty, empty=empty
+        )
+        return Bounds(lower, upper, status | flags * ~empty).around(fit, self.dtype)
 
     def _between_readings(self, evidence: Evidence) -> tuple[Floats, Bools]:
         """Columns of the lower bound, fit and upper bound of `y`, and where bounds are unknown."""
@@ -75,7 +103,9 @@ class Mean(Operation[Geometry]):
         (geometry, weights), block = evidence.integrals.quadrature(), evidence.block
         signed = self.assumption.signed or block.offset is not None
         nodes = evidence.on(geometry, replace(block, values=block.y, reference=None, offset=None))
-        nodes.assumption = replace(self.assumption, limits=evidence.mean_limits, signed=signed)
+        nodes.assumption = replace(
+            self.assumption, limits=evidence.mean_limits, signed=signed, declared=Declared()
+        )
         return nodes, weights, Fill(self._estimator).fit(nodes)
 
 

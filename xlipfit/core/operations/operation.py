@@ -9,6 +9,7 @@ from xlipfit.core import _checks as checks
 from xlipfit.core._block import Block
 from xlipfit.core._tiles import Group, Output, Results, Task
 from xlipfit.core.bounds.assumption import Assumption, Origin
+from xlipfit.core.bounds.suspects import notice_suspects
 from xlipfit.core.bounds.worst_case import Evidence
 from xlipfit.core.estimators import choose_estimator
 from xlipfit.core.estimators.estimator import Analysed, Estimator
@@ -37,6 +38,8 @@ class Operation(ABC, Generic[Over]):
     """It checks its options when it is made, and then works over a geometry or a network."""
 
     outputs: dict[str, Output]
+    #: Whether it asks no more of a geometry than `Lines` supplies.
+    generic = False
 
     def __init__(self, setting: Setting, of: str = "signal", coverage: float | None = None) -> None:
         self.assumption, self.dtype = setting.assumption, setting.assumption.dtype
@@ -58,8 +61,14 @@ class Operation(ABC, Generic[Over]):
         return Task(partial(self._checked, over), self.scratch, self.group)
 
     def _checked(self, over: Over, block: Block) -> Results:
+        return self.run(over, self.read(block))
+
+    def read(self, block: Block) -> Block:
+        """What of a block is to be used, once its pairs and readings have been looked over."""
         self.assumption.check(block)
-        return self.run(over, block.masked())
+        block = block.masked()
+        notice_suspects(block, self.assumption.declared, self.assumption.limits)
+        return block
 
     @abstractmethod
     def run(self, over: Over, block: Block, /) -> Results:

@@ -25,7 +25,7 @@ def check_fit(evidence: Evidence, fit: Floats) -> None:
 
     def nearby(y: Floats, rows: Ints) -> Floats:
         skip = evidence.closed[rows] | np.isnan(fit[rows])
-        return np.asarray(moments(evidence.geometry.nearest(y)[1], skip)[1])
+        return np.asarray(moments(evidence.geometry.of_rows(rows).nearest(y)[1], skip)[1])
 
     _check(evidence, np.where(count >= _FEWEST, level, np.nan), nearby)
 

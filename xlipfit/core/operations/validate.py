@@ -46,6 +46,7 @@ class Validate(Band):
         if method is not None and methods is not None:
             raise ValueError("method is short for methods=[method]; pass only one of them")
         super().__init__(setting, None, of, max_gap, extrapolate, coverage)
+        self.generic = False
         geometry, chosen = setting.geometry, methods if method is None else method
         if chosen is None:  # An automatic estimate is a default only when nothing is given.
             given = self.method == "lipfit"
@@ -79,8 +80,7 @@ class Validate(Band):
         return Task(partial(self._score, geometry, blocks), self.scratch, self.group)
 
     def _score(self, geometry: Geometry, blocks: Bools, block: Block) -> Results:
-        self.assumption.check(block)
-        evidence, rows = self.evidence(geometry, block.masked()), np.arange(len(block.values))
+        evidence, rows = self.evidence(geometry, self.read(block)), np.arange(len(block.values))
         tally = Tally(len(rows), len(self.methods), max(len(self.gaps), 1), self.coverage)
         for hidden in self._patterns(evidence, blocks):
             trial = Trial.hiding(evidence, hidden)

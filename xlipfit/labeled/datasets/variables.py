@@ -1,21 +1,30 @@
 """A method on a DataArray, or on each measured variable of a Dataset."""
 
 from collections.abc import Callable, Hashable, Mapping
-from typing import TypeVar
+from typing import ParamSpec, TypeVar
 
 import numpy as np
 import xarray as xr
 
+from xlipfit._warn import warn
 from xlipfit.labeled.arguments import Data, Given, Names, Placement
 from xlipfit.labeled.datasets.keywords import split_given
-from xlipfit.labeled.inputs.cf import measurements, with_positions
 from xlipfit.labeled.inputs.dimensions import Labeled, as_names, choose_dims
+from xlipfit.labeled.inputs.roles import Role, measurements, roles, with_positions
 from xlipfit.labeled.inputs.tables import check_not_ragged, check_single_series, with_station_marks
+from xlipfit.labeled.results.links import drop_dangling, linked
+from xlipfit.labeled.results.stored import PER
 
 Options = TypeVar("Options")
 Result = TypeVar("Result", bound=xr.DataArray | xr.Dataset)
 Method = Callable[[xr.DataArray, Placement, Given, Options], Result]
 Dims = tuple[Hashable, ...]
+Arguments = ParamSpec("Arguments")
+Found = TypeVar("Found")
+
+
+class NothingToFill(ValueError):
+    """A tree passes over such a node."""
 
 
 def fills_each(
@@ -27,6 +36,7 @@ def fills_each(
         if isinstance(data, xr.DataArray):
             return method(data, where, given, options)
         prepared, dims = _prepare(data, where)
+        _say_guesses(prepared, dims, matters=where.at is not None)
         found = _run(method, prepared, dims, where._replace(dim=dims), given, options)
         kept = data if where.at is None else data.drop_dims(dims)
         filled: xr.Dataset = kept.assign(
@@ -35,9 +45,14 @@ def fills_each(
         filled = filled[[*(name for name in data.data_vars if name in filled), *filled.coords]]
         if unlimited := data.encoding.get("unlimited_dims"):
             filled.encoding = data.encoding | {"unlimited_dims": set(unlimited) & set(filled.dims)}
-        return filled
+        filled = filled.copy()
+        if where.at is not None:
+            drop_dangling(filled.variables)
+        names, along = (", ".join(map(str, each)) for each in (found, dims))
+        step = f"xlipfit {method.__name__.strip('_')} of {names} along {along}"
+        return filled.assign_attrs(history=f"{data.attrs.get('history', '')}\n{step}".strip())
 
-    return call
+    return _broadcasting(call)
 
 
 def reports_each(
@@ -45,19 +60,53 @@ def reports_each(
 ) -> Callable[[Labeled, Placement, Given, Options], Result | xr.Dataset]:
     """Gather the results as `<variable>_<result>`."""
 
+    def report(data: xr.DataArray, where: Placement, given: Given, options: Options) -> Result:
+        return linked(method(data, where, given, options), data)
+
     def call(
         data: Labeled, where: Placement, given: Given, options: Options
     ) -> Result | xr.Dataset:
         if isinstance(data, xr.DataArray):
-            return method(data, where, given, options)
+            return report(data, where, given, options)
         if given.monitors is None:
             data, dims = _prepare(data, where)
             where = where._replace(dim=dims)
         else:
             data, dims = _prepare_sites(data, where, given.monitors)
-        return _gather(_run(method, data, dims, where, given, options))
+        _say_guesses(data, dims, matters=True)
+        return _gather(_run(report, data, dims, where, given, options))
 
-    return call
+    return _broadcasting(call)
+
+
+def _broadcasting(call: Callable[Arguments, Found]) -> Callable[Arguments, Found]:
+    """Our own arithmetic broadcasts, whatever the user allows in theirs."""
+
+    def allowed(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Found:
+        if xr.get_options()["arithmetic_broadcast"]:
+            return call(*arguments, **keywords)
+        with xr.set_options(arithmetic_broadcast=True):
+            return call(*arguments, **keywords)
+
+    return allowed
+
+
+def _say_guesses(dataset: xr.Dataset, dims: Dims, matters: bool) -> None:
+    """Integers have no gaps, so a plain fit would leave them as they are anyway."""
+    measured = measurements(dataset)
+    names = [
+        name
+        for name, role in roles(dataset).items()
+        if role is Role.GUESSED
+        and name not in measured
+        and set(dims) <= set(dataset[name].dims)
+        and (matters or dataset[name].dtype.kind == "f")
+    ]
+    if names:
+        warn(
+            f"{names} are left alone, as their names or their lack of units suggest codes or "
+            "quality information; to have one filled, give it a standard_name, or select it"
+        )
 
 
 def _prepare_sites(
@@ -80,9 +129,14 @@ def _prepare(dataset: xr.Dataset, where: Placement) -> tuple[xr.Dataset, Dims]:
     dataset = with_positions(dataset, as_names(where.coords))
     if where.dim is None and where.coords is None:
         check_not_ragged(dataset, tuple(dataset.dims))
-        dims = choose_dims(dataset[measurements(dataset) or list(dataset.variables)], None)
+        if not (measured := measurements(dataset)):
+            raise NothingToFill(
+                f"no variable is a measurement; the variables are {list(dataset.data_vars)}. To "
+                "fill one all the same, select it as a DataArray"
+            )
+        dims = choose_dims(dataset[measured], None)
     else:
-        dims = choose_dims(dataset, where.dim, where.coords)
+        dims = choose_dims(dataset, where.dim, where.coords, where.scale)
         check_not_ragged(dataset, dims)
     return with_station_marks(dataset, dims), dims
 
@@ -97,7 +151,7 @@ def _run(
 ) -> dict[Hashable, Result]:
     names = [name for name in measurements(dataset) if set(dims) <= set(dataset[name].dims)]
     if not names:
-        raise ValueError(
+        raise NothingToFill(
             f"no measured variable lies along {list(dims)}; the variables are "
             f"{list(dataset.data_vars)}. Pass another dim, or select one as a DataArray"
         )
@@ -108,7 +162,7 @@ def _run(
             results[name] = method(
                 dataset[name],
                 where._replace(across=across),
-                own._replace(predictors=predictors),
+                own._replace(parent=dataset, predictors=predictors),
                 options,
             )
         except (ValueError, TypeError) as error:
@@ -154,5 +208,8 @@ def _prefixed(name: Hashable, result: xr.DataArray | xr.Dataset) -> xr.Dataset:
     """Name the results, and the coordinates that are a variable's own, `<variable>_<result>`."""
     if isinstance(result, xr.DataArray):
         result = result.to_dataset()
-    own = [key for key in ("lb", "bd") if key in result.coords]
+    own = [key for key in ("lb", "bd", PER) if key in result.coords]
+    if "status" in result.data_vars:
+        words = result["fit"].attrs["ancillary_variables"].split()
+        result["fit"].attrs["ancillary_variables"] = " ".join(f"{name}_{word}" for word in words)
     return result.rename({key: f"{name}_{key}" for key in [*result.data_vars, *own]})

@@ -7,13 +7,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xlipfit._types import Duration, Floats, Length, UserLabels
+from xlipfit._types import Array, Duration, Floats, Length, UserLabels
 from xlipfit.core import _checks as checks
 from xlipfit.core._cached import cached
 from xlipfit.core.geometry.line import Cycle
 from xlipfit.labeled.inputs.arrays import check_plain
+from xlipfit.labeled.inputs.cf import geographic_role
 from xlipfit.labeled.inputs.durations import DAY, mean_year, nanoseconds, unit_name
-from xlipfit.labeled.inputs.labels import Labels, check_complete, read_labels, split_seconds
+from xlipfit.labeled.inputs.labels import (
+    Labels,
+    check_complete,
+    check_not_coded,
+    read_labels,
+    split_seconds,
+)
+from xlipfit.labeled.inputs.units import same_units, without_epoch
 
 
 class Axis:
@@ -25,7 +33,7 @@ class Axis:
     def __init__(
         self, name: Hashable, coordinate: xr.Variable, per: Duration | None, at: UserLabels = None
     ) -> None:
-        self.name = name
+        self.name, self._label_units = name, str(coordinate.attrs.get("units", ""))
         self.labels = read_labels(coordinate)
         example = _example(self.labels, at)
         if example is not self.labels:
@@ -38,15 +46,17 @@ class Axis:
                 "name the coordinates that give position, e.g. coords=('lat', 'lon')"
             )
         check_complete(self.labels, f"coordinate {name!r}")
+        check_not_coded(name, self.labels, self._label_units)
         self.calendar = example.values[0].calendar if self.kind == "cftime" else "standard"
         self.per = DAY if per is None else nanoseconds("per", per, self.calendar)
-        self.units = unit_name(self.per) if self.is_time else str(coordinate.attrs.get("units", ""))
+        self.units = unit_name(self.per) if self.is_time else without_epoch(self._label_units)
+        self._seam = _seam(name, coordinate, self.labels)
         self.at = None if at is None else self.read(at, "at")
         #: The labels that say where the record lies.
         self.record = (
             self.at if self.at is not None and not self.labels.values.size else self.labels
         )
-        values = self.record.values
+        values = self._unwrapped(self.record.values)
         self._origin = values.min(keepdims=True) if values.size else np.zeros(1, values.dtype)
 
     @cached
@@ -61,7 +71,7 @@ class Axis:
 
     def positions(self, labels: Labels) -> Floats:
         """Integers are subtracted before anything becomes a float, so nothing is lost."""
-        values, origin = labels.values, self._origin
+        values, origin = self._unwrapped(labels.values), self._origin
         if self.kind == "number":
             if values.dtype.kind in "iu" and origin.dtype.kind in "iu":
                 return (values.astype(np.int64) - origin.astype(np.int64)).astype(float)
@@ -70,6 +80,18 @@ class Axis:
             values, origin = (values - origin).astype("m8[us]"), np.zeros(1, "m8[us]")
         (seconds, rest), (first_seconds, first_rest) = split_seconds(values), split_seconds(origin)
         return np.asarray(((seconds - first_seconds) * 1e9 + (rest - first_rest)) / self.per)
+
+    def _unwrapped(self, values: Array) -> Array:
+        return values if self._seam is None else (values.astype(float) - self._seam) % 360
+
+    def check_units(self, source: object, what: str) -> None:
+        theirs = getattr(source, "attrs", {}).get("units")
+        if not self.is_time and not same_units(theirs, self._label_units):
+            decode = ", or decode both with xarray.decode_cf()" * (" since " in self._label_units)
+            raise ValueError(
+                f"{what} has labels in {theirs!r}, but {self.name!r} is in {self._label_units!r}; "
+                f"convert one of them and set its units attribute{decode}"
+            )
 
     def length(self, name: str, value: Length) -> float:
         """A duration or a number, in the units of the positions."""
@@ -80,6 +102,7 @@ class Axis:
     def read(self, source: UserLabels, what: str) -> Labels:
         """Other labels, in this axis's own kind and calendar."""
         check_plain(what, source)
+        self.check_units(source, what)
         labels = read_labels(source)
         if labels.values.size == 0:
             return _none_of(self.labels)
@@ -130,6 +153,27 @@ class Axis:
     def _as_cftime(self, text: str) -> cftime.datetime:
         text = text.split(".")[0] if text.rstrip("0").endswith(".") else text
         return xr.date_range(text, periods=1, calendar=self.calendar, use_cftime=True)[0]
+
+
+def _seam(name: Hashable, coordinate: xr.Variable, labels: Labels) -> float | None:
+    """For longitudes that run on past the end of their numbering, one far from them all."""
+    units = str(coordinate.attrs.get("units", "degree"))
+    if (
+        labels.kind != "number"
+        or geographic_role(name, coordinate) != "longitude"
+        or not units.startswith("deg")
+    ):
+        return None
+    values = labels.values.astype(float)
+    steps = np.diff(onward := np.unwrap(values, period=360))
+    if (
+        (onward == values).all()
+        or np.ptp(onward) >= 360
+        or not ((steps > 0).all() or (steps < 0).all())
+    ):
+        return None
+    in_order = (np.diff(values) > 0).all() or (np.diff(values) < 0).all()
+    return None if in_order else float(onward.max() + onward.min() + 360) / 2
 
 
 def _example(labels: Labels, at: UserLabels) -> Labels:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from xlipfit._types import Array, Attrs, Length, UserLabels
+from xlipfit._types import Attrs, Length, UserLabels
 from xlipfit.core import _checks as checks
 from xlipfit.core._tiles import Operand, Task
 from xlipfit.core.bounds.band import result_dtype
@@ -43,6 +43,8 @@ class Domain(ABC):
     #: If the positions are lazy, the real geometry as a dask Delayed. `geometry` then has only
     #: the right sizes, so work on values must go through `task`.
     deferred: "Delayed | None" = None
+    #: Each location's own positions, if they are not shared.
+    positions: Operand[xr.Variable] | None = None
     ruler: Ruler
     #: The data's dimensions that the positions lie along.
     dims: tuple[Hashable, ...]
@@ -60,7 +62,7 @@ class Domain(ABC):
         """A length that the user gave, in the geometry's units."""
 
     @abstractmethod
-    def query_labels(self) -> dict[Hashable, Array]:
+    def query_labels(self) -> dict[Hashable, xr.Variable]:
         """The labels of the queries, flat, by coordinate."""
 
     @abstractmethod

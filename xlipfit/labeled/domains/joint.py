@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from xlipfit._types import Array, Attrs, Length, Sizes, UserLabels
+from xlipfit._types import Attrs, Length, Sizes, UserLabels
 from xlipfit.core import _checks as checks
 from xlipfit.core._tiles import Operand, available_threads
 from xlipfit.core.geometry.space import Space
@@ -23,10 +23,10 @@ from xlipfit.labeled.domains.domain import (
     query_coords,
 )
 from xlipfit.labeled.domains.period import find_period
-from xlipfit.labeled.domains.positions import Positions, Variables, as_rows, flatten
+from xlipfit.labeled.domains.positions import Positions, Variables, as_rows, flatten, standing
 from xlipfit.labeled.execution.apply import deferred
 from xlipfit.labeled.inputs.arrays import align, is_lazy
-from xlipfit.labeled.inputs.cf import geographic_role
+from xlipfit.labeled.inputs.cf import check_same_pole, find_geographic, geographic_role, is_rotated
 from xlipfit.labeled.inputs.dimensions import coordinate
 from xlipfit.labeled.inputs.durations import DAY
 
@@ -72,7 +72,9 @@ class SpaceDomain(Domain):
             raise ValueError("span is 1-D only; in space, select the region from the data first")
         self.dims = tuple(dim for dim in data.dims if dim in dims)
         self._frame = data.coords.to_dataset()
-        self._sources = self._targets = {name: coordinate(data, name) for name in names}
+        self._sources = self._targets = {
+            name: standing(name, coordinate(data, name), dims) for name in names
+        }
         self._positions = positions = Positions(self._sources, where)
         self._own_sizes = self.sizes = {dim: data.sizes[dim] for dim in self.dims}
         self._places = self._queries = positions.columns(self._sources, "the data")
@@ -166,17 +168,24 @@ class SpaceDomain(Domain):
             if unknown := [name for name in at if name not in self._sources]:
                 raise ValueError(f"at names {unknown}; the coordinates are {list(self._sources)}")
             return dict(at)
-        roles = {geographic_role(k, v): k for k, v in at.variables.items() if geographic_role(k, v)}
-        keys = {
-            name: name if name in at.variables else roles.get(geographic_role(name, source))
-            for name, source in self._sources.items()
-        }
-        return {name: at[key] for name, key in keys.items() if key is not None}
+        keys = {name: name for name in self._sources if name in at.variables}
+        if mine := find_geographic(self._sources):
+            rotated = is_rotated(self._sources[mine[0]])
+            for name, key in zip(mine, find_geographic(at.variables, rotated), strict=False):
+                if name not in keys:
+                    check_same_pole("at", at.variables[key], self._sources[name])
+                    keys[name] = key
+        return {name: at[keys[name]] for name in self._sources if name in keys}
 
     def _as_coordinate(self, name: Hashable, value: UserLabels) -> xr.Variable:
         labelled = isinstance(value, xr.DataArray | xr.Variable)
         if not labelled and np.ndim(value) > 1:
             raise ValueError(f"at[{name!r}] has several dimensions; pass it as a DataArray")
+        self._positions.axes[name].check_units(value, "at")
+        if labelled and name in self._positions.geographic:
+            theirs = value if isinstance(value, xr.Variable) else value.variable
+            if "standard_name" in theirs.attrs or _points_north(theirs):
+                check_same_pole("at", theirs, self._sources[name])
         if labelled and is_lazy(value):
             return xr.Variable(value.dims, value.data, query_attrs(self._sources[name]))
         labels = self._positions.axes[name].read(value, "at")
@@ -188,10 +197,13 @@ class SpaceDomain(Domain):
     def length(self, name: str, value: Length) -> float:
         return checks.positive(name, value)
 
-    def query_labels(self) -> dict[Hashable, Array]:
+    def query_labels(self) -> dict[Hashable, xr.Variable]:
         indexes = self._frame.coords.variables if self.geometry.own else self.coords
         named = {dim: indexes[dim] for dim in self.sizes if dim in indexes}
-        return {name: flatten(v, self.sizes) for name, v in (named | self._targets).items()}
+        return {
+            name: xr.Variable(("label",), flatten(v, self.sizes), v.attrs)
+            for name, v in (named | self._targets).items()
+        }
 
     def reference_dims(self, reference: xr.DataArray) -> tuple[Hashable, ...]:
         dims = tuple(dim for dim in reference.dims if dim in self.dims or dim in self._sources)
@@ -237,3 +249,8 @@ class SpaceDomain(Domain):
         areas = _areas(self._places, self._positions.sphere)
         weights = xr.Variable((), 1.0) if areas is None else areas / areas.mean()
         return Operand((variable.astype(float) * weights).mean(dims, skipna=False))
+
+
+def _points_north(variable: xr.Variable) -> bool:
+    """CF keeps units such as degrees_north for true positions."""
+    return geographic_role("", variable) is not None

@@ -1,19 +1,27 @@
 """Several coordinates, brought to one measure of length."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from functools import partial
 from typing import cast
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from xlipfit._types import Array, Floats, Sizes
+from xlipfit._types import Array, Floats, Sizes, UserLabels
 from xlipfit.core import _checks as checks
 from xlipfit.core.geometry.points import is_sphere
 from xlipfit.labeled.arguments import Placement, Scale
 from xlipfit.labeled.domains.axis import Axis
 from xlipfit.labeled.inputs.arrays import is_lazy
-from xlipfit.labeled.inputs.cf import find_geographic
-from xlipfit.labeled.inputs.dimensions import as_names, coordinate, coords_within, is_time_dim
+from xlipfit.labeled.inputs.cf import find_geographic, geographic_role, is_rotated, suggested_role
+from xlipfit.labeled.inputs.dimensions import (
+    as_names,
+    coordinate,
+    coords_within,
+    is_time_dim,
+    own_axis,
+)
 
 Variables = dict[Hashable, xr.Variable]
 
@@ -25,28 +33,97 @@ def position_names(
 ) -> list[Hashable]:
     """The coordinates that give position. A dimension that none covers gives its own labels."""
     names = list(as_names(where.coords))
-    own = {dim: coordinate(data, dim) for dim in dims}
-    if where.coords is None and len(dims) > 1 and not find_geographic(own):
-        inner = coords_within(data, dims)
-        names = find_geographic(inner)
-        # Projected coordinates, which have units, are positions in their own right.
-        projected = all("units" in own[dim].attrs for name in names for dim in inner[name].dims)
-        if (where.metric is None and projected) or where.metric == "euclidean":
-            names = []
+    if where.coords is None:
+        names = [own_axis(data, dims[0])] if len(dims) == 1 else _places(data, dims, where)
+        if names == list(dims):
+            check_units_are_clear(data, dims)
     covered = {dim for name in names for dim in coordinate(data, name).dims}
-    if not covered <= set(dims) or len(set(names)) < len(names):
+    if len(dims) == len(names) == 1 and dims[0] in covered:
+        return names
+    if not all(
+        set(coordinate(data, name).dims) & set(dims)
+        for name in names
+        if coordinate(data, name).ndim
+    ) or len(set(names)) < len(names):
         raise ValueError(
             f"coords {names} lie along {sorted(map(str, covered))}, but dim is {list(dims)}; "
-            f"name each once, with positions that are the same at every location. {JOINED_FILES}"
+            "name each once, and only those that lie along dim"
         )
-    if len(covered) > 1:
+    if len(covered := covered & set(dims)) > 1:
         covered -= _times_to_add(data, covered - set(names), where.scale)
     return names + [dim for dim in dims if dim not in covered]
 
 
+def _places(data: xr.DataArray, dims: Sequence[Hashable], where: Placement) -> list[Hashable]:
+    """Latitude and longitude, unless the dimensions' own labels serve."""
+    own = {dim: coordinate(data, dim) for dim in dims}
+    along = {k: v for k, v in data.coords.variables.items() if set(v.dims) & set(dims)}
+    inner = coords_within(data, dims)
+    names = find_geographic(inner) or find_geographic(along)
+    if geographic := find_geographic(own):
+        wants_true = is_rotated(own[geographic[0]]) and _asks_in_true_degrees(where.at, geographic)
+        return names if wants_true and names != geographic else []
+    # Projected coordinates, which have units, are positions in their own right.
+    projected = all(
+        "units" in own[dim].attrs for name in names for dim in along[name].dims if dim in own
+    )
+    if not names and where.metric != "euclidean":
+        check_units_are_clear(data, dims)
+    return [] if (where.metric is None and projected) or where.metric == "euclidean" else names
+
+
+def _asks_in_true_degrees(at: UserLabels, rotated: list[Hashable]) -> bool:
+    entries = getattr(at, "variables", getattr(getattr(at, "coords", None), "variables", at))
+    if not isinstance(entries, Mapping) or set(rotated) & set(entries):
+        return False
+    blank = xr.Variable((), 0.0)
+    given = {
+        k: v if isinstance(v, xr.Variable) else getattr(v, "variable", blank)
+        for k, v in entries.items()
+    }
+    return any(not is_rotated(given[name]) for name in find_geographic(given, rotated=True))
+
+
+def check_units_are_clear(data: xr.DataArray, dims: Sequence[Hashable]) -> None:
+    """Row numbers must not stand in for positions that could be in degrees or in radians."""
+    along = {k: v for k, v in data.coords.variables.items() if set(v.dims) & set(dims)}
+    unclear = [k for k, v in along.items() if suggested_role(k) and not geographic_role(k, v)]
+    counted = not any(is_time_dim(data, d) or "units" in coordinate(data, d).attrs for d in dims)
+    if counted and len({suggested_role(name) for name in unclear}) == 2:
+        code = ", ".join(f"{k!r}: data[{k!r}].assign_attrs(units='degrees')" for k in unclear)
+        raise ValueError(
+            f"{unclear} seem to be positions, but have no units. If they are in degrees and not "
+            f"radians, say so with `data.assign_coords({{{code}}})`. To use the row numbers, "
+            f"pass coords={tuple(dims)}"
+        )
+
+
+def standing(name: Hashable, variable: xr.Variable, dims: Sequence[Hashable]) -> xr.Variable:
+    """Positions without the dimensions that merely repeat them, such as time in WRF's files."""
+    others = [dim for dim in variable.dims if dim not in dims]
+    if not others:
+        return variable
+    found = xr.apply_ufunc(
+        partial(_repeated, name, others), variable.to_base_variable(), input_core_dims=[others],
+        dask="parallelized", output_dtypes=[variable.dtype], keep_attrs=True,
+        dask_gufunc_kwargs={"allow_rechunk": True},
+    )  # fmt: skip
+    return cast(xr.Variable, found)
+
+
+def _repeated(name: Hashable, dims: list[Hashable], values: Array) -> Array:
+    values = values.reshape(*values.shape[: values.ndim - len(dims)], -1)
+    if not ((values == values[..., :1]) | pd.isna(values) & pd.isna(values[..., :1])).all():
+        raise ValueError(
+            f"{name!r} moves along {dims}, but positions in space must be the same at every "
+            f"location; fit one {dims[0]!r} at a time, with groupby({dims[0]!r}).map()"
+        )
+    return values[..., 0]
+
+
 def _times_to_add(data: xr.DataArray, dims: set[Hashable], scale: Scale | None) -> set[Hashable]:
     """Positions that vary with time must not pool all times as if they were one."""
-    times = {dim for dim in dims if dim in data.coords and is_time_dim(data, dim)}
+    times = {dim for dim in dims if is_time_dim(data, dim)}
     if unscaled := [dim for dim in times if not isinstance(scale, Mapping) or dim not in scale]:
         raise ValueError(
             f"the positions also lie along {unscaled[0]!r}, so readings at all times would be "
@@ -102,6 +179,7 @@ class Positions:
     def column(self, name: Hashable, variable: xr.Variable, what: str) -> xr.Variable:
         """Labels as degrees on the sphere, and otherwise as lengths. Lazy numbers stay lazy."""
         axis = self.axes[name]
+        axis.check_units(variable, what)
         if _eager_part(variable) is not variable and not axis.is_time:
             values = variable.data.astype(float)
         else:

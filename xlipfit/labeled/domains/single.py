@@ -1,11 +1,11 @@
 """The domain of one coordinate."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 
 import numpy as np
 import xarray as xr
 
-from xlipfit._types import Array, Floats, Length, UserLabels
+from xlipfit._types import Floats, Length, UserLabels
 from xlipfit.core._tiles import Operand
 from xlipfit.core.geometry.line import Line
 from xlipfit.labeled.arguments import Placement
@@ -21,6 +21,7 @@ from xlipfit.labeled.domains.domain import (
 )
 from xlipfit.labeled.domains.period import find_period
 from xlipfit.labeled.inputs.dimensions import coordinate
+from xlipfit.labeled.inputs.labels import Labels
 from xlipfit.labeled.inputs.tables import check_single_series
 
 
@@ -29,55 +30,31 @@ class LineDomain(Domain):
 
     def __init__(self, data: xr.DataArray, dim: Hashable, name: Hashable, where: Placement) -> None:
         check_single_series(data, dim, name, chosen=where.coords is not None)
-        source, at = coordinate(data, name), _entry("at", where.at, name)
-        if source.dims != (dim,):
-            raise ValueError(
-                f"coordinate {name!r} lies along {list(source.dims)}, but dim is {dim!r}; "
-                "positions must be the same at every location"
-            )
+        source, at = coordinate(data, name), entry_for("at", where.at, name)
         if at is not None:
             check_result_size(count_queries({name: at}), data, (dim,))
         self.axis = axis = Axis(name, source, where.per, at)
-        _check_keywords(axis, where)
-        self.period = find_period(axis, where.periodic, _entry("period", where.period, name))
+        check_keywords(axis, where)
+        self.period = find_period(axis, where.periodic, entry_for("period", where.period, name))
         self._at = None if axis.at is None else axis.positions(axis.at)
-        self._span = self._read_span(where.span)
+        self._span = read_span(
+            where.span, lambda end: float(axis.positions(axis.read(end, "span"))[0])
+        )
         self.dims = (dim,)
         self.geometry = Line(axis.x, self._at, self.period, self._span, axis.cycles)
-        metric, seconds = ("time", axis.per / 1e9) if axis.is_time else ("euclidean", None)
-        self.ruler = Ruler(metric, axis.units, seconds, self.period)
-        self.sizes, self.coords = {dim: axis.x.size}, {}
+        self.ruler = ruler_of(axis, self.period)
+        self.sizes, self.coords, self._source = {dim: axis.x.size}, {}, source
         if axis.at is not None:
-            self._place_queries(at, source)
-
-    def _place_queries(self, at: UserLabels, source: xr.Variable) -> None:
-        """As in `interp`: a scalar adds no dimension, and a DataArray brings its own."""
-        assert self.axis.at is not None
-        if isinstance(at, xr.DataArray | xr.Variable):
-            self.sizes, self.coords = dict(at.sizes), query_coords(at)
-        elif np.ndim(at) > 1:
-            raise ValueError("at has several dimensions; pass it as a DataArray, which names them")
-        else:
-            self.sizes = {self.dims[0]: self.geometry.queries} if np.ndim(at) else {}
-        self.coords[self.axis.name] = self.axis.at.as_variable(self.sizes, query_attrs(source))
-
-    def _read_span(self, span: UserLabels) -> tuple[float, float] | None:
-        if span is None:
-            return None
-        if np.ndim(span) != 1 or len(span) != 2 or any(end is None for end in span):
-            raise TypeError(
-                f"span must be two labels (start, stop), each one instant, not {span!r}"
-            )
-        start, stop = (float(self.axis.positions(self.axis.read(end, "span"))[0]) for end in span)
-        if not start < stop:
-            raise ValueError(f"span must start before it stops, but is {span!r}")
-        return start, stop
+            self.sizes, self.coords = place_queries(at, axis.at, dim, name, source)
 
     def length(self, name: str, value: Length) -> float:
         return self.axis.length(name, value)
 
-    def query_labels(self) -> dict[Hashable, Array]:
-        return {self.axis.name: (self.axis.at or self.axis.labels).values}
+    def query_labels(self) -> dict[Hashable, xr.Variable]:
+        labels = self.axis.at or self.axis.labels
+        return {
+            self.axis.name: labels.as_variable({"label": labels.values.size}, self._source.attrs)
+        }
 
     def reference_dims(self, reference: xr.DataArray) -> tuple[Hashable, ...]:
         name = self.axis.name
@@ -116,7 +93,7 @@ class LineDomain(Domain):
         return Operand(resample.average(variable, dim, x, (start, stop), self.period))
 
 
-def _entry(keyword: str, value: UserLabels, name: Hashable) -> UserLabels:
+def entry_for(keyword: str, value: UserLabels, name: Hashable) -> UserLabels:
     """The value itself, or its entry for this coordinate if it is a mapping."""
     if not isinstance(value, Mapping):
         return value
@@ -125,7 +102,7 @@ def _entry(keyword: str, value: UserLabels, name: Hashable) -> UserLabels:
     return value[name]
 
 
-def _check_keywords(axis: Axis, where: Placement) -> None:
+def check_keywords(axis: Axis, where: Placement) -> None:
     if where.per is not None and not axis.is_time:
         raise ValueError(
             f"per applies to time axes, but {axis.name!r} is numeric and lb is per unit of it; "
@@ -136,3 +113,35 @@ def _check_keywords(axis: Axis, where: Placement) -> None:
             f"scale and metric combine several coordinates, but only {axis.name!r} gives position "
             "here; leave them out, or name more in dim or coords"
         )
+
+
+def ruler_of(axis: Axis, period: float | None) -> Ruler:
+    metric, seconds = ("time", axis.per / 1e9) if axis.is_time else ("euclidean", None)
+    return Ruler(metric, axis.units, seconds, period)
+
+
+def place_queries(
+    at: UserLabels, labels: Labels, dim: Hashable, name: Hashable, source: xr.Variable
+) -> tuple[dict[Hashable, int], dict[Hashable, xr.Variable]]:
+    """Their sizes and coordinates. As in `interp`, a scalar adds no dimension, and a DataArray
+    brings its own."""
+    if isinstance(at, xr.DataArray | xr.Variable):
+        sizes = dict(at.sizes)
+    elif np.ndim(at) > 1:
+        raise ValueError("at has several dimensions; pass it as a DataArray, which names them")
+    else:
+        sizes = {dim: labels.values.size} if np.ndim(at) else {}
+    return sizes, query_coords(at) | {name: labels.as_variable(sizes, query_attrs(source))}
+
+
+def read_span(
+    span: UserLabels, position: Callable[[UserLabels], float]
+) -> tuple[float, float] | None:
+    if span is None:
+        return None
+    if np.ndim(span) != 1 or len(span) != 2 or any(end is None for end in span):
+        raise TypeError(f"span must be two labels (start, stop), each one instant, not {span!r}")
+    start, stop = map(position, span)
+    if not start < stop:
+        raise ValueError(f"span must start before it stops, but is {span!r}")
+    return start, stop

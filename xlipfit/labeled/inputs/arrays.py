@@ -3,25 +3,49 @@
 from collections.abc import Hashable, Sequence
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xlipfit.core import _checks as checks
+from xlipfit.labeled.inputs.units import same_units
 
 
 def check_values(name: str, data: object) -> xr.DataArray:
     """Refuse an array whose numbers do not mean what they seem to."""
     if not isinstance(data, xr.DataArray):
         raise TypeError(f"{name} must be an xarray.DataArray, not {type(data).__name__}")
+    if holds_numbers(data.variable):
+        data = data.astype(float)
     checks.real_dtype(name, data.dtype)
+    if is_lazy(data) and np.isnan(data.shape).any():
+        raise ValueError(
+            f"{name} has chunks of unknown size; find them with `data.data.compute_chunk_sizes()`"
+        )
+    if type(getattr(data.variable._data, "_meta", data.variable._data)).__module__.startswith(
+        "sparse"
+    ):
+        raise TypeError(f"{name} is a sparse array; make it dense with `data.as_numpy()`")
     check_plain(name, data)
     packing = [key for key in ("scale_factor", "add_offset") if key in data.attrs]
     packing += [key for key in ("_FillValue", "missing_value") if _marks_gaps(data.attrs.get(key))]
     if packing:
         raise ValueError(
             f"{name} has the attribute {packing[0]!r}, so it is still packed or has fill values "
-            "in place of NaN; decode it with xarray.decode_cf(), or drop the stale attribute"
+            "in place of NaN; drop the attribute if it is stale, or else decode it with "
+            "`xr.decode_cf(data.to_dataset(name='values'))['values'].rename(data.name)`"
         )
     return data
+
+
+def holds_numbers(variable: xr.Variable) -> bool:
+    """Whether an array of objects does, as pandas leaves some. Lazy ones must say so by units."""
+    if variable.dtype != object or is_lazy(variable):
+        return variable.dtype == object and "units" in variable.attrs
+    return pd.api.types.infer_dtype(variable.values.ravel()) in (
+        "floating",
+        "integer",
+        "mixed-integer-float",
+    )
 
 
 def check_plain(name: str, values: object) -> None:
@@ -42,7 +66,9 @@ def count_values(values: object) -> int:
     return int(getattr(values, "size", 1))
 
 
-def check_same_quantity(name: str, other: object, data: xr.DataArray) -> xr.DataArray:
+def check_same_quantity(
+    name: str, other: object, data: xr.DataArray, difference: bool = False
+) -> xr.DataArray:
     """An array of the same quantity as the data, which a Dataset may hold under their name."""
     if isinstance(other, xr.Dataset):
         if data.name not in other:
@@ -52,7 +78,7 @@ def check_same_quantity(name: str, other: object, data: xr.DataArray) -> xr.Data
             )
         other = other[data.name]
     other, units = check_values(name, other), data.attrs.get("units")
-    if units and other.attrs.get("units", units) != units:
+    if not same_units(other.attrs.get("units"), units, difference):
         raise ValueError(
             f"the units of {name} are {other.attrs['units']!r}, but those of the data are "
             f"{units!r}; convert one of them"

@@ -1,12 +1,13 @@
-"""What each variable is, by the CF conventions and by common names."""
+"""What a coordinate or a quantity is, by the CF conventions and by common names."""
 
 import re
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Mapping
 
 import xarray as xr
 
 #: These describe the stored values, and would make a reader mask filled ones beyond them.
-RANGES = ("valid_range", "valid_min", "valid_max", "actual_range")
+VALID = ("valid_range", "valid_min", "valid_max")
+RANGES = (*VALID, "actual_range")
 _ROLES = {
     "latitude": ({"lat", "latitude"}, {"north", "n"}),
     "longitude": ({"lon", "longitude"}, {"east", "e"}),
@@ -15,6 +16,12 @@ _DEGREES = re.compile(
     r"(deg(ree)?s?\.?[_ ]?|°|º)?(C|F|K|celsius|centigrade|fahrenheit|kelvin)|℃", re.I
 )
 _TEMPERATURE = re.compile(r"temp|^(t|ta|tas|ts|tos|sst|t2m?|tavg|tmean|(t|tas)(min|max))$")
+_MODEL_POSITION = re.compile(
+    r"(nav_|geo|[xtu])?(?P<role>lat|lon)(itude|gitude|g)?(cell|edge|vertex|_rho|_[ctuv])?"
+)
+_VERTICAL = re.compile(r"(air|sea_water)_pressure(_due_to_sea_water)?|depth|height|altitude")
+_VERTICAL_NAME = re.compile(r"(pres(sure)?|depth)(_adjusted)?|height|altitude|z_rho")
+_PRESSURES = ("Pa", "hPa", "kPa", "mbar", "millibar", "dbar", "decibar")
 _STATION = re.compile(r"(.*[_ ])?(station|site)s?[_ ]?(id|name|code|no|num|number|index)?")
 
 
@@ -43,98 +50,52 @@ def geographic_role(name: Hashable, variable: xr.Variable) -> str | None:
     for role, (_, headings) in _ROLES.items():
         if standard == role or (units.startswith("degree") and heading in headings):
             return role
+    if units.startswith(("deg", "rad")) and suggested_role(name):
+        return suggested_role(name)
     return next((role for role, (names, _) in _ROLES.items() if str(name).lower() in names), None)
 
 
-def find_geographic(variables: Mapping[Hashable, xr.Variable]) -> list[Hashable]:
-    """The latitude and longitude among these, or nothing. True ones win over a rotated pole's."""
+def suggested_role(name: Hashable) -> str | None:
+    """By a model's own name for it, such as latCell or nav_lon, which leaves its units open."""
+    match = _MODEL_POSITION.fullmatch(str(name).lower())
+    return match and ("latitude" if match["role"] == "lat" else "longitude")
+
+
+def is_rotated(variable: xr.Variable) -> bool:
+    return str(variable.attrs.get("standard_name", "")).startswith("grid_")
+
+
+def is_vertical(variable: xr.Variable) -> bool:
+    """Of a coordinate. A measurement may have such attributes too."""
+    attrs = variable.attrs
+    named = _VERTICAL.fullmatch(str(attrs.get("standard_name", ""))) is not None
+    return (
+        attrs.get("axis") == "Z" or "positive" in attrs or named or attrs.get("units") in _PRESSURES
+    )
+
+
+def suggests_vertical(name: Hashable) -> bool:
+    return _VERTICAL_NAME.fullmatch(str(name).lower()) is not None
+
+
+def find_geographic(
+    variables: Mapping[Hashable, xr.Variable], rotated: bool = False
+) -> list[Hashable]:
+    """The latitude and longitude among these, or nothing. True ones win, unless `rotated`."""
     found = {
         role: [k for k, v in variables.items() if geographic_role(k, v) == role] for role in _ROLES
     }
     if not all(found.values()):
         return []
-
-    def rotated(name: Hashable) -> bool:
-        return str(variables[name].attrs.get("standard_name", "")).startswith("grid_")
-
-    return [min(found[role], key=rotated) for role in _ROLES]
+    return [min(found[role], key=lambda k: is_rotated(variables[k]) != rotated) for role in _ROLES]
 
 
-#: Attributes by which a variable names others that describe it.
-_LINKS = (
-    "ancillary_variables",
-    "bounds",
-    "cell_measures",
-    "climatology",
-    "formula_terms",
-    "grid_mapping",
-)
-#: Attributes that no measurement has.
-_MARKS = (
-    "cf_role",
-    "flag_masks",
-    "flag_meanings",
-    "flag_values",
-    "grid_mapping_name",
-    "instance_dimension",
-    "sample_dimension",
-)
-_DESCRIPTIVE_WORD = re.compile(r"bnds|bounds|qc|qa|.*flags?")
-_DESCRIPTIVE_NAMES = {"crs", "spatial_ref", "time"}
-#: These mean a code or a part of a date only if the values are whole numbers.
-_CODE_WORDS = {"id", "mask", "quality", "status"}
-_DATE_PARTS = {"date", "datesec", "year", "month", "day", "doy", "hour", "minute", "second"}
-
-
-def measurements(dataset: xr.Dataset) -> list[Hashable]:
-    described = _linked(dataset, _LINKS)
-    return [
-        name
-        for name, variable in dataset.data_vars.variables.items()
-        if name not in described and _is_measurement(name, variable)
-    ]
-
-
-def with_positions(dataset: xr.Dataset, named: Iterable[Hashable]) -> xr.Dataset:
-    """Files often hold positions, and their projection, as ordinary variables."""
-    named, projections = set(named), _linked(dataset, ["grid_mapping"])
-    return dataset.set_coords(
-        [
-            name
-            for name, variable in dataset.data_vars.variables.items()
-            if name in named
-            or geographic_role(name, variable)
-            or (name in projections and not variable.ndim)
-        ]
-    )
-
-
-def _linked(dataset: xr.Dataset, keys: Iterable[str]) -> set[str]:
-    return {
-        word
-        for key in keys
-        for name, variable in dataset.variables.items()
-        for word in str(variable.attrs.get(key, variable.encoding.get(key, ""))).split()
-        if word != name
-    }
-
-
-def _is_measurement(name: Hashable, variable: xr.Variable) -> bool:
-    title = str(name).lower()
-    words = re.split(r"[^a-z0-9]+", f"{title} {variable.attrs.get('standard_name', '')}".lower())
-    return (
-        variable.dtype.kind in "fiuc"
-        and not any(key in variable.attrs for key in _MARKS)
-        and " since " not in str(variable.attrs.get("units", ""))
-        and title not in _DESCRIPTIVE_NAMES
-        and not (names_stations(name) and "units" not in variable.attrs)
-        and not any(_DESCRIPTIVE_WORD.fullmatch(word) for word in words)
-        and not (_is_whole(variable) and (title in _DATE_PARTS or _CODE_WORDS.intersection(words)))
-        and geographic_role(name, variable) is None
-    )
-
-
-def _is_whole(variable: xr.Variable) -> bool:
-    """A code with missing entries is decoded to floats, but its file still holds integers."""
-    stored = variable.encoding.get("dtype", variable.dtype)
-    return getattr(stored, "kind", "f") in "iu" and "scale_factor" not in variable.encoding
+def check_same_pole(
+    what: str, theirs: xr.Variable, mine: xr.Variable, other: str = "the data"
+) -> None:
+    if is_rotated(theirs) != is_rotated(mine):
+        rotated, true = (what, other) if is_rotated(theirs) else (other, what)
+        raise ValueError(
+            f"the positions of {rotated} are on a rotated pole, but those of {true} are true "
+            "latitudes and longitudes; give both true ones, or both rotated ones"
+        )

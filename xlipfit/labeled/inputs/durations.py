@@ -51,8 +51,8 @@ def _fixed(value: object) -> float:
     if isinstance(value, str):
         if not re.search(r"[A-Za-z:]", value):
             raise ValueError("no unit")  # pandas would take it for nanoseconds
-        if re.search(r"(?<![A-Za-z])MS\b", value):
-            raise ValueError("months")  # pandas would take them for milliseconds
+        if re.search(r"(?<![A-Za-z])MS\b|^-?P[^T]*[MY]", value):
+            raise ValueError("months")  # pandas would take them for milliseconds, or minutes
         value = f"1{value}" if value.isalpha() else value
     elif isinstance(value, np.timedelta64) and np.datetime_data(value.dtype)[0] == "generic":
         raise ValueError("no unit")

@@ -1,15 +1,16 @@
 """Labels of every kind that an axis can have, reduced to plain arrays."""
 
 import datetime
+import re
 from collections.abc import Hashable, Mapping
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import cftime
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xlipfit._types import Array, Attrs, Ints, UserLabels
+from xlipfit._types import Array, Attrs, Floats, Ints, UserLabels
 
 _TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
@@ -85,3 +86,60 @@ def split_seconds(times: Array) -> tuple[Ints, Ints]:
     ticks = _TICKS[np.datetime_data(times.dtype)[0]]
     seconds, rest = np.divmod(times.astype(np.int64), ticks)
     return seconds, rest * (10**9 // ticks)
+
+
+def check_not_coded(name: Hashable, labels: Labels, units: str) -> None:
+    """Refuse dates that are written as digits, as the step into a new month would be huge."""
+    values, says_so = labels.values, re.search(r"yyyy ?-?mm|%y", units.lower()) is not None
+    if labels.kind != "number" or values.size < 2 or (units and not says_so):
+        return
+    digits = len(f"{abs(values[0]):.0f}".split(".")[0])
+    form = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}.get(
+        digits
+    )
+    if not says_so:
+        # Six or eight digits could be anything, such as metres, unless the name says time.
+        timely = re.search(r"time|date|month|day", str(name).lower()) is not None
+        if form is None or (digits < 12 and not timely) or (values % 1).any():
+            return
+        sample = values[:: values.size // 500 + 1].astype(np.int64).astype(str)
+        dates = pd.to_datetime(sample, format=form, errors="coerce")
+        if dates.isna().any() or not 1800 <= dates.year.min() <= dates.year.max() <= 2200:
+            return
+    labels_code = f"data[{name!r}].values"
+    dates_code = (
+        f"pd.to_datetime({labels_code}.astype('int64').astype(str), format={form or '%Y%m%d'!r})"
+    )
+    if (values % 1).any():
+        dates_code += f" + pd.to_timedelta({labels_code} % 1, 'D').round('s')"
+    raise ValueError(
+        f"the labels of {name!r}, such as {values[0]}, are dates written as digits, which give no "
+        f"distances; decode them with "
+        f"`data.assign_coords({{{name!r}: (data[{name!r}].dims, {dates_code})}})`"
+    )
+
+
+def as_numbers(values: Array) -> Floats:
+    """Labels of any shape as floats, with times in seconds from 1970 and NaN where missing."""
+    numbers, known = np.full(values.shape, np.nan), pd.notna(values)
+    labels = read_labels(values[known])
+    if labels.kind == "cftime":
+        numbers[known] = cftime.date2num(
+            labels.values, "seconds since 1970-01-01", labels.values[0].calendar
+        )
+    elif labels.is_time:
+        seconds, rest = split_seconds(labels.values)
+        numbers[known] = seconds + 1e-9 * rest
+    else:
+        numbers[known] = labels.values
+    return numbers
+
+
+def measure(labels: xr.Variable) -> xr.Variable:
+    """`as_numbers`, lazily if the labels are."""
+    if labels.dtype.kind in "fiu":
+        return labels.to_base_variable()
+    found = xr.apply_ufunc(
+        as_numbers, labels.to_base_variable(), dask="parallelized", output_dtypes=[float]
+    )
+    return cast(xr.Variable, found)

@@ -10,11 +10,11 @@ from xlipfit.labeled.inputs.cf import (
     find_geographic,
     geographic_role,
     marks_stations,
-    measurements,
     names_stations,
 )
 from xlipfit.labeled.inputs.dimensions import Labeled, coords_within, is_time
 from xlipfit.labeled.inputs.labels import read_labels
+from xlipfit.labeled.inputs.roles import measurements
 
 Along = Mapping[Hashable, xr.Variable]
 
@@ -39,13 +39,20 @@ def with_station_marks(dataset: xr.Dataset, dims: tuple[Hashable, ...]) -> xr.Da
     """
     (dim, *more), measured = dims, measurements(dataset)
     distinct = dim in dataset.indexes and dataset.indexes[dim].is_unique
+    times = (v for v in dataset.variables.values() if v.dims == (dim,) and v.dtype.kind == "M")
+    repeated = not distinct and (dim in dataset.indexes or any(map(_repeats, times)))
     marks = [
         name
         for name, variable in dataset.data_vars.variables.items()
         if variable.dims == (dim,)
         and name not in measured
         and not (distinct and is_lazy(variable))
-        and (marks_stations(variable) or names_stations(name) or name == "time")
+        and (
+            marks_stations(variable)
+            or names_stations(name)
+            or name == "time"
+            or (repeated and _may_be_key(variable))
+        )
     ]
     return dataset if more else dataset.set_coords(marks)
 
@@ -79,11 +86,13 @@ def _check_stacked(index: pd.MultiIndex, dim: Hashable, name: Hashable) -> None:
 def _check_one_station(along: Along, dim: Hashable, name: Hashable) -> None:
     for key, variable in along.items():
         if key != name and _tells_stations(key, variable, along.get(name)):
+            time = next((k for k in (name, *along) if k in along and is_time(along[k])), name)
+            rows = f"data.swap_dims({{{dim!r}: 'row'}})"
             raise ValueError(
                 f"{dim!r} holds several stations, told apart by {key!r}, as in a CF ragged file, "
                 "and a fill along it would cross them; give each station its own row first, "
-                f"e.g. with set_index({dim}=[{key!r}, 'time']).unstack(), or for a fit in space "
-                "name the positions in coords"
+                f"with `{rows}.set_index(row=[{key!r}, {time!r}]).unstack('row')`, or for a fit "
+                "in space name the positions in coords"
             )
     if name in along and "cf_role" in along[name].attrs:
         raise ValueError(
@@ -120,11 +129,13 @@ def _check_not_cut_from_ragged(data: Labeled, dim: Hashable, labels: xr.Variable
     lost = [name for name in listed if name not in data.coords]
     if lost and is_time(labels):
         times = pd.Index(read_labels(labels).values)
-        if not (times.is_monotonic_increasing or times.is_monotonic_decreasing):
+        if not (
+            times.is_unique and (times.is_monotonic_increasing or times.is_monotonic_decreasing)
+        ):
             raise ValueError(
-                f"the times along {dim!r} start over, and the file gives {lost} along another "
+                f"the times along {dim!r} recur, and the file gives {lost} along another "
                 f"dimension, so this is a CF ragged file of several stations; {_UNSTACK}. If it "
-                "is one series, sort it by time"
+                "is one series, drop its encoding with drop_encoding()"
             )
 
 
@@ -133,7 +144,9 @@ def _tells_stations(key: Hashable, variable: xr.Variable, labels: xr.Variable | 
     if not suspect and labels is not None:
         if is_time(labels):  # One track passes many places, but never two at once.
             placed = geographic_role(key, variable) is not None
-            suspect = names_stations(key) or (placed and _repeats(labels))
+            suspect = names_stations(key) or (
+                (placed or _is_key(variable, labels)) and _repeats(labels)
+            )
         else:
             suspect = names_stations(key) and _repeats(labels)
     return suspect and len(pd.unique(variable.values.ravel())) > 1
@@ -141,3 +154,21 @@ def _tells_stations(key: Hashable, variable: xr.Variable, labels: xr.Variable | 
 
 def _repeats(labels: xr.Variable) -> bool:
     return not pd.Index(read_labels(labels).values).is_unique
+
+
+def _may_be_key(variable: xr.Variable) -> bool:
+    coded = variable.attrs.keys() & {"units", "flag_values", "flag_masks"}
+    return variable.dtype.kind in "iuOSUT" and not coded
+
+
+def _is_key(variable: xr.Variable, labels: xr.Variable) -> bool:
+    """Whether its few values tell repeated times apart, whatever its name.
+
+    Counts may do so by chance where repeats are rare, so whole numbers need many of them.
+    """
+    if not _may_be_key(variable) or not _repeats(labels):
+        return False
+    table = pd.DataFrame({"time": read_labels(labels).values, "key": variable.values})
+    repeats, left = table.duplicated("time").sum(), table.duplicated().sum()
+    many = variable.dtype.kind not in "iu" or 5 * repeats >= len(table)
+    return bool(many and 10 * left <= repeats and table.key.nunique() <= (len(table) + 1) / 2)

@@ -1,9 +1,10 @@
 """`errors`, `tune`, `validate` and `plan` on a DataArray."""
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from xlipfit._types import Array, Attrs
+from xlipfit._types import Attrs
 from xlipfit.core.geometry.line import Line
 from xlipfit.core.operations.errors import Errors, Tune
 from xlipfit.core.operations.plan import Plan
@@ -12,6 +13,7 @@ from xlipfit.labeled.arguments import Given, Placement
 from xlipfit.labeled.datasets.variables import reports_each
 from xlipfit.labeled.execution.apply import take_labels
 from xlipfit.labeled.inputs.arrays import is_lazy
+from xlipfit.labeled.inputs.labels import read_labels
 from xlipfit.labeled.methods.lbbd import pair_attrs
 from xlipfit.labeled.methods.problem import Make, Problem
 from xlipfit.labeled.results.attributes import SCORE_TITLES, described, label_scores, subject
@@ -86,10 +88,26 @@ def plan(data: xr.DataArray, where: Placement, given: Given, make: Make[Plan]) -
     return result.drop_vars("picks").assign(labels)
 
 
-def _picked(labels: Array, picks: xr.Variable, title: str) -> xr.Variable:
-    """Lazy dates would be written in nanoseconds, which NetCDF3 cannot hold."""
-    picked, choices = take_labels(labels, picks, title), xr.Variable(("label",), labels)
-    if is_lazy(picked) and choices.dtype.kind == "M":
-        stored = xr.coders.CFDatetimeCoder().encode(choices)
-        picked.encoding = {"units": stored.attrs["units"], "dtype": stored.dtype}
+def _picked(labels: xr.Variable, picks: xr.Variable, title: str) -> xr.Variable:
+    """With the labels' own units and time zone."""
+    zoned = isinstance(labels.dtype, pd.DatetimeTZDtype)
+    values = labels.to_index().to_numpy(object) if zoned else labels.data
+    picked = take_labels(values, picks, title)
+    if zoned and picked.ndim == 1 and not is_lazy(picked):
+        picked = xr.Variable(picked.dims, pd.DatetimeIndex(picked.values), picked.attrs)
+    picked.attrs |= {
+        key: labels.attrs[key] for key in ("units", "standard_name") if key in labels.attrs
+    }
+    # Lazy dates would be written in nanoseconds or 64 bits, which NetCDF3 cannot hold.
+    if (
+        is_lazy(picked)
+        and not zoned
+        and not is_lazy(labels)
+        and read_labels(labels).kind in ("date", "cftime")
+    ):
+        stored = xr.coders.CFDatetimeCoder().encode(xr.Variable(("label",), values))
+        picked.encoding = {
+            "units": stored.attrs["units"],
+            "dtype": np.dtype(float) if labels.dtype == object else stored.dtype,
+        }
     return picked

@@ -25,8 +25,9 @@ from xlipfit.labeled.domains.resample import check_overlap
 from xlipfit.labeled.domains.single import LineDomain
 from xlipfit.labeled.execution.apply import Labelled, apply, deferred, take_labels
 from xlipfit.labeled.inputs.arrays import align, check_same_quantity, check_values, is_lazy
-from xlipfit.labeled.inputs.cf import find_geographic, is_temperature, with_positions
+from xlipfit.labeled.inputs.cf import check_same_pole, find_geographic, is_rotated, is_temperature
 from xlipfit.labeled.inputs.dimensions import as_names, choose_dims, coordinate, coords_within
+from xlipfit.labeled.inputs.roles import with_positions
 from xlipfit.labeled.methods.problem import Problem, assemble
 from xlipfit.labeled.results.attributes import (
     described,
@@ -66,7 +67,7 @@ def is_asked(
 
 @reports_each
 def borrow(data: xr.DataArray, where: Placement, given: Given, options: Borrowing) -> xr.Dataset:
-    check_values("the sites", data)
+    data = check_values("the sites", data)
     monitors = given.monitors
     if isinstance(monitors, xr.Dataset):
         monitors = with_positions(monitors, as_names(where.coords))
@@ -107,14 +108,14 @@ def _from_network(
     setting.assumption = Assumption(
         result_dtype(data.dtype), Origin.PAIR, 1, setting.assumption.limits, signed
     )
-    domain, places = cast(LineDomain, setting.domain), _places("monitors", monitors, where)
+    domain, (places, at_sites) = cast(LineDomain, setting.domain), _paired(monitors, data, where)
     distinct_positions(domain.axis.x)
     operation = options.operation(
         setting, math.prod(stations.values()), options.k, options.coverage
     )
     positions = Positions(places, where._replace(per=None))
     rows = _rows(positions, places, stations, "monitors")
-    sites = _sites(data, domain.axis, positions, _places("sites", data, where), list(places))
+    sites = _sites(data, domain.axis, positions, at_sites, list(places))
     if sites.dates is not None and (operation.k or not domain.period):
         dates = sites.dates.values.values
         check_overlap(domain.axis.x, dates[np.isfinite(dates)], "the monitors and the sites", time)
@@ -144,9 +145,27 @@ def _from_network(
     return label_band(band, data, subject(data), record | {"dim": str(time)})
 
 
-def _places(what: str, array: xr.DataArray, where: Placement) -> Variables:
+def _paired(
+    monitors: xr.DataArray, sites: xr.DataArray, where: Placement
+) -> tuple[Variables, Variables]:
+    """True positions if both have them, and else both on the rotated pole."""
+    for rotated in (False, True):
+        theirs, mine = (
+            _places("monitors", monitors, where, rotated),
+            _places("sites", sites, where, rotated),
+        )
+        first, second = next(iter(theirs.values())), next(iter(mine.values()))
+        if is_rotated(first) == is_rotated(second):
+            break
+    check_same_pole("the monitors", first, second, "the sites")
+    return theirs, mine
+
+
+def _places(what: str, array: xr.DataArray, where: Placement, rotated: bool = False) -> Variables:
     names = (
-        find_geographic(array.coords.variables) if where.coords is None else as_names(where.coords)
+        find_geographic(array.coords.variables, rotated)
+        if where.coords is None
+        else as_names(where.coords)
     )
     if not names:
         raise ValueError(

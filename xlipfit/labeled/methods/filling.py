@@ -1,14 +1,21 @@
 """`fit`, `smooth`, `band` and `mean` on a DataArray."""
 
+import re
+
+import numpy as np
 import xarray as xr
 
 from xlipfit._types import Attrs
+from xlipfit._warn import warn
 from xlipfit.core import _checks as checks
+from xlipfit.core.geometry.line import Line
 from xlipfit.core.operations.fill import Band, Fit
 from xlipfit.core.operations.mean import Mean
 from xlipfit.core.operations.trends import Smooth
 from xlipfit.labeled.arguments import Given, Placement
 from xlipfit.labeled.datasets.variables import fills_each, reports_each
+from xlipfit.labeled.domains.cells import cell_weights
+from xlipfit.labeled.domains.single import LineDomain
 from xlipfit.labeled.inputs.dimensions import as_names
 from xlipfit.labeled.methods.problem import Make, Problem
 from xlipfit.labeled.results.attributes import (
@@ -26,7 +33,13 @@ def fit(
 ) -> xr.DataArray:
     problem = Problem(data, where, given)
     problem.restore_reference()
-    return like_data(problem.at_queries(make(problem))["fit"], data)
+    operation, (low, high, _) = make(problem), problem.assumption.declared
+    # The middle of a whole curve's band, and a reference, can lead beyond the readings.
+    strays = problem.is_difference or problem.assumption.count > 1
+    limits = problem.assumption.limits
+    in_range = not strays or (low <= limits[0] and limits[1] <= high)
+    _check_totals(data, problem)
+    return like_data(problem.at_queries(operation)["fit"], data, in_range)
 
 
 @reports_each
@@ -34,6 +47,7 @@ def band(data: xr.DataArray, where: Placement, given: Given, make: Make[Band]) -
     problem = Problem(data, where, given)
     problem.restore_reference()
     operation = make(problem)
+    _check_totals(data, problem)
     record = _record(problem, where, given, operation) | {
         "dim": " ".join(map(str, problem.queries))
     }
@@ -48,7 +62,10 @@ def band(data: xr.DataArray, where: Placement, given: Given, make: Make[Band]) -
 @reports_each
 def mean(data: xr.DataArray, where: Placement, given: Given, make: Make[Mean]) -> xr.Dataset:
     problem = Problem(data, where, given)
-    problem.restore_reference(as_mean=True)
+    weights = cell_weights(problem.data, given.parent, problem.domain, where.span)
+    if weights is not None:
+        problem.add_weights(weights)
+    problem.restore_reference(as_mean=weights is None)
     result = problem.per_location(operation := make(problem))
     record = _record(problem, where, given, operation)
     return label_mean(result, data, problem.domain.dims, where.span, record)
@@ -68,3 +85,23 @@ def _record(problem: Problem, where: Placement, given: Given, operation: Band | 
         record["across"] = " ".join(map(str, names))
     ruler = problem.domain.ruler
     return record | record_options(operation.method, operation, ruler, problem.is_difference)
+
+
+def _check_totals(data: xr.DataArray, problem: Problem) -> None:
+    line, methods = problem.geometry, str(data.attrs.get("cell_methods", ""))
+    if (
+        isinstance(problem.domain, LineDomain)
+        and isinstance(line, Line)
+        and re.search(rf"(?<!\w)(time|{re.escape(str(problem.domain.dims[0]))}): sum", methods)
+    ):
+        own, wanted = (np.diff(np.unique(x)) for x in (line.labels, line.at))
+        if (
+            own.size
+            and wanted.size
+            and not 0.8 < np.median(wanted) / own.min() < 1.25 * np.median(own) / own.min()
+        ):
+            warn(
+                f"the values are totals (cell_methods is {methods!r}), so each result is a total "
+                "over one of the data's steps, not over one of at's; divide by the step to get a "
+                "rate first, or sum with resample()"
+            )

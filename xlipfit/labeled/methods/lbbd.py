@@ -18,13 +18,13 @@ from xlipfit.labeled.inputs.arrays import count_values
 from xlipfit.labeled.inputs.assumed import is_named, read_parameter
 from xlipfit.labeled.methods.problem import Problem
 from xlipfit.labeled.results.attributes import BD_TITLE, LB_TITLE, described, slope_units, subject
-from xlipfit.labeled.results.stored import describe_curve
+from xlipfit.labeled.results.stored import describe_curve, with_per
 
 
 @reports_each
 def lbbd(data: xr.DataArray, where: Placement, given: Given, solver: Solver) -> xr.DataArray:
     axis, wanted = curve_axis(given.lb, given.bd)
-    problem = Problem(data, where, Given(reference=given.reference))
+    problem = Problem(data, where, Given(reference=given.reference, parent=given.parent))
     values = given.lb if given.bd is None else given.bd
     if values is None:
         values = shared_grid(problem.run(Slopes(problem, solver))["slopes"].data)
@@ -39,7 +39,8 @@ def lbbd(data: xr.DataArray, where: Placement, given: Given, solver: Solver) -> 
         tuple(sizes) or grid.values.dims, grid.values.data.astype(float), attrs[axis]
     )
     curve = curve.drop_vars(wanted, errors="ignore").assign_coords({axis: labels})
-    return curve.rename(wanted).assign_attrs(attrs[wanted])
+    curve.coords[axis].encoding["_FillValue"] = None if sizes else np.nan
+    return with_per(curve, axis, ruler).rename(wanted).assign_attrs(attrs[wanted])
 
 
 def pair_attrs(problem: Problem) -> dict[str, Attrs]:
@@ -65,4 +66,6 @@ def _read_values(problem: Problem, name: str, values: object) -> Operand[xr.Vari
     if grid.ndim > 1 or grid.size == 0:
         raise ValueError(f"{name} must be a number or a flat list of them, not shape {grid.shape}")
     checks.not_negative(name, grid, allow_nan=False)
+    if not (np.diff(grid) < 0).all():  # A coordinate must be in order.
+        grid = np.unique(grid)
     return Operand(xr.Variable(("<grid>",), grid), ("<grid>",))

@@ -9,7 +9,6 @@ import numpy as np
 import xarray as xr
 
 from xlipfit._types import Length, Sizes
-from xlipfit._warn import warn
 from xlipfit.core import _checks as checks
 from xlipfit.core._block import Operands
 from xlipfit.core._tiles import Group, Operand
@@ -21,6 +20,7 @@ from xlipfit.labeled.arguments import Given, Names, Placement
 from xlipfit.labeled.domains.domain import Domain
 from xlipfit.labeled.domains.groups import Locations
 from xlipfit.labeled.domains.joint import SpaceDomain
+from xlipfit.labeled.domains.own import OwnDomain
 from xlipfit.labeled.domains.positions import position_names
 from xlipfit.labeled.domains.single import LineDomain
 from xlipfit.labeled.execution.apply import apply, apply_in_tiles, location_sizes
@@ -34,9 +34,11 @@ from xlipfit.labeled.inputs.arrays import (
 )
 from xlipfit.labeled.inputs.assumed import find_axis, is_ours, is_tuned, read_curve, read_parameter
 from xlipfit.labeled.inputs.cf import is_temperature
-from xlipfit.labeled.inputs.dimensions import choose_dims
+from xlipfit.labeled.inputs.declared import flagged_bad, read_declared
+from xlipfit.labeled.inputs.dimensions import choose_dims, coordinate
+from xlipfit.labeled.inputs.units import slope_factor
 from xlipfit.labeled.results.attributes import BD_TITLE, LB_TITLE, slope_units
-from xlipfit.labeled.results.stored import check_curve, check_norm
+from xlipfit.labeled.results.stored import check_curve, check_norm, stored_meaning
 
 Op = TypeVar("Op")
 #: Makes an operation from its options, once the data have been read.
@@ -44,10 +46,11 @@ Make = Callable[[Setting], Op]
 
 
 def _make_domain(data: xr.DataArray, where: Placement) -> Domain:
-    dims = choose_dims(data, where.dim, where.coords)
+    dims = choose_dims(data, where.dim, where.coords, where.scale)
     names = position_names(data, dims, where)
     if len(dims) == len(names) == 1:
-        return LineDomain(data, dims[0], names[0], where)
+        shared = coordinate(data, names[0]).ndim == 1
+        return (LineDomain if shared else OwnDomain)(data, dims[0], names[0], where)
     return SpaceDomain(data, dims, names, where)
 
 
@@ -55,12 +58,15 @@ class Problem:
     """The `Setting` of a call on a DataArray."""
 
     def __init__(self, data: xr.DataArray, where: Placement, given: Given) -> None:
-        self.data = check_values("the data" if data.name is None else repr(data.name), data)
+        self.data = data = check_values("the data" if data.name is None else repr(data.name), data)
         self.domain = _make_domain(data, where)
         self.geometry = self.domain.geometry
         self.queries: Sizes = self.domain.sizes
         self.units = str(data.attrs.get("units", ""))
-        self.operands = Operands(Operand(data.variable, self.domain.dims, as_stored=True))
+        self.operands = Operands(
+            Operand(data.variable, self.domain.dims, as_stored=True),
+            positions=self.domain.positions,
+        )
         self._frame, self._reference = data.coords.to_dataset(), None
         if given.reference is not None:
             reference = check_same_quantity("reference", given.reference, data)
@@ -73,6 +79,12 @@ class Problem:
         self.assumption = self._assume(given)
         if given.mask is not None:
             self._add_mask(given.mask)
+        flagged = flagged_bad(
+            data, (data.coords if given.parent is None else given.parent).variables
+        )
+        if flagged is not None:
+            sizes = {dim: data.sizes[dim] for dim in self.domain.dims}
+            self.operands = replace(self.operands, flagged=_spanning("a flag", flagged, sizes))
         self.group: Group | None = None
         if where.across is not None:
             self._add_group(where.across, given.predictors or ())
@@ -88,12 +100,17 @@ class Problem:
             for dim in along
         )
         sizes = domain.sizes if on_queries else {dim: self.data.sizes[dim] for dim in domain.dims}
-        core = tuple(sizes) if set(sizes) & set(mask.dims) else ()
+        whole = set(sizes) & set(mask.dims) or domain.positions is not None
+        core = tuple(sizes) if whole else ()
         mask = align("mask", mask, queries if on_queries else self._frame, core)
         operand = _spanning(
             "mask", self.operand("mask", mask, core).values, {d: sizes[d] for d in core}
         )
         self.operands = replace(self.operands, **{"query_mask" if on_queries else "mask": operand})
+
+    def add_weights(self, weights: xr.Variable) -> None:
+        sizes = {dim: self.data.sizes[dim] for dim in self.domain.dims}
+        self.operands = replace(self.operands, weights=_spanning("the cells", weights, sizes))
 
     def _add_group(self, across: Names, predictors: Sequence[xr.DataArray]) -> None:
         self._locations = locations = Locations(self.data, across, self.domain.dims)
@@ -115,12 +132,14 @@ class Problem:
         origin = origin_of(lb, bd, given.curve, tuned=bd is not None and is_tuned(bd))
         count = int(origin is not Origin.NOTHING)
         if given.curve is None:
-            self._check_pair(lb, bd)
+            lb = self._read_pair(lb, bd)
             lbs = None if lb is None else self.operand("lb", lb)
             bds = None if bd is None else self.operand("bd", bd)
         else:
             lb, bd, dims = read_curve(given.curve, self.data.name)
-            factor = check_curve(lb.attrs, self.domain.ruler, self.units, self.is_difference)
+            factor = check_curve(
+                stored_meaning(bd, lb), self.domain.ruler, self.units, self.is_difference
+            )
             bds, lbs = (
                 self.operand("curve", part, dims) for part in (bd, lb.astype(float) * factor)
             )
@@ -128,21 +147,26 @@ class Problem:
         self.operands = replace(self.operands, lb=lbs, bd=bds)
         limits = checks.limits(given.limits)
         signed = allows_negative(given.limits) or is_temperature(self.data)
-        return Assumption(result_dtype(self.data.dtype), origin, count, limits, signed)
+        return Assumption(
+            result_dtype(self.data.dtype), origin, count, limits, signed, read_declared(self.data)
+        )
 
-    def _check_pair(self, lb: xr.DataArray | None, bd: xr.DataArray | None) -> None:
-        """An LB or BD from `tune` or `lbbd` says what it is. Only a curve is converted."""
+    def _read_pair(self, lb: xr.DataArray | None, bd: xr.DataArray | None) -> xr.DataArray | None:
+        """Check a BD from `tune` or `lbbd`, and return the LB in this call's units."""
         if bd is not None and is_ours(bd, "bd", BD_TITLE):
-            check_same_quantity("bd", bd, self.data)
+            check_same_quantity("bd", bd, self.data, difference=True)
             if (axis := find_axis(bd, "lb")) is not None:
                 check_norm("bd", bd[axis].attrs)
-        if lb is not None and is_ours(lb, "lb", LB_TITLE):
-            theirs, mine = lb.attrs.get("units"), slope_units(self.units, self.domain.ruler.units)
-            if theirs and not str(theirs).endswith(mine):
-                warn(
-                    f"lb is in {theirs!r}, but is read here as {mine!r}; pass the same per as made "
-                    "it, or convert it and drop its attributes"
-                )
+        if lb is None:
+            return None
+        factor = slope_factor(str(lb.attrs.get("units", "")), self.units, self.domain.ruler.units)
+        if factor is None and is_ours(lb, "lb", LB_TITLE):
+            raise ValueError(
+                f"lb is in {lb.attrs['units']!r}, but is needed in "
+                f"{slope_units(self.units, self.domain.ruler.units)!r}; convert it and drop its "
+                "attributes, or tune it on these data"
+            )
+        return lb if factor in (None, 1.0) else lb.astype(float) * factor
 
     @property
     def is_difference(self) -> bool:
@@ -247,6 +271,13 @@ def _spanning(name: str, variable: xr.Variable, sizes: Sizes) -> Operand[xr.Vari
 
 
 def assemble(frame: xr.Dataset, variables: Mapping[str, xr.Variable]) -> xr.Dataset:
-    """A coordinate that bears a result's name gives way to it."""
+    """A coordinate that bears a result's name gives way to it, and lazy ones take its chunks."""
     clashes = [name for name in variables if name in frame.coords]
-    return (frame.drop_vars(clashes) if clashes else frame).assign(variables)
+    result = (frame.drop_vars(clashes) if clashes else frame).assign(variables)
+    chunks = {d: c for v in variables.values() if is_lazy(v) for d, c in v.chunksizes.items()}
+    lazy = {k: v for k, v in result.coords.variables.items() if chunks and is_lazy(v)}
+    if not lazy:
+        return result
+    return result.assign_coords(
+        {k: v.chunk({d: chunks[d] for d in v.dims if d in chunks}) for k, v in lazy.items()}
+    )

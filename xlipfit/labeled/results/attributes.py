@@ -9,7 +9,9 @@ from xlipfit._types import Attrs, UserLabels
 from xlipfit.core.bounds.band import FLAGS, STATUS_DTYPE
 from xlipfit.core.operations.operation import Operation, Over
 from xlipfit.labeled.domains.domain import Ruler
-from xlipfit.labeled.inputs.cf import RANGES
+from xlipfit.labeled.inputs.cf import RANGES, VALID, find_geographic
+from xlipfit.labeled.inputs.declared import read_declared
+from xlipfit.labeled.inputs.dimensions import coords_within, is_time_dim
 from xlipfit.labeled.results.stored import describe_process, describe_ruler
 
 LB_TITLE, BD_TITLE = "Lipschitz bound", "bound deviation"
@@ -42,12 +44,32 @@ def inherited(data: xr.DataArray) -> Attrs:
     return {key: value for key, value in data.attrs.items() if key not in RANGES}
 
 
-def like_data(result: xr.DataArray, data: xr.DataArray) -> xr.DataArray:
-    """Give a result the data's name and attributes, but none of its packing."""
-    result.name, result.attrs = data.name, inherited(data)
+def like_data(result: xr.DataArray, data: xr.DataArray, in_range: bool) -> xr.DataArray:
+    """Give a result the data's name, attributes and compression, but none of its packing.
+
+    A valid range stays if the fill is `in_range`, so that bad readings do not come to look valid.
+    """
+    result.name, result.attrs, result.encoding = data.name, inherited(data), storage(data)
+    if result.shape != data.shape or result.dims != data.dims:
+        result.encoding.pop("chunksizes", None)
+    if in_range and data.encoding.keys() & {"scale_factor", "add_offset"}:
+        ends = zip(VALID[1:], read_declared(data)[:2], strict=True)
+        result.attrs |= {key: result.dtype.type(end) for key, end in ends if np.isfinite(end)}
+    elif in_range:
+        result.attrs = {key: value for key, value in data.attrs.items() if key != "actual_range"}
     if data.encoding.get("grid_mapping") in result.coords:
-        result.encoding = {"grid_mapping": data.encoding["grid_mapping"]}
+        result.encoding["grid_mapping"] = data.encoding["grid_mapping"]
     return result
+
+
+def storage(data: xr.DataArray) -> Attrs:
+    """How the data were compressed, which holds for any dtype."""
+    keys = "zlib", "complevel", "shuffle", "compression", "fletcher32", "chunksizes"
+    return (
+        {key: data.encoding[key] for key in keys if key in data.encoding}
+        if data.encoding.get("complevel")
+        else {}
+    )
 
 
 def described(long_name: str, units: str, **more: str) -> Attrs:
@@ -103,9 +125,26 @@ def label_mean(
     if span is not None:
         options = options | {"span": " to ".join(map(str, span))}
     label_band(mean, data, f"the mean of {subject(data)}", options)
-    methods = [data.attrs.get("cell_methods", ""), *(f"{dim}:" for dim in dims), "mean"]
+    methods = [data.attrs.get("cell_methods", ""), _averaged(data, dims)]
     mean.variables["fit"].attrs["cell_methods"] = " ".join(methods).strip()
     return mean
+
+
+def _averaged(data: xr.DataArray, dims: Sequence[Hashable]) -> str:
+    """As a cell method. CF takes a name without a coordinate for the whole globe, so say where."""
+    inner = coords_within(data, dims)
+    places = find_geographic(inner)
+    if not places or any(is_time_dim(data, dim) and dim in inner[places[0]].dims for dim in dims):
+        return " ".join([*(f"{dim}:" for dim in dims), "mean"])
+    rest = [f"{dim}:" for dim in dims if not any(dim in inner[name].dims for name in places)]
+    ranges = [
+        f"{k} {inner[k].values.min():g} to {inner[k].values.max():g}"
+        for k in places
+        if k in data.indexes and inner[k].size
+    ]
+    return " ".join(
+        [*rest, f"area: mean (over {', '.join(ranges) or 'the positions of the data'})"]
+    )
 
 
 def label_scores(scores: xr.Dataset, data: xr.DataArray, options: Attrs) -> xr.Dataset:

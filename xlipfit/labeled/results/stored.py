@@ -8,12 +8,17 @@ import json
 from collections.abc import Mapping
 
 import numpy as np
+import xarray as xr
 
 from xlipfit._types import Attrs
 from xlipfit._warn import warn
 from xlipfit.labeled.domains.domain import Ruler
+from xlipfit.labeled.inputs.units import same_units, without_epoch
 
-FORMAT_VERSION = 1
+#: The newest version. A result is written in the oldest one that can hold its meaning.
+FORMAT_VERSION = 2
+#: From version 2, a curve that is not per day has this coordinate beside its LBs.
+PER = "per_seconds"
 #: The attribute that says how `tune` chose a pair, and its values.
 ORIGIN, CROSS_VALIDATION, FROM_CURVE = "pair_origin", "cross-validation", "curve"
 #: Periods that differ by less than this share, as leap years do, are the same.
@@ -21,7 +26,7 @@ _SAME_PERIOD = 0.01
 
 
 def describe_ruler(ruler: Ruler) -> Attrs:
-    attrs: Attrs = {"format_version": FORMAT_VERSION, "metric": ruler.metric}
+    attrs: Attrs = {"format_version": 1, "metric": ruler.metric}
     if ruler.seconds is None:
         attrs["distance_units"] = ruler.units
     else:
@@ -44,6 +49,35 @@ def describe_curve(ruler: Ruler, units: str, norm: str, reference: bool) -> Attr
     return attrs | ({"data_units": units} if units else {})
 
 
+def with_per(curve: xr.DataArray, axis: str, ruler: Ruler) -> xr.DataArray:
+    """Attributes are lost or overridden without a word, where a coordinate stays or conflicts."""
+    if ruler.seconds in (None, 86_400):
+        return curve
+    labels = curve[axis]
+    per = xr.Variable(
+        labels.dims,
+        np.full(labels.shape, ruler.seconds),
+        {"long_name": "duration that lb is measured against", "units": "s"},
+        {"_FillValue": None},
+    )
+    curve = curve.assign_coords({PER: per})
+    curve.coords[axis].attrs["format_version"] = 2
+    return curve
+
+
+def stored_meaning(curve: xr.DataArray, lb: xr.DataArray) -> Attrs:
+    attrs, doubt = dict(lb.attrs), "so it may combine curves with different per; use one per"
+    held = [np.ravel(v) for name, v in curve.coords.items() if str(name).endswith(PER)]
+    seconds = np.unique(held[0]) if held else np.full(int(attrs.get("format_version") == 2), np.nan)
+    if np.isnan(seconds).any():
+        warn(f"curve has lost some or all of its coordinate {PER!r}, {doubt} and one grid of LBs")
+    if not (seconds := seconds[~np.isnan(seconds)]).size:
+        return attrs
+    if (seconds != attrs.get(PER, seconds[0])).any():
+        raise ValueError(f"curve has several values of {PER!r}, {doubt} for all")
+    return {"format_version": 2, "metric": "time", PER: seconds[0]} | attrs
+
+
 def check_norm(name: str, attrs: Attrs) -> None:
     if attrs.get("norm", "max") != "max":
         raise ValueError(
@@ -63,13 +97,13 @@ def check_curve(attrs: Attrs, ruler: Ruler, units: str, reference: bool) -> floa
         )
     again = "compute it again with lbbd(), with the same keywords as here"
     check_norm("curve", attrs)
-    if units and attrs.get("data_units", units) != units:
+    if not same_units(attrs.get("data_units"), units, difference=True):
         raise ValueError(
             f"curve is for data in units of {attrs['data_units']!r}, but these data are in "
             f"{units!r}; convert the data, or compute the curve from data in the same units"
         )
-    theirs = attrs["metric"], attrs.get("distance_units", ruler.units)
-    if theirs[0] != ruler.metric or (ruler.units and theirs[1] != ruler.units):
+    theirs = attrs["metric"], without_epoch(attrs.get("distance_units", ruler.units))
+    if theirs[0] != ruler.metric or not same_units(theirs[1], ruler.units):
         named = attrs.get("distance_units", attrs.get("per", "no units"))
         raise ValueError(
             f"curve measures distance by the {theirs[0]} metric ({named}), but this fit by "
@@ -79,7 +113,7 @@ def check_curve(attrs: Attrs, ruler: Ruler, units: str, reference: bool) -> floa
         raise ValueError(f"curve was made with another scale, {attrs.get('scale')}; {again}")
     factor = ruler.seconds / float(attrs["per_seconds"]) if ruler.seconds else 1.0
     _check_period(attrs.get("period"), ruler, factor)
-    if attrs["process"] == "difference" and not reference:
+    if attrs.get("process") == "difference" and not reference:
         warn("curve describes a difference from a reference, but no reference was passed")
     return factor
 

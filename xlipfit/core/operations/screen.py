@@ -1,0 +1,52 @@
+"""Find the readings that their neighbours contradict."""
+
+from functools import partial
+
+import numpy as np
+
+from xlipfit.core._block import Block
+from xlipfit.core._tiles import Output, Results, Task
+from xlipfit.core.bounds.suspects import sentinels
+from xlipfit.core.geometry.folding import sort_positions
+from xlipfit.core.geometry.interface import Geometry
+from xlipfit.core.geometry.line import Line
+from xlipfit.core.operations.operation import Operation, Setting
+from xlipfit.kernels.suspects import departures
+
+#: With fewer readings, a series' usual misses are unknown.
+_FEWEST = 30
+#: The tail of the misses is extrapolated from these two quantiles, by this power of their ratio.
+#: So heavy-tailed series, with their showers and floods, get much more room.
+_USUAL, _RARE, _POWER = 0.7, 0.93, 1.8
+#: That ratio for Gaussian misses, and how many misses it counts for beside a series' own.
+_GAUSSIAN, _PRIOR = 1.75, 120
+#: The least room, in rare misses.
+_LEAST = 3.0
+
+
+class Spikes(Operation[Geometry]):
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        if not isinstance(setting.geometry, Line):
+            raise ValueError("spikes=True works along one axis; pass a single dim, such as time")
+        self.outputs = {"bad": Output(bool, setting.queries)}
+
+    def task(self, geometry: Geometry) -> Task:
+        """Without the warnings that would only point here."""
+        return Task(partial(self.run, geometry), self.scratch, None)
+
+    def run(self, line: Geometry, block: Block) -> Results:
+        assert isinstance(line, Line)
+        bad = sentinels(block.y)
+        misses, beyond = departures(*sort_positions(line.labels), np.where(bad, np.nan, block.y))
+        if not line.size:
+            return {"bad": bad}
+        count, ordered = np.isfinite(misses).sum(axis=1, keepdims=True), np.sort(misses, axis=1)
+        usual, rare = (
+            np.take_along_axis(ordered, (q * count).astype(int), 1) for q in (_USUAL, _RARE)
+        )
+        trust = count / (count + _PRIOR)
+        room = rare * np.maximum(
+            ((rare / usual) ** trust * _GAUSSIAN ** (1 - trust)) ** _POWER, _LEAST
+        )
+        return {"bad": bad | ((beyond > room) & (count >= _FEWEST))}

@@ -1,0 +1,52 @@
+"""Readings that are not what they seem."""
+
+import numpy as np
+
+from xlipfit._types import Floats, Ints
+from xlipfit.kernels.basics import greater, lesser
+from xlipfit.kernels.jit import kernel
+
+#: An end reading's misses are about this much larger than an inner one's.
+_AT_END = 1.4
+
+
+@kernel
+def any_suspect(values: Floats, low: float, high: float, mark: float) -> bool:
+    """Whether any flat value is beyond these, is the mark, or is as large as a sentinel or a fill.
+
+    Every call pays for this pass, so it has no branch.
+    """
+    count = 0
+    for i in range(values.size):
+        value, size = values[i], abs(values[i])
+        nines = (size == 999) | (size == 9999) | (size == 99999) | (value == -32767) | (size > 1e19)
+        count += ((value < low) | (value > high) | (value == mark) | nines) & (size < np.inf)
+    return count > 0
+
+
+@kernel
+def departures(x: Floats, order: Ints, y: Floats) -> Floats:
+    """At each inner reading: its distance from the line between its neighbours, and how far it
+    lies beyond both of them. A distance that only echoes a neighbour's is left out."""
+    out, columns = np.full((2, *y.shape), np.nan), np.empty(x.size, np.int64)
+    xs, ys = np.empty(x.size), np.empty(x.size)
+    for r in range(y.shape[0]):
+        n = 0
+        for i in range(x.size):
+            xs[n], ys[n], columns[n] = x[i], y[r, order[i]], order[i]
+            n += abs(ys[n]) < np.inf
+        for i in range(1, n - 1):
+            before, value, after, length = ys[i - 1], ys[i], ys[i + 1], xs[i + 1] - xs[i - 1]
+            share = (xs[i] - xs[i - 1]) / length if length > 0 else 0.5
+            out[0, r, columns[i]] = abs(value - before - share * (after - before))
+            beyond = greater(value - greater(before, after), lesser(before, after) - value)
+            out[1, r, columns[i]] = beyond
+        for end, step in ((0, 1), (n - 1, -1)):
+            if n > 2:  # With one neighbour, both it and the line through it must be far off.
+                jump = ys[end] - ys[end + step]
+                bend = jump - (ys[end + step] - ys[end + 2 * step])
+                out[1, r, columns[end]] = lesser(abs(jump), abs(bend)) / _AT_END
+        for i in range(1, n - 1):
+            if out[0, r, columns[i]] < max(out[1, r, columns[i - 1]], out[1, r, columns[i + 1]]):
+                out[0, r, columns[i]] = np.nan
+    return out

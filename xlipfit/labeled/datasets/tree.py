@@ -1,0 +1,63 @@
+"""A method on each node of a DataTree."""
+
+from collections.abc import Hashable, Mapping, Sequence
+
+import xarray as xr
+
+from xlipfit.labeled.datasets.variables import NothingToFill
+from xlipfit.labeled.inputs.dimensions import as_names
+from xlipfit.labeled.inputs.roles import measurements
+
+Keywords = Mapping[str, object]
+
+
+def each_node(
+    tree: xr.DataTree, name: str, arguments: Sequence[object], keywords: Keywords
+) -> xr.DataTree:
+    """Nodes with nothing to fill pass through. A keyword that is a tree gives each node its own."""
+    results, skipped = {}, {}
+    for path, node in tree.subtree_with_keys:
+        own = {
+            k: v[path].to_dataset() if isinstance(v, xr.DataTree) and _has(v, path) else v
+            for k, v in keywords.items()
+        }
+        dataset = node.to_dataset()
+        if not _has_work(
+            dataset, own.get("dim", next(iter(arguments), None) if name != "borrow" else None)
+        ):
+            skipped[path] = node.to_dataset(inherit=False)
+            continue
+        try:
+            if lacking := [key for key, value in own.items() if isinstance(value, xr.DataTree)]:
+                raise ValueError(f"the tree given as {lacking[0]} lacks this node; add it")
+            results[path] = getattr(dataset.lipfit, name)(*arguments, **own)
+        except NothingToFill:
+            skipped[path] = node.to_dataset(inherit=False)
+        except (ValueError, TypeError) as error:
+            error.add_note(f"This concerns the node {node.path!r}.")
+            raise
+    if not results:
+        raise ValueError("no node of the tree has a measured variable along dim; pass another dim")
+    for path, dataset in skipped.items():  # Old labels would clash with the new ones below them.
+        below = [r for p, r in results.items() if path == "." or p.startswith(f"{path}/")]
+        stale = [d for d in dataset.dims for r in below if d in r.dims and not _same(dataset, r, d)]
+        skipped[path] = dataset.drop_dims(set(stale))
+    nodes = results | skipped
+    return xr.DataTree.from_dict(
+        {path: nodes[path] for path, _ in tree.subtree_with_keys}, name=tree.name
+    )
+
+
+def _has(tree: xr.DataTree, path: str) -> bool:
+    return any(key == path for key, _ in tree.subtree_with_keys)
+
+
+def _has_work(dataset: xr.Dataset, dim: object) -> bool:
+    measured, dims = measurements(dataset), as_names(dim)
+    if dims:
+        return any(set(dims) <= set(dataset[name].dims) for name in measured)
+    return any(dataset[name].ndim for name in measured)
+
+
+def _same(first: xr.Dataset, second: xr.Dataset, dim: Hashable) -> bool:
+    return bool(first[dim].variable.equals(second[dim].variable))

@@ -1,0 +1,142 @@
+"""The domain of one coordinate that differs between locations, such as a profile's pressure."""
+
+from collections.abc import Hashable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xlipfit._types import Array, Floats, Length
+from xlipfit.core import _checks as checks
+from xlipfit.core._tiles import Operand, Task
+from xlipfit.core.geometry.folding import neighbours
+from xlipfit.core.geometry.interface import Geometry
+from xlipfit.core.geometry.line import Line
+from xlipfit.core.operations.apart import Apart
+from xlipfit.core.operations.operation import Operation
+from xlipfit.labeled.arguments import Placement
+from xlipfit.labeled.domains.axis import Axis
+from xlipfit.labeled.domains.domain import Domain, check_result_size, count_queries
+from xlipfit.labeled.domains.period import find_period
+from xlipfit.labeled.domains.single import (
+    check_keywords,
+    entry_for,
+    place_queries,
+    read_span,
+    ruler_of,
+)
+from xlipfit.labeled.inputs.arrays import is_lazy
+from xlipfit.labeled.inputs.dimensions import coordinate
+from xlipfit.labeled.inputs.labels import as_numbers, measure
+
+
+class OwnDomain(Domain):
+    """`geometry` has only the right sizes. The positions go to the work as an operand."""
+
+    geometry: Line
+    positions: Operand[xr.Variable]
+
+    def __init__(self, data: xr.DataArray, dim: Hashable, name: Hashable, where: Placement) -> None:
+        source, at = coordinate(data, name), entry_for("at", where.at, name)
+        self._source, self.dims = source.to_base_variable(), (dim,)
+        self.axis = axis = Axis(name, _sample(self._source), where.per)
+        check_keywords(axis, where)
+        period = entry_for("period", where.period, name)
+        if where.across is not None or (
+            period is None and checks.switch("periodic", where.periodic)
+        ):
+            need = (
+                "periodic needs period="
+                if where.across is None
+                else "across needs labels in common"
+            )
+            raise self._refusal(need)
+        self.period = find_period(axis, False, period)
+        self._unit = axis.per / 1e9 if axis.is_time else 1.0
+        self.positions = Operand(measure(self._source), self.dims)
+        self.sizes, self.coords, self._labels = {dim: data.sizes[dim]}, {}, None
+        self._at = None
+        if at is not None:
+            check_result_size(count_queries({name: at}), data, (dim,))
+            self._labels = axis.read(at, "at")
+            self._at = as_numbers(self._labels.values)
+            self.sizes, self.coords = place_queries(at, self._labels, dim, name, source)
+        self._span = read_span(
+            where.span, lambda end: float(as_numbers(axis.read(end, "span").values)[0])
+        )
+        blank = None if self._at is None else np.zeros(self._at.size)
+        self.geometry = Line(np.arange(data.sizes[dim], dtype=float), blank, self.period)
+        self.ruler = ruler_of(axis, self.period)
+
+    def _refusal(self, need: str) -> ValueError:
+        return ValueError(
+            f"{need}, but each location has its own {self.axis.name!r}; put them on common labels "
+            "first, with fit(at=...)"
+        )
+
+    def task(self, operation: Operation[Geometry]) -> Task:
+        at_queries = [k for k, output in operation.outputs.items() if output.sizes == self.sizes]
+        rest = self._unit, self.period, self.axis.cycles, at_queries
+        return Apart(operation, self._at, self._span, *rest).task()
+
+    def length(self, name: str, value: Length) -> float:
+        return self.axis.length(name, value)
+
+    def query_labels(self) -> dict[Hashable, xr.Variable]:
+        if self._labels is None:
+            raise self._refusal("plan needs at=, the labels to choose from")
+        return {
+            self.axis.name: self._labels.as_variable(
+                {"label": self.geometry.queries}, self._source.attrs
+            )
+        }
+
+    def reference_dims(self, reference: xr.DataArray) -> tuple[Hashable, ...]:
+        name = self.axis.name
+        if name not in reference.coords or reference[name].ndim != 1:
+            raise ValueError(
+                f"reference must be a series along one set of {name!r} labels; put it on such "
+                "labels first, with fit(at=...)"
+            )
+        return reference[name].dims
+
+    def _sampled(self, reference: xr.DataArray, at: xr.Variable) -> Operand[xr.Variable]:
+        labels = self.axis.read(coordinate(reference, self.axis.name), "reference")
+        values = xr.Variable(
+            ["<label>" if d in self.reference_dims(reference) else d for d in reference.dims],
+            reference.data,
+        )
+        found = xr.apply_ufunc(
+            partial(_interpolated, as_numbers(labels.values)), values, at,
+            input_core_dims=[["<label>"], self.dims], output_core_dims=[self.dims],
+            dask="parallelized", output_dtypes=[float], dask_gufunc_kwargs={"allow_rechunk": True},
+        )  # fmt: skip
+        return Operand(found, self.dims)
+
+    def reference_at_positions(self, reference: xr.DataArray) -> Operand[xr.Variable]:
+        return self._sampled(reference, self.positions.values)
+
+    def reference_at_queries(self, reference: xr.DataArray) -> Operand[xr.Variable]:
+        return self._sampled(reference, xr.Variable(self.dims, self._at))
+
+    def reference_mean(self, reference: xr.DataArray) -> Operand[xr.Variable]:
+        raise self._refusal("a mean with a reference needs labels in common")
+
+
+def _sample(source: xr.Variable) -> xr.Variable:
+    """No labels but their kind, or for cftime one, which shows the calendar."""
+    if source.dtype != object:
+        return xr.Variable(("label",), np.empty(0, source.dtype), source.attrs)
+    values = np.ravel(
+        source[(slice(1),) * source.ndim].values if is_lazy(source) else source.values
+    )
+    return xr.Variable(("label",), values[pd.notna(values)][:1], source.attrs)
+
+
+def _interpolated(x: Floats, values: Array, at: Floats) -> Floats:
+    shape = np.broadcast_shapes(values.shape[:-1], at.shape[:-1])
+    values, at = (np.broadcast_to(a, (*shape, a.shape[-1])) for a in (values, at))
+    before, after, weight = neighbours(x, at)
+    first, second = (np.take_along_axis(values, side, -1).astype(float) for side in (before, after))
+    return np.asarray(first + (second - first) * weight)
