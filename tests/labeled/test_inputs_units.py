@@ -88,3 +88,8 @@ def test_curves_with_different_per_never_narrow_a_band_in_silence(held):
 def test_a_curve_on_undecoded_days_reopens(tmp_path):
     along("days since 2000-01-01", (0, 3, 4), units="K").lipfit.lbbd().to_netcdf(tmp_path / "a.nc")
     assert xr.load_dataarray(tmp_path / "a.nc").lb.units == "K day-1"
+
+
+def test_a_bd_in_other_units_is_refused():
+    with pytest.raises(ValueError, match="degF"):
+        along("m", units="degC").lipfit.band(lb=1, bd=xr.DataArray(1.0, attrs={"units": "degF"}))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from tests.helpers import close, computes_at_most, series
+from tests.helpers import close, computes_at_most, follow_remedy, series
 
 _ = np.nan
 
@@ -133,3 +133,16 @@ def test_a_pressure_known_only_by_name_is_announced():
 def test_what_needs_common_labels_says_so(keywords):
     with pytest.raises(ValueError, match="common labels"):
         profiles().lipfit.fit("level", **keywords)
+
+
+def test_pressures_as_argo_holds_them(held):
+    file = profiles().to_dataset().reset_coords().rename(level="N_LEVELS", pres="PRES")
+    file.PRES.attrs = {"standard_name": "sea_water_pressure", "units": "decibar"}
+    close(held(file).lipfit.fit("N_LEVELS").t[:, 1], [19.9, 3])
+    close(held(profiles()).assign_coords(level=[1.0, 2, 3]).lipfit.fit("level")[:, 1], [19.9, 3])
+
+
+def test_own_times_written_as_digits():
+    time = ("station", "obs"), [[202312312330, 202401010000, 202401010030, _]]
+    data = xr.DataArray([[0, _, 2, _]], {"time": time}, ("station", "obs"))
+    close(follow_remedy(lambda data: data.lipfit.fit(), data).lipfit.fit(), [[0, 1, 2, _]])

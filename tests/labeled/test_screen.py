@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from tests.helpers import close, computes_at_most, series
+from tests.helpers import close, computes_at_most, network, series
 
 _ = np.nan
 
@@ -98,3 +98,18 @@ def test_totals_at_finer_labels(held):
     close(daily.lipfit.fit(at=daily.time), [1, 2, 3])
     with pytest.warns(UserWarning, match="totals"):
         daily.lipfit.fit(at=pd.date_range("2001", periods=30, freq="h"))
+
+
+@pytest.mark.parametrize("bad", ["sites", "monitors", "reference"])
+def test_bad_values_in_any_operand(held, rng, bad):
+    everything = network(rng, 5).assign_attrs(valid_max=500)
+    spoilt = everything.where(everything.time != everything.time[3], 600)
+    site, monitors = (
+        held(spoilt if bad in names else everything)
+        for names in (["sites"], ["monitors", "reference"])
+    )
+    call = site[0].lipfit.borrow if bad != "reference" else site[0].lipfit.fit
+    keywords = {"reference": monitors[1]} if bad == "reference" else {"monitors": monitors[1:]}
+    with pytest.warns(UserWarning, match="screen") as caught:
+        call(**keywords).compute()
+    assert len(caught) == 1

@@ -43,13 +43,12 @@ def sentinels(y: Floats) -> Bools:
     return np.asarray(like & ((y < least - room) | (y > greatest + room)))
 
 
-def notice_suspects(block: Block, declared: Declared, limits: Limits) -> None:
-    y, notices = block.values, block.notices
-    if block.flagged is not None and ((block.flagged > 0) & np.isfinite(y)).any():
-        notices["declared"] = _DECLARED
+def suspects(y: Floats, declared: Declared, limits: Limits = (-np.inf, np.inf)) -> dict[str, str]:
+    """Warnings about rows of readings, by their kind."""
+    notices: dict[str, str] = {}
     low, high = max(declared.low, limits[0]), min(declared.high, limits[1])
     if not any_suspect(y.ravel("K"), low, high, declared.mark):
-        return
+        return notices
     # A range that rules out most readings is more likely to be stale than they are to be bad.
     if 0 < declared.outside(y).sum() <= np.isfinite(y).sum() / 2 or declared.marked(y).any():
         notices["declared"] = _DECLARED
@@ -63,6 +62,13 @@ def notice_suspects(block: Block, declared: Declared, limits: Limits) -> None:
             f"some readings lie outside limits={limits}. They are kept and inform the fill; if "
             "they are wrong, remove them first with .where() or .clip()"
         )
+    return notices
+
+
+def notice_suspects(block: Block, declared: Declared, limits: Limits) -> None:
+    block.notices.update(suspects(block.values, declared, limits))
+    if block.flagged is not None and ((block.flagged > 0) & np.isfinite(block.values)).any():
+        block.notices["declared"] = _DECLARED
 
 
 _DECLARED = (

@@ -9,7 +9,7 @@ import xarray as xr
 from xlipfit._warn import warn
 from xlipfit.labeled.arguments import Data, Given, Names, Placement
 from xlipfit.labeled.datasets.keywords import split_given
-from xlipfit.labeled.inputs.dimensions import Labeled, as_names, choose_dims
+from xlipfit.labeled.inputs.dimensions import Labeled, as_names, choose_dims, depths_among_variables
 from xlipfit.labeled.inputs.roles import Role, measurements, roles, with_positions
 from xlipfit.labeled.inputs.tables import check_not_ragged, check_single_series, with_station_marks
 from xlipfit.labeled.results.links import drop_dangling, linked
@@ -138,6 +138,8 @@ def _prepare(dataset: xr.Dataset, where: Placement) -> tuple[xr.Dataset, Dims]:
     else:
         dims = choose_dims(dataset, where.dim, where.coords, where.scale)
         check_not_ragged(dataset, dims)
+    if where.coords is None and len(dims) == 1:
+        dataset = dataset.set_coords(depths_among_variables(dataset, dims[0]))
     return with_station_marks(dataset, dims), dims
 
 

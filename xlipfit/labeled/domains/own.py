@@ -18,7 +18,6 @@ from xlipfit.core.operations.operation import Operation
 from xlipfit.labeled.arguments import Placement
 from xlipfit.labeled.domains.axis import Axis
 from xlipfit.labeled.domains.domain import Domain, check_result_size, count_queries
-from xlipfit.labeled.domains.period import find_period
 from xlipfit.labeled.domains.single import (
     check_keywords,
     entry_for,
@@ -40,7 +39,7 @@ class OwnDomain(Domain):
     def __init__(self, data: xr.DataArray, dim: Hashable, name: Hashable, where: Placement) -> None:
         source, at = coordinate(data, name), entry_for("at", where.at, name)
         self._source, self.dims = source.to_base_variable(), (dim,)
-        self.axis = axis = Axis(name, _sample(self._source), where.per)
+        self.axis = axis = Axis(name, _sample(self._source, dim), where.per)
         check_keywords(axis, where)
         period = entry_for("period", where.period, name)
         if where.across is not None or (
@@ -52,7 +51,7 @@ class OwnDomain(Domain):
                 else "across needs labels in common"
             )
             raise self._refusal(need)
-        self.period = find_period(axis, False, period)
+        self.period = None if period is None else self._read_period(period)
         self._unit = axis.per / 1e9 if axis.is_time else 1.0
         self.positions = Operand(measure(self._source), self.dims)
         self.sizes, self.coords, self._labels = {dim: data.sizes[dim]}, {}, None
@@ -68,6 +67,12 @@ class OwnDomain(Domain):
         blank = None if self._at is None else np.zeros(self._at.size)
         self.geometry = Line(np.arange(data.sizes[dim], dtype=float), blank, self.period)
         self.ruler = ruler_of(axis, self.period)
+
+    def _read_period(self, period: Length) -> float:
+        """A year is the calendar's mean one, since locations may lie in different years."""
+        if checks.is_number(period):
+            return checks.positive("period", period)
+        return self.axis.length("period", period)
 
     def _refusal(self, need: str) -> ValueError:
         return ValueError(
@@ -124,14 +129,14 @@ class OwnDomain(Domain):
         raise self._refusal("a mean with a reference needs labels in common")
 
 
-def _sample(source: xr.Variable) -> xr.Variable:
-    """No labels but their kind, or for cftime one, which shows the calendar."""
-    if source.dtype != object:
+def _sample(source: xr.Variable, dim: Hashable) -> xr.Variable:
+    """The first location's labels, which show their kind. Only cftime is computed for that."""
+    if source.size == 0 or (is_lazy(source) and source.dtype != object):
         return xr.Variable(("label",), np.empty(0, source.dtype), source.attrs)
-    values = np.ravel(
-        source[(slice(1),) * source.ndim].values if is_lazy(source) else source.values
-    )
-    return xr.Variable(("label",), values[pd.notna(values)][:1], source.attrs)
+    values = source.isel({other: 0 for other in source.dims if other != dim}).values
+    values = values if pd.notna(values).any() else source.values.ravel()
+    known = np.isfinite(values) if values.dtype.kind == "f" else pd.notna(values)
+    return xr.Variable(("label",), values[known], source.attrs)
 
 
 def _interpolated(x: Floats, values: Array, at: Floats) -> Floats:

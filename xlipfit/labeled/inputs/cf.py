@@ -68,10 +68,14 @@ def is_rotated(variable: xr.Variable) -> bool:
 def is_vertical(variable: xr.Variable) -> bool:
     """Of a coordinate. A measurement may have such attributes too."""
     attrs = variable.attrs
-    named = _VERTICAL.fullmatch(str(attrs.get("standard_name", ""))) is not None
+    named = names_vertical(variable)
     return (
         attrs.get("axis") == "Z" or "positive" in attrs or named or attrs.get("units") in _PRESSURES
     )
+
+
+def names_vertical(variable: xr.Variable) -> bool:
+    return _VERTICAL.fullmatch(str(variable.attrs.get("standard_name", ""))) is not None
 
 
 def suggests_vertical(name: Hashable) -> bool:

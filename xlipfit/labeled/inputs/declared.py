@@ -2,13 +2,16 @@
 
 import re
 from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
 import xarray as xr
 
-from xlipfit._types import Floats
-from xlipfit.core.bounds.suspects import Declared
+from xlipfit._types import Array, Floats
+from xlipfit._warn import warn
+from xlipfit.core.bounds.suspects import Declared, suspects
+from xlipfit.labeled.inputs.arrays import is_lazy
 from xlipfit.labeled.inputs.cf import VALID
 
 _BAD = re.compile(
@@ -81,3 +84,30 @@ def flagged_bad(data: xr.DataArray, others: Mapping[Hashable, xr.Variable]) -> x
                 bad = (bits != 0 if values is None else bits == values[i]) & flags.notnull()
                 found = bad if found is None else found | bad
     return found
+
+
+def watched(name: str, other: xr.DataArray) -> xr.DataArray:
+    """A reference or monitors, which warn of bad values when they are read."""
+    look = _Watch(name, read_declared(other))
+    if not is_lazy(other):
+        look(other.values)
+        return other
+    return other.copy(data=other.data.map_blocks(look, meta=other.data._meta))
+
+
+@dataclass
+class _Watch:
+    name: str
+    declared: Declared
+    said: bool = False
+
+    def __call__(self, values: Array) -> Array:
+        parts = np.nditer(
+            values, ["external_loop", "buffered", "zerosize_ok", "refs_ok"], op_dtypes=[float],
+            casting="unsafe", buffersize=2**17,
+        )  # fmt: skip
+        for part in parts:
+            if not self.said and (notices := suspects(np.array(part, ndmin=2), self.declared)):
+                self.said = True
+                warn(f"in {self.name}, {next(iter(notices.values()))}")
+        return values

@@ -13,6 +13,7 @@ from xlipfit.labeled.inputs.cf import (
     geographic_role,
     is_vertical,
     names_stations,
+    names_vertical,
     suggests_vertical,
 )
 from xlipfit.labeled.inputs.labels import read_labels
@@ -122,10 +123,26 @@ def is_time_dim(data: Labeled, name: Hashable) -> bool:
     return tells_time(name, data.coords[name].variable)
 
 
+def only_counts(data: Labeled, dim: Hashable) -> bool:
+    labels = coordinate(data, dim)
+    if labels.dtype.kind not in "fiu" or labels.attrs.keys() & {"units", "axis", "standard_name"}:
+        return False
+    return labels.dtype.kind != "f" or bool((np.diff(labels.values) == 1).all())
+
+
+def depths_among_variables(dataset: xr.Dataset, dim: Hashable) -> list[Hashable]:
+    """As Argo's files hold their pressures: beside the measurements, on numbered levels."""
+    if not (_ALONG_DEPTH.fullmatch(str(dim).lower()) and only_counts(dataset, dim)):
+        return []
+    along = {k: v for k, v in dataset.data_vars.variables.items() if dim in v.dims}
+    found = [k for k, v in along.items() if suggests_vertical(k) or names_vertical(v)]
+    placed = any(dim in v.dims and is_vertical(v) for v in dataset.coords.variables.values())
+    return [] if placed or len(found) == len(along) else found
+
+
 def own_axis(data: xr.DataArray, dim: Hashable) -> Hashable:
     """The times or depths that a dimension stands for if it only counts, or else the dimension."""
-    labels = coordinate(data, dim)
-    if labels.dtype.kind not in "iu" or labels.attrs.keys() & {"units", "axis", "standard_name"}:
+    if not only_counts(data, dim):
         return dim
     along = {k: v for k, v in data.coords.variables.items() if dim in v.dims and k != dim}
     if _counts_features(data, dim, timely=True):

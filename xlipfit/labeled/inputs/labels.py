@@ -106,12 +106,12 @@ def check_not_coded(name: Hashable, labels: Labels, units: str) -> None:
         dates = pd.to_datetime(sample, format=form, errors="coerce")
         if dates.isna().any() or not 1800 <= dates.year.min() <= dates.year.max() <= 2200:
             return
-    labels_code = f"data[{name!r}].values"
-    dates_code = (
-        f"pd.to_datetime({labels_code}.astype('int64').astype(str), format={form or '%Y%m%d'!r})"
-    )
+    flat, form = f"data[{name!r}].values.ravel()", form or "%Y%m%d"
+    text = f"pd.Series({flat}).map('{{:f}}'.format).str[:-7]"
+    dates_code = f"pd.to_datetime({text}, format={form!r}, errors='coerce')"
     if (values % 1).any():
-        dates_code += f" + pd.to_timedelta({labels_code} % 1, 'D').round('s')"
+        dates_code = f"({dates_code} + pd.to_timedelta({flat} % 1, 'D').round('s'))"
+    dates_code += f".to_numpy().reshape(data[{name!r}].shape)"
     raise ValueError(
         f"the labels of {name!r}, such as {values[0]}, are dates written as digits, which give no "
         f"distances; decode them with "

@@ -39,21 +39,21 @@ def with_station_marks(dataset: xr.Dataset, dims: tuple[Hashable, ...]) -> xr.Da
     """
     (dim, *more), measured = dims, measurements(dataset)
     distinct = dim in dataset.indexes and dataset.indexes[dim].is_unique
-    times = (v for v in dataset.variables.values() if v.dims == (dim,) and v.dtype.kind == "M")
-    repeated = not distinct and (dim in dataset.indexes or any(map(_repeats, times)))
+    along = {k: v for k, v in dataset.data_vars.variables.items() if v.dims == (dim,)}
     marks = [
         name
-        for name, variable in dataset.data_vars.variables.items()
-        if variable.dims == (dim,)
-        and name not in measured
+        for name, variable in along.items()
+        if name not in measured
         and not (distinct and is_lazy(variable))
-        and (
-            marks_stations(variable)
-            or names_stations(name)
-            or name == "time"
-            or (repeated and _may_be_key(variable))
-        )
+        and (marks_stations(variable) or names_stations(name) or name == "time")
     ]
+    keys = (
+        []
+        if distinct or more
+        else [k for k, v in along.items() if _may_be_key(v) and [k] != measured]
+    )
+    for time in (v for v in dataset.variables.values() if keys and v.dims == (dim,) and is_time(v)):
+        marks += [key for key in keys if _is_key(along[key], time)]
     return dataset if more else dataset.set_coords(marks)
 
 

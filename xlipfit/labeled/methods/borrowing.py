@@ -26,6 +26,7 @@ from xlipfit.labeled.domains.single import LineDomain
 from xlipfit.labeled.execution.apply import Labelled, apply, deferred, take_labels
 from xlipfit.labeled.inputs.arrays import align, check_same_quantity, check_values, is_lazy
 from xlipfit.labeled.inputs.cf import check_same_pole, find_geographic, is_rotated, is_temperature
+from xlipfit.labeled.inputs.declared import read_declared, watched
 from xlipfit.labeled.inputs.dimensions import as_names, choose_dims, coordinate, coords_within
 from xlipfit.labeled.inputs.roles import with_positions
 from xlipfit.labeled.methods.problem import Problem, assemble
@@ -71,7 +72,7 @@ def borrow(data: xr.DataArray, where: Placement, given: Given, options: Borrowin
     monitors = given.monitors
     if isinstance(monitors, xr.Dataset):
         monitors = with_positions(monitors, as_names(where.coords))
-    monitors = check_same_quantity("monitors", monitors, data)
+    monitors = watched("monitors", check_same_quantity("monitors", monitors, data))
     (time, *more), places = choose_dims(monitors, where.dim), _places("monitors", monitors, where)
     stations = {dim: size for v in places.values() for dim, size in v.sizes.items()}
     if more or time in stations:
@@ -106,7 +107,12 @@ def _from_network(
     setting = Problem(monitors, along_time, Given(limits=given.limits))
     signed = setting.assumption.signed or is_temperature(data)
     setting.assumption = Assumption(
-        result_dtype(data.dtype), Origin.PAIR, 1, setting.assumption.limits, signed
+        result_dtype(data.dtype),
+        Origin.PAIR,
+        1,
+        setting.assumption.limits,
+        signed,
+        read_declared(data),
     )
     domain, (places, at_sites) = cast(LineDomain, setting.domain), _paired(monitors, data, where)
     distinct_positions(domain.axis.x)

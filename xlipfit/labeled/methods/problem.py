@@ -34,9 +34,9 @@ from xlipfit.labeled.inputs.arrays import (
 )
 from xlipfit.labeled.inputs.assumed import find_axis, is_ours, is_tuned, read_curve, read_parameter
 from xlipfit.labeled.inputs.cf import is_temperature
-from xlipfit.labeled.inputs.declared import flagged_bad, read_declared
+from xlipfit.labeled.inputs.declared import flagged_bad, read_declared, watched
 from xlipfit.labeled.inputs.dimensions import choose_dims, coordinate
-from xlipfit.labeled.inputs.units import slope_factor
+from xlipfit.labeled.inputs.units import conversion, slope_factor
 from xlipfit.labeled.results.attributes import BD_TITLE, LB_TITLE, slope_units
 from xlipfit.labeled.results.stored import check_curve, check_norm, stored_meaning
 
@@ -69,7 +69,9 @@ class Problem:
         )
         self._frame, self._reference = data.coords.to_dataset(), None
         if given.reference is not None:
-            reference = check_same_quantity("reference", given.reference, data)
+            reference = watched(
+                "reference", check_same_quantity("reference", given.reference, data)
+            )
             reference = self._align("reference", reference, self.domain.reference_dims(reference))
             at_positions = self.domain.reference_at_positions(reference)
             self._reference, self.operands = (
@@ -153,7 +155,11 @@ class Problem:
 
     def _read_pair(self, lb: xr.DataArray | None, bd: xr.DataArray | None) -> xr.DataArray | None:
         """Check a BD from `tune` or `lbbd`, and return the LB in this call's units."""
-        if bd is not None and is_ours(bd, "bd", BD_TITLE):
+        ours = bd is not None and is_ours(bd, "bd", BD_TITLE)
+        # Units that are not even of the data's kind are most likely left over from arithmetic.
+        if bd is not None and (
+            ours or ("units" in bd.attrs and conversion(str(bd.attrs["units"]), self.units))
+        ):
             check_same_quantity("bd", bd, self.data, difference=True)
             if (axis := find_axis(bd, "lb")) is not None:
                 check_norm("bd", bd[axis].attrs)

@@ -28,7 +28,9 @@ class Screening(NamedTuple):
 def screen(data: Data, where: Placement, given: Given, options: Screening) -> Data:
     """What a file declares needs no dimension, so a Dataset is then screened whole."""
     if isinstance(data, xr.DataArray) or options.spikes or where.dim is not None:
-        return _screen(data, where, given, options)
+        screened = _screen(data, where, given, options)
+        screened.attrs = dict(data.attrs)
+        return screened
     given = given._replace(parent=data)
     return data.assign(
         {k: _screen(data[k], where, given, options).variable for k in measurements(data)}

@@ -102,6 +102,8 @@ def label_band(band: xr.Dataset, data: xr.DataArray, what: str, options: Attrs) 
     variables["fit"].attrs = inherited(data)
     kind = {key: options[key] for key in ("basis", "coverage") if key in options}
     titles = {"lower": "lower bound", "upper": "upper bound", "error": ERROR_TITLES[kind["basis"]]}
+    if kind["basis"] == "given" and "comment" in options:  # It says why the band may not hold.
+        titles["error"] = "greatest error within the curve's band"
     for name, title in titles.items():
         variables[name].attrs = described(f"{title} of {what}", units) | kind
     if "coverage" in options and "dim" in options:

@@ -26,7 +26,10 @@ def linked(result: Result, data: xr.DataArray) -> Result:
         if isinstance(result, xr.Dataset)
         else {result.name: result.variable}
     )
-    temperature, projection = is_temperature(data), link(data.variable, "grid_mapping")
+    temperature, projection = (
+        "units" in data.attrs and is_temperature(data),
+        link(data.variable, "grid_mapping"),
+    )
     for name, variable in {**result.coords.variables, **found}.items():
         if name in _DIFFERENCES and temperature and variable.attrs.get("units", "1") != "1":
             variable.attrs["units_metadata"] = "temperature: difference"
