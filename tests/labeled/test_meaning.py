@@ -221,3 +221,13 @@ def test_each_node_of_a_tree(held):
     xr.testing.assert_equal(band, nodes["a"].lipfit.band(curve=curves["a"].to_dataset()))
     with pytest.raises(ValueError, match="no node"):
         tree.lipfit.fit("depth")
+
+
+def test_a_regional_mean_has_no_projection_and_labels_have_no_fill_value(tmp_path):
+    coords = {"time": [0.0, 1], "lat": [0.0, 1], "lon": [0.0, 1]}
+    field = xr.DataArray(np.ones((2, 2, 2)), coords, attrs={"grid_mapping": "crs"})
+    field.assign_coords(crs=0).lipfit.mean(("lat", "lon")).to_netcdf(tmp_path / "a.nc")
+    saved = xr.load_dataset(tmp_path / "a.nc", decode_cf=False)
+    assert "grid_mapping" not in saved.fit.attrs
+    assert "_FillValue" not in saved.time.attrs
+    assert not field.time.encoding

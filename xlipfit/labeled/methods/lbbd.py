@@ -39,7 +39,6 @@ def lbbd(data: xr.DataArray, where: Placement, given: Given, solver: Solver) -> 
         tuple(sizes) or grid.values.dims, grid.values.data.astype(float), attrs[axis]
     )
     curve = curve.drop_vars(wanted, errors="ignore").assign_coords({axis: labels})
-    curve.coords[axis].encoding["_FillValue"] = None if sizes else np.nan
     return with_per(curve, axis, ruler).rename(wanted).assign_attrs(attrs[wanted])
 
 

@@ -6,7 +6,7 @@ from typing import TypeVar, cast
 
 import xarray as xr
 
-from xlipfit.labeled.inputs.cf import is_temperature
+from xlipfit.labeled.inputs.cf import geographic_role, is_temperature
 from xlipfit.labeled.inputs.roles import link
 
 #: Results that are differences of the quantity, so that 1 degC of them is 1 K.
@@ -30,6 +30,13 @@ def linked(result: Result, data: xr.DataArray) -> Result:
         "units" in data.attrs and is_temperature(data),
         link(data.variable, "grid_mapping"),
     )
+    places = [k for k, v in data.coords.variables.items() if v.ndim and _is_horizontal(k, v)]
+    if projection in result.coords and places and not set(places) & set(result.coords):
+        result = cast(Result, result.drop_vars(projection))  # Nothing is left for it to place.
+        return linked(result, data)
+    for name, variable in result.coords.variables.items():
+        if variable.dims == (name,):
+            variable.encoding["_FillValue"] = None
     for name, variable in {**result.coords.variables, **found}.items():
         if name in _DIFFERENCES and temperature and variable.attrs.get("units", "1") != "1":
             variable.attrs["units_metadata"] = "temperature: difference"
@@ -42,6 +49,11 @@ def linked(result: Result, data: xr.DataArray) -> Result:
         found["fit"].attrs["ancillary_variables"] = "lower upper error status"
     drop_dangling({**result.coords.variables, **found})
     return result
+
+
+def _is_horizontal(name: Hashable, variable: xr.Variable) -> bool:
+    projected = str(variable.attrs.get("standard_name", "")).startswith("projection_")
+    return projected or geographic_role(name, variable) is not None
 
 
 def drop_dangling(variables: Mapping[Hashable, xr.Variable]) -> None:
