@@ -14,7 +14,7 @@ from xlipfit.labeled.inputs.arrays import holds_numbers
 from xlipfit.labeled.inputs.cf import geographic_role, names_stations, suggested_role
 
 #: Attributes by which a variable names others that describe it.
-_LINKS = ("ancillary_variables", "bounds", "cell_measures", "climatology", "grid_mapping")
+LINKS = ("ancillary_variables", "bounds", "cell_measures", "climatology", "grid_mapping")
 #: Attributes that no measurement has.
 _MARKS = (
     "cf_role",
@@ -49,7 +49,7 @@ class Role(Enum):
 
 
 def roles(dataset: xr.Dataset) -> dict[Hashable, Role]:
-    described, terms = _linked(dataset, _LINKS), _linked(dataset, ["formula_terms"])
+    described, terms = _linked(dataset, LINKS), _linked(dataset, ["formula_terms"])
     unitful = any("units" in variable.attrs for variable in dataset.data_vars.variables.values())
     return {
         name: Role.OTHER

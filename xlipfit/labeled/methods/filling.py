@@ -8,7 +8,6 @@ import xarray as xr
 from xlipfit._types import Attrs
 from xlipfit._warn import warn
 from xlipfit.core import _checks as checks
-from xlipfit.core.geometry.line import Line
 from xlipfit.core.operations.fill import Band, Fit
 from xlipfit.core.operations.mean import Mean
 from xlipfit.core.operations.trends import Smooth
@@ -88,12 +87,10 @@ def _record(problem: Problem, where: Placement, given: Given, operation: Band | 
 
 
 def _check_totals(data: xr.DataArray, problem: Problem) -> None:
-    line, methods = problem.geometry, str(data.attrs.get("cell_methods", ""))
-    if (
-        isinstance(problem.domain, LineDomain)
-        and isinstance(line, Line)
-        and re.search(rf"(?<!\w)(time|{re.escape(str(problem.domain.dims[0]))}): sum", methods)
-    ):
+    domain, methods = problem.domain, str(data.attrs.get("cell_methods", ""))
+    summed = re.search(rf"(?<!\w)(time|{re.escape(str(domain.dims[0]))}): sum", methods)
+    if summed and isinstance(domain, LineDomain):
+        line = domain.geometry
         own, wanted = (np.diff(np.unique(x)) for x in (line.labels, line.at))
         if (
             own.size

@@ -7,14 +7,13 @@ from typing import TypeVar, cast
 import xarray as xr
 
 from xlipfit.labeled.inputs.cf import geographic_role, is_temperature
-from xlipfit.labeled.inputs.roles import link
+from xlipfit.labeled.inputs.roles import LINKS, link
 
 #: Results that are differences of the quantity, so that 1 degC of them is 1 K.
 _DIFFERENCES = {
     "error", "lb", "bd", "spwe", "dspwe", "mpwe", "dmpwe", "ie", "die",
     "mae", "rmse", "bias", "half_width", "interval_score",
 }  # fmt: skip
-_LINKS = ("ancillary_variables", "bounds", "climatology", "cell_measures", "grid_mapping")
 Result = TypeVar("Result", bound=xr.DataArray | xr.Dataset)
 
 
@@ -59,7 +58,7 @@ def _is_horizontal(name: Hashable, variable: xr.Variable) -> bool:
 def drop_dangling(variables: Mapping[Hashable, xr.Variable]) -> None:
     """In place. The variables must be copies."""
     for variable in variables.values():
-        for key, holder in product(_LINKS, (variable.attrs, variable.encoding)):
+        for key, holder in product(LINKS, (variable.attrs, variable.encoding)):
             words = str(holder.get(key, "")).split()
             absent = [word for word in words if not word.endswith(":") and word not in variables]
             if key == "ancillary_variables" and 0 < len(absent) < len(words):
