@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter
 
 from tests.accuracy.across import dineof, iterative_imputer
 from tests.accuracy.gaps import state_space
-from tests.benchmarks.measure import Row, faster, in_turn, once, relative, seconds
+from tests.benchmarks.measure import faster, in_turn, once, relative, seconds
 from tests.benchmarks.series import seasonal, walks
 from tests.helpers import network
 
@@ -30,11 +30,7 @@ def stations(toy):
     rng = np.random.default_rng(0)
     da = network(rng, *((8, 60) if toy else (50, 1800)))
     da = da.where(rng.random(da.shape) > 0.2)
-    try:
-        peer = seconds(partial(iterative_imputer, da.values), 2)
-    except ImportError:
-        yield Row("`across`", "", "skipped, as the `benchmarks` extra is absent")
-        return
+    peer = seconds(partial(iterative_imputer, da.values), 2)
     ours = seconds(partial(da.lipfit.fit, across="station"))
     yield relative("`across`, 50 stations × 1,800 days", ours, "`IterativeImputer`", peer)
 
