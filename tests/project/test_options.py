@@ -75,7 +75,7 @@ def test_the_option_decides(slow):
 
 
 def test_it_says_when_it_compiles(slow, monkeypatch):
-    monkeypatch.setattr(jit, "_COMPILING", [False])
+    monkeypatch.setattr(jit, "COMPILING", [False])
     assert "is compiling" in slow(terminal=True)
 
 

@@ -6,12 +6,12 @@ from xlipfit._types import Array, Bools, Floats, Ints
 from xlipfit.kernels.jit import helper, in_place
 from xlipfit.kernels.lanes import (
     LANES,
+    broadcast,
     greater,
     least,
     lesser,
     load_row,
     reading,
-    spread,
     total,
     where,
 )
@@ -85,8 +85,8 @@ def _tallied(y: Floats) -> Floats:
 @in_place
 def _tally(y: Floats, out: Floats) -> None:
     for r in range(len(y)):
-        count = sums = spread(0.0)
-        low = high = spread(np.inf)
+        count = sums = broadcast(0.0)
+        low = high = broadcast(np.inf)
         for i in range(0, y.shape[1], LANES):
             value = reading(load_row(y, r, i))
             seen = value == value

@@ -1,113 +1,54 @@
-"""The one place that configures numba."""
+"""How kernels are compiled: through `patches`, or by plain numba if those no longer fit it."""
 
-import contextlib
-import gc
-import hashlib
-import itertools
-import pickle
-import secrets
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
-from numba.core.bytecode import FunctionIdentity
-from numba.core.caching import FunctionCache, IndexDataCacheFile
-from numba.core.registry import CPUDispatcher
-from numba.core.serialize import dumps
-from numba.core.types.misc import unliteral
+
+from xlipfit._warn import warn
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No `parallel`: it can abort the process under dask's threads. No `fastmath`: NaN and
 # infinity carry meaning here.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-#: A kernel holds the helpers that it calls, so a change to any file outdates them all.
-_SOURCES = hashlib.sha256(
-    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-).digest()
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 
-
-class _CheckedFile(IndexDataCacheFile):
-    """A cache entry that is damaged, or was overwritten by another's, counts as absent."""
-
-    def save(self, key: Any, data: Any) -> None:
-        code = dumps((key, data))
-        with contextlib.suppress(OSError):  # A full disk only costs the next process time.
-            super().save(key, (hashlib.sha256(code).digest(), code))
-
-    def load(self, key: Any) -> Any:
-        with contextlib.suppress(Exception):  # Unpickling damage can raise anything.
-            digest, code = super().load(key)
-            if hashlib.sha256(code).digest() == digest and (entry := pickle.loads(code))[0] == key:
-                return entry[1]
-        return None
-
-    def _load_index(self) -> Any:
-        with contextlib.suppress(Exception):
-            return super()._load_index()
-        return {}
-
-
-#: For each kernel that is being compiled now, whether garbage was being collected before.
-_COMPILING: list[bool] = []
+try:
+    from xlipfit.kernels.patches import COMPILING, patched_jit
+except Exception as error:  # A private part can change in any way.
+    COMPILING, patched_jit = [], None
+    warn(
+        f"xlipfit does not know the inside of numba {numba.__version__} ({error!r}). Results are "
+        "the same, but each process compiles afresh; update xlipfit, or install an earlier numba"
+    )
 
 
 def is_compiling() -> bool:
-    return bool(_COMPILING)
+    return bool(COMPILING)
 
 
-class _Listener(event.Listener):
-    def on_start(self, started: Any) -> None:
-        if not isinstance(started.data["dispatcher"], _Dispatcher):
-            return
-        # numba tells functions of one name apart, such as its sort and argsort, by a count that
-        # each process starts from 1. Kernels that two processes cached could swap them.
-        FunctionIdentity._unique_ids = itertools.count(secrets.randbits(48))
-        _COMPILING.append(gc.isenabled())
-        gc.disable()  # Collecting garbage would take a tenth of the compiler's time.
-
-    def on_end(self, ended: Any) -> None:
-        if isinstance(ended.data["dispatcher"], _Dispatcher) and _COMPILING.pop():
-            gc.enable()
+def _jit(function: Function, cache: bool, **private: bool) -> Function:
+    """Unpatched, numba's cache can mix up the parts of different kernels, so it stays off."""
+    if patched_jit is None:
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+    return cast(Function, patched_jit(function, cache, **_OPTIONS, **private))
 
 
-class _Dispatcher(CPUDispatcher):
-    def get_call_template(self, args: Any, kws: Any) -> Any:
-        """numba would compile a function again for each constant that it is called with."""
-        return super().get_call_template(tuple(map(unliteral, args)), kws)
-
-
-event.register("numba:compile", _Listener())
-
-
-def _jit(function: Function, **options: bool) -> Any:
-    compiled = numba.njit(**_OPTIONS, **options)(function)
-    if isinstance(compiled, CPUDispatcher):
-        compiled.__class__ = _Dispatcher
-    return compiled
-
-
-def kernel(function: Function, allocates: bool = True) -> Function:
+def kernel(function: Function) -> Function:
     """Compile on first call, and cache on disk if there is anywhere to write."""
-    compiled = _jit(function, _nrt=allocates)
-    with contextlib.suppress(RuntimeError):
-        cache = compiled._cache = FunctionCache(function)
-        cache._cache_file = _CheckedFile(cache.cache_path, cache._impl.filename_base, _SOURCES)
-    return cast(Function, compiled)
+    return _jit(function, True, _nrt=True)
 
 
 def in_place(function: Function) -> Function:
     """A kernel that makes no array. It counts no references, so it compiles much sooner."""
-    return kernel(function, allocates=False)
+    return _jit(function, True, _nrt=False)
 
 
 def helper(function: Function) -> Function:
     """A part of other kernels, which makes no array. Python must not call it."""
-    return cast(Function, _jit(function, _nrt=False, no_cpython_wrapper=True))
+    return _jit(function, False, _nrt=False, no_cpython_wrapper=True)
 
 
 def inlined(function: Function) -> Function:
     """A helper that takes arrays and is called so often that passing them would show."""
-    return cast(Function, _jit(function, _nrt=False, no_cpython_wrapper=True, forceinline=True))
+    return _jit(function, False, _nrt=False, no_cpython_wrapper=True, forceinline=True)

@@ -9,8 +9,7 @@ import math
 import operator
 from collections.abc import Callable
 from functools import partial
-from types import SimpleNamespace
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from llvmlite import ir
@@ -37,6 +36,16 @@ _FLOATS, _MASK = _Vector("lanes", ir.DoubleType()), _Vector("lane_mask", ir.IntT
 _LANE = ir.IntType(32)
 
 
+class _Array(NamedTuple):
+    """An array as instructions see it. A pointer need not know what it points to, so every access
+    names its type, and the type of a pointer to lanes is whatever numba makes it."""
+
+    data: Any
+    shape: Any
+    element: Any
+    lanes_pointer: Any
+
+
 def _instructions(function: Any, emit: Callable[..., Any], result: Any = None) -> None:
     """Numbers reach `emit` as floats, and as lanes if any argument is. Indices follow an array."""
 
@@ -56,11 +65,12 @@ def _instructions(function: Any, emit: Callable[..., Any], result: Any = None) -
             if isinstance(kind, types.Array):
                 field = context.data_model_manager[kind].get_field_position
                 data, shape = (builder.extract_value(value, field(n)) for n in ("data", "shape"))
-                value = SimpleNamespace(data=data, shape=shape)
+                pointer = context.get_value_type(types.CPointer(_FLOATS))
+                value = _Array(data, shape, context.get_data_type(kind.dtype), pointer)
             elif isinstance(kind, types.Number):
                 index = isinstance(kinds[0], types.Array)
                 value = context.cast(builder, value, kind, types.intp if index else types.float64)
-                value = _spread(builder, value) if wide(kinds) and not index else value
+                value = _broadcast(builder, value) if wide(kinds) and not index else value
             values.append(value)
         found = emit(builder, *values)
         return context.get_dummy_value() if result is types.none else found
@@ -92,7 +102,7 @@ def _compact(builder: Any) -> None:
     builder.function.attributes.add("optsize")
 
 
-def _spread(builder: Any, value: Any) -> Any:
+def _broadcast(builder: Any, value: Any) -> Any:
     one = builder.insert_element(_FLOATS.machine(ir.Undefined), value, _LANE(0))
     return builder.shuffle_vector(one, one, ir.VectorType(_LANE, LANES)(None))
 
@@ -115,8 +125,8 @@ def compact() -> None:
     nothing."""
 
 
-@_compiled_as(_spread, _FLOATS)
-def spread(value: float) -> Lanes:
+@_compiled_as(_broadcast, _FLOATS)
+def broadcast(value: float) -> Lanes:
     return np.full(LANES, value, float)
 
 
@@ -263,14 +273,18 @@ def sine(turns: Lanes) -> Lanes:
 
 def _address(builder: Any, array: Any, row: Any, column: Any) -> Any:
     start = builder.mul(row, builder.extract_value(array.shape, 1))
-    return builder.gep(array.data, [builder.add(start, column)])
+    return builder.gep(array.data, [builder.add(start, column)], source_etype=array.element)
 
 
 def _lanes_at(builder: Any, array: Any, row: Any, column: Any) -> Any:
-    return builder.bitcast(_address(builder, array, row, column), _FLOATS.machine.as_pointer())
+    return builder.bitcast(_address(builder, array, row, column), array.lanes_pointer)
 
 
-@_compiled_as(lambda builder, *place: builder.load(_lanes_at(builder, *place), align=8), _FLOATS)
+def _load(builder: Any, *place: Any) -> Any:
+    return builder.load(_lanes_at(builder, *place), align=8, typ=_FLOATS.machine)
+
+
+@_compiled_as(_load, _FLOATS)
 def load(array: Floats, row: int, column: int) -> Lanes:
     """From a 2-D array in C order. The lanes may run on into the next rows."""
     return array.reshape(-1)[int(row) * array.shape[1] + int(column) + np.arange(LANES)]
@@ -281,11 +295,12 @@ def _load_row(builder: Any, array: Any, row: Any, column: Any) -> Any:
     found = cgutils.alloca_once(builder, _FLOATS.machine)
     with builder.if_else(builder.icmp_signed(">=", left, left.type(LANES)), True) as (whole, part):
         with whole:
-            builder.store(builder.load(_lanes_at(builder, array, row, column), align=8), found)
+            builder.store(_load(builder, array, row, column), found)
         with part:
             builder.store(_FLOATS.machine([math.nan] * LANES), found)
             with cgutils.for_range(builder, left) as loop:
-                one = builder.load(_address(builder, array, row, builder.add(column, loop.index)))
+                address = _address(builder, array, row, builder.add(column, loop.index))
+                one = builder.load(address, typ=array.element)
                 builder.store(builder.insert_element(builder.load(found), one, loop.index), found)
     return builder.load(found)
 
@@ -306,7 +321,7 @@ def store(array: Floats, row: int, column: int, value: Lanes) -> None:
 
 
 def _prefetch(builder: Any, *place: Any) -> None:
-    byte = ir.IntType(8).as_pointer()
+    byte = cgutils.voidptr_t
     signature = ir.FunctionType(ir.VoidType(), [byte, _LANE, _LANE, _LANE])
     function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
     builder.call(
@@ -320,14 +335,14 @@ def prefetch(array: Floats, row: int, column: int) -> None:
 
 
 def _addresses(builder: Any, array: Any, rows: Any, column: Any) -> list[Any]:
-    indices = (builder.load(builder.gep(rows.data, [_LANE(k)])) for k in range(LANES))
-    return [_address(builder, array, row, column) for row in indices]
+    entries = (builder.gep(rows.data, [_LANE(k)], source_etype=rows.element) for k in range(LANES))
+    return [_address(builder, array, builder.load(at, typ=rows.element), column) for at in entries]
 
 
-def _pick(builder: Any, *place: Any) -> Any:
+def _pick(builder: Any, array: Any, *place: Any) -> Any:
     value = _FLOATS.machine(ir.Undefined)
-    for k, address in enumerate(_addresses(builder, *place)):
-        value = builder.insert_element(value, builder.load(address), _LANE(k))
+    for k, address in enumerate(_addresses(builder, array, *place)):
+        value = builder.insert_element(value, builder.load(address, typ=array.element), _LANE(k))
     return value
 
 
@@ -338,8 +353,8 @@ def pick(array: Floats, rows: Ints, column: int) -> Lanes:
 
 
 def _put(builder: Any, array: Any, rows: Any, column: Any, value: Any) -> None:
-    if isinstance(kind := array.data.type.pointee, ir.IntType):
-        value = builder.fptosi(value, ir.VectorType(kind, LANES))
+    if isinstance(array.element, ir.IntType):
+        value = builder.fptosi(value, ir.VectorType(array.element, LANES))
     for k, address in reversed(list(enumerate(_addresses(builder, array, rows, column)))):
         builder.store(builder.extract_element(value, _LANE(k)), address)
 

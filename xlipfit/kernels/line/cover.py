@@ -53,7 +53,7 @@ def _radius(a: float, b: float, open_a: bool, open_b: bool, free: Floats, picks:
 
 
 @kernel
-def _spread(a: float, b: float, open_a: bool, open_b: bool, free: Floats, picks: Ints) -> None:
+def _broadcast(a: float, b: float, open_a: bool, open_b: bool, free: Floats, picks: Ints) -> None:
     """Space the picks between two stops evenly, unless the candidates make that worse."""
     even = picks.copy()
     step = (b - a) / (picks.size + 1 - 0.5 * open_a - 0.5 * open_b)
@@ -94,7 +94,7 @@ def _place(stops: Floats, open_ends: bool, free: Floats, picks: Ints) -> None:
             last += 1
         open_a, open_b = open_ends and s == 0, open_ends and s == stops.size - 2
         if last > first:
-            _spread(stops[s], stops[s + 1], open_a, open_b, free, picks[first:last])
+            _broadcast(stops[s], stops[s + 1], open_a, open_b, free, picks[first:last])
         first = last
 
 

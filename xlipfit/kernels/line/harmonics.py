@@ -11,13 +11,13 @@ from xlipfit._types import Floats, Ints
 from xlipfit.kernels.jit import in_place
 from xlipfit.kernels.lanes import (
     LANES,
+    broadcast,
     cosine,
     fused,
     greater,
     lesser,
     load,
     sine,
-    spread,
     store,
     total,
     where,
@@ -45,7 +45,7 @@ def _remove(x: Floats, y: Floats, counts: Ints, cycles: Floats, fixed: int, wave
             pace, a, b, change = cycles[r, k, 0], cycles[r, k, 1], cycles[r, k, 2], 0.0
             for step in range(0 if pace <= 0 else 1 if k < fixed else 3):
                 pace += lesser(most, greater(-most, change))
-                cc = ss = cs = cy = sy = pull = size = spread(0.0)
+                cc = ss = cs = cy = sy = pull = size = broadcast(0.0)
                 for i in range(0, n, LANES):
                     turns, rest = load(x, r, i) * (pace * _PER_TURN), load(y, r, i)
                     seen = turns == turns

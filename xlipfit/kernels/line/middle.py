@@ -15,6 +15,7 @@ from xlipfit.kernels.lanes import (
     LANES,
     Lanes,
     aligned,
+    broadcast,
     greater,
     lesser,
     load,
@@ -23,7 +24,6 @@ from xlipfit.kernels.lanes import (
     put,
     reading,
     single,
-    spread,
     store,
     where,
 )
@@ -107,13 +107,13 @@ def _sweep(
 ) -> None:
     """On a circle, each way starts with the half lap that is near across the `seam`."""
     (late, early), (keep, banded, narrow, open_ends) = halves, options
-    n, stride, far = x.size, saved.shape[1] // 3, spread(np.inf)
+    n, stride, far = x.size, saved.shape[1] // 3, broadcast(np.inf)
     reads, writes = places[3], places[4]
     for group in range(len(places[0])):
         rows, source, target = places[0][group], places[1][group], places[2][group]
         lb, up, least, first = pick(facts, rows, LB), far, far, far
         low = greatest = last = 0.0 - far
-        gain = count = spread(0.0)
+        gain = count = broadcast(0.0)
         for k in range(late - n, n):
             i = np.uint64(k + n if k < 0 else k)
             value = reading(pick(y, source, order[i] * reads))

@@ -5,7 +5,7 @@ import numpy as np
 from xlipfit._types import Floats, Ints
 from xlipfit.kernels.basics import gather
 from xlipfit.kernels.jit import helper, in_place, kernel
-from xlipfit.kernels.lanes import LANES, greater, lesser, load, some, spread, store, where
+from xlipfit.kernels.lanes import LANES, broadcast, greater, lesser, load, some, store, where
 
 
 @helper
@@ -60,9 +60,9 @@ def _curve(
         while used:
             for k in range(used):
                 lanes[0, k] = lbs[r, chosen[k]]
-            lb, best = load(lanes, 0, 0), spread(0.0)
-            up = low = spread(ys[0])
-            below = above = spread(xs[0])
+            lb, best = load(lanes, 0, 0), broadcast(0.0)
+            up = low = broadcast(ys[0])
+            below = above = broadcast(xs[0])
             distance = best
             for i in range(1, n):
                 value, here, climb = ys[i], xs[i], lb * (xs[i] - xs[i - 1])

@@ -18,6 +18,7 @@ from xlipfit.kernels.jit import in_place
 from xlipfit.kernels.lanes import (
     LANES,
     aligned,
+    broadcast,
     cosine,
     fused,
     greater,
@@ -29,7 +30,6 @@ from xlipfit.kernels.lanes import (
     reading,
     sine,
     some,
-    spread,
     store,
     where,
 )
@@ -96,16 +96,16 @@ def _smooth(
     expected: Floats,
 ) -> None:
     """`saved` has `stride` lanes, so that one long series does not take the memory of eight."""
-    zero = spread(0.0)
+    zero = broadcast(0.0)
     for group in range(len(groups)):
         rows, n, pairs, errors = groups[group], sizes[group, 0], sizes[group, 1], sizes[group, 3]
-        d, noise, here = pairs + sizes[group, 2], zero, spread(-np.inf)
+        d, noise, here = pairs + sizes[group, 2], zero, broadcast(-np.inf)
         for i in range(d):
             k, second = 4 * (i // 2 if i < 2 * pairs else i - pairs), i < 2 * pairs and i & 1 == 1
             tie = zero if second else pick(terms, rows, k + WEIGHT)
             store(work, i, _RATE, pick(terms, rows, k + RATE) * _PER_HALVING)
             store(work, i, _PACE, pick(terms, rows, k + PACE) * _PER_TURN)
-            store(work, i, _READ, pick(terms, rows, k + LEAN) if second else spread(1.0))
+            store(work, i, _READ, pick(terms, rows, k + LEAN) if second else broadcast(1.0))
             store(work, i, _TIE, tie)
             noise = noise + JITTER * tie
         for side in range(2):
@@ -116,7 +116,7 @@ def _smooth(
             for i in range(d):
                 for column in range(_MEAN, _WIDTH, LANES):
                     store(work, i, column, zero)
-            step, last, sign = zero, spread(-1.0), 1.0 - 2.0 * side
+            step, last, sign = zero, broadcast(-1.0), 1.0 - 2.0 * side
             for count in range(n):
                 t = n - 1 - count if side else count
                 if not side:

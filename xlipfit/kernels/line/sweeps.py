@@ -5,7 +5,7 @@ import numpy as np
 from xlipfit._types import Floats, Ints
 from xlipfit.kernels.basics import gather
 from xlipfit.kernels.jit import in_place
-from xlipfit.kernels.lanes import LANES, aligned, least, lesser, load, spread, store
+from xlipfit.kernels.lanes import LANES, aligned, broadcast, least, lesser, load, store
 from xlipfit.kernels.modulus import SLACK, SLOPE, modulus
 
 #: Beside the rows of the pieces: U, and -L, for each of them.
@@ -52,7 +52,7 @@ def _bounds(
     out: Floats,
 ) -> None:
     """The readings after a query are those before it on the mirrored axis. Pairs are lanes."""
-    far = spread(np.inf)
+    far = broadcast(np.inf)
     for r in range(len(y)):
         n = gather(x, order, y, r, xs, ys)
         q = 0

@@ -12,6 +12,7 @@ from xlipfit.kernels.jit import in_place
 from xlipfit.kernels.lanes import (
     LANES,
     aligned,
+    broadcast,
     compact,
     greater,
     least,
@@ -19,7 +20,6 @@ from xlipfit.kernels.lanes import (
     load,
     root,
     size_of,
-    spread,
     store,
 )
 from xlipfit.kernels.modulus import END, SLACK, SLOPE, allowance, modulus, piece_at
@@ -140,7 +140,7 @@ def _search(
                     changed = True
                     # On the sphere, long distances come out too short, and are mended below.
                     for q in range(0, n, LANES):
-                        d = spread(0.0)
+                        d = broadcast(0.0)
                         for c in range(periods.size):
                             step = size_of(load(lanes, _AXES + c, q) - points[i, c])
                             step = lesser(step, periods[c] - step)
@@ -159,7 +159,7 @@ def _search(
                             break
                         k += 1
                 if changed:
-                    negated = spread(np.inf)
+                    negated = broadcast(np.inf)
                     for q in range(0, n, LANES):
                         negated = lesser(0.0 - load(lanes, _BEST, q), negated)
                     worst = -least(negated)
