@@ -4,13 +4,13 @@ Each method imports what it needs, so that importing xlipfit does not import num
 """
 
 from collections.abc import Callable, Hashable, Sequence
-from functools import partial
 from typing import TYPE_CHECKING, Generic
 
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from xlipfit._docstrings import shared_keywords
+from xlipfit._keywords import Options
 from xlipfit._types import Duration, Length, UserLabels
 from xlipfit.labeled.arguments import (
     Arrays,
@@ -32,8 +32,6 @@ if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from xarray.plot import FacetGrid
-
-    from xlipfit.core.operations.operation import Setting
 
 
 class _Accessor(Generic[Data]):
@@ -98,15 +96,14 @@ class _Accessor(Generic[Data]):
         >>> da.lipfit.fit(lb=1).values
         array([0., 0., 1., 2., 2.])
         """
-        from xlipfit.core.operations.fill import Fit
         from xlipfit.labeled.methods import filling
 
         where = Placement(dim, per, periodic, period, coords, metric, scale, at, across=across)
-        make = partial(Fit, method=method, max_gap=max_gap, extrapolate=extrapolate)
+        options = Options(method, max_gap=max_gap, extrapolate=extrapolate)
         given = Given(
             lb, bd, curve, reference, limits, mask=mask, circular=circular, monotone=monotone
         )
-        return filling.fit(self._data, where, given, make)
+        return filling.fit(self._data, where, given, options)
 
     @shared_keywords
     def band(
@@ -173,17 +170,14 @@ class _Accessor(Generic[Data]):
         >>> da.lipfit.band(lb=1, bd=0).error.values
         array([0., 1., 2., 1., 0.])
         """
-        from xlipfit.core.operations.fill import Band
         from xlipfit.labeled.methods import filling
 
         where = Placement(dim, per, periodic, period, coords, metric, scale, at, across=across)
-        make = partial(
-            Band, method=method, of=of, max_gap=max_gap, extrapolate=extrapolate, coverage=coverage
-        )
+        options = Options(method, of, coverage, max_gap, extrapolate)
         given = Given(
             lb, bd, curve, reference, limits, mask=mask, circular=circular, monotone=monotone
         )
-        return filling.band(self._data, where, given, make)
+        return filling.band(self._data, where, given, options)
 
     @shared_keywords
     def lbbd(
@@ -238,12 +232,11 @@ class _Accessor(Generic[Data]):
         >>> da.lipfit.lbbd(bd=1).item()
         2.0
         """
-        from xlipfit.core.operations.trends import Solver
         from xlipfit.labeled.methods.lbbd import lbbd
 
         where = Placement(dim, per, periodic, period, coords, metric, scale)
         given = Given(lb, bd, reference=reference, circular=circular, monotone=monotone)
-        return lbbd(self._data, where, given, Solver(norm, solver))  # type: ignore[return-value]
+        return lbbd(self._data, where, given, Options(norm=norm, solver=solver))  # type: ignore[return-value]
 
     @shared_keywords
     def smooth(
@@ -282,12 +275,11 @@ class _Accessor(Generic[Data]):
         >>> xr.DataArray([0.0, np.nan, 10.0], dims="x").lipfit.smooth(lb=1).values
         array([4., 5., 6.])
         """
-        from xlipfit.core.operations.trends import Smooth
         from xlipfit.labeled.methods import filling
 
         where = Placement(dim, per, periodic, period, coords, metric, scale)
-        make = partial(Smooth, norm=norm)
-        return filling.fit(self._data, where, Given(lb, circular=False, monotone=monotone), make)
+        given = Given(lb, circular=False, monotone=monotone)
+        return filling.smooth(self._data, where, given, Options(norm=norm))
 
     @shared_keywords
     def mean(
@@ -350,20 +342,15 @@ class _Accessor(Generic[Data]):
         >>> mean.lower.item(), mean.fit.item(), mean.upper.item()
         (2.5, 3.0, 3.5)
         """
-        from xlipfit.core.operations.borrow import BorrowedMean
-        from xlipfit.core.operations.mean import Mean
         from xlipfit.labeled.methods import borrowing, filling
 
         where = Placement(dim, per, periodic, period, coords, metric, scale, None, span, across)
         given = Given(
             lb, bd, curve, reference, limits, monitors, mask, circular=circular, monotone=monotone
         )
-        if borrowing.is_asked(where, given, k, window, method=method):
-            options = borrowing.Borrowing(k, window, coverage, BorrowedMean)
-            return borrowing.borrow(self._data, where, given, options)
-        return filling.mean(
-            self._data, where, given, partial(Mean, method=method, coverage=coverage)
-        )
+        options = Options(method, coverage=coverage, k=k, window=window)
+        mean = borrowing.mean if borrowing.is_asked(where, given, options) else filling.mean
+        return mean(self._data, where, given, options)
 
     @shared_keywords
     def errors(
@@ -417,13 +404,12 @@ class _Accessor(Generic[Data]):
         >>> errors.spwe.item(), errors.dspwe.item()
         (2.0, 1.0)
         """
-        from xlipfit.core.operations.errors import Errors
         from xlipfit.labeled.methods import assessing
 
         where = Placement(dim, per, periodic, period, coords, metric, scale, span=span)
-        make = partial(Errors, method=method, of=of, standardize=standardize)
+        given = Given(lb, bd, reference=reference, circular=circular)
         return assessing.errors(
-            self._data, where, Given(lb, bd, reference=reference, circular=circular), make
+            self._data, where, given, Options(method, of, standardize=standardize)
         )
 
     @shared_keywords
@@ -478,14 +464,11 @@ class _Accessor(Generic[Data]):
         >>> xr.DataArray([0.0, 1.0], coords={"x": [0, 4]}).lipfit.tune(curve=curve).lb.item()
         1.0
         """
-        from xlipfit.core.operations.errors import Tune
         from xlipfit.labeled.methods import assessing
 
         where = Placement(dim, per, periodic, period, coords, metric, scale, span=span)
-        make = partial(Tune, error=error, gap=gap, method=method, of=of)
-        return assessing.tune(
-            self._data, where, Given(curve=curve, reference=reference, circular=circular), make
-        )
+        given = Given(curve=curve, reference=reference, circular=circular)
+        return assessing.tune(self._data, where, given, Options(method, of, gap=gap, error=error))
 
     @shared_keywords
     def validate(
@@ -569,24 +552,17 @@ class _Accessor(Generic[Data]):
         >>> da.lipfit.validate(gap=5, lb=0.1, bd=0).coverage.sel({"method": "lipfit"}).item()
         1.0
         """
-        from xlipfit.core.operations.borrow import LeftOut
-        from xlipfit.core.operations.validate import Hiding, Validate
         from xlipfit.labeled.methods import assessing, borrowing
 
         where = Placement(dim, per, periodic, period, coords, metric, scale, across=across)
         given = Given(
             lb, bd, curve, reference, limits, monitors, mask, circular=circular, monotone=monotone
         )
-        unused = {"gap": gap, "method": method, "methods": methods, "max_gap": max_gap}
-        if borrowing.is_asked(where, given, k, window, by_gap=by_gap or None, **unused):
-            options = borrowing.Borrowing(k, window, coverage, LeftOut)
-            return borrowing.borrow(self._data, where, given, options)
-
-        def make(setting: "Setting") -> Validate:
-            hiding = Hiding(gap, share, seed, by_gap)
-            return Validate(setting, hiding, methods, method, of, max_gap, extrapolate, coverage)
-
-        return assessing.validate(self._data, where, given, make)
+        hiding = methods, gap, share, seed, by_gap
+        options = Options(method, of, coverage, max_gap, extrapolate, *hiding, k=k, window=window)
+        if borrowing.is_asked(where, given, options):
+            return borrowing.validate(self._data, where, given, options)
+        return assessing.validate(self._data, where, given, options)
 
     @shared_keywords
     def plan(
@@ -635,12 +611,11 @@ class _Accessor(Generic[Data]):
         >>> da.lipfit.plan(n=2, periodic=True).month.values
         array([5, 9])
         """
-        from xlipfit.core.operations.plan import Plan
         from xlipfit.labeled.methods import assessing
 
         where = Placement(dim, per, periodic, period, coords, metric, scale, at)
-        make = partial(Plan, n=n)
-        return assessing.plan(self._data, where, Given(lb, bd, curve, circular=circular), make)
+        given = Given(lb, bd, curve, circular=circular)
+        return assessing.plan(self._data, where, given, Options(n=n))
 
     @shared_keywords
     def borrow(
@@ -704,11 +679,11 @@ class _Accessor(Generic[Data]):
         >>> home.lipfit.borrow(monitors, k=1).fit.values
         array([11., 15., 13.])
         """
-        from xlipfit.labeled.methods.borrowing import Borrowing, borrow
+        from xlipfit.labeled.methods.borrowing import borrow
 
         where = Placement(dim, per, periodic, period, coords, metric, scale)
         given = Given(limits=limits, monitors=monitors, circular=circular)
-        return borrow(self._data, where, given, Borrowing(k, window, coverage))
+        return borrow(self._data, where, given, Options(coverage=coverage, k=k, window=window))
 
     @shared_keywords
     def screen(
@@ -750,7 +725,7 @@ class _Accessor(Generic[Data]):
         from xlipfit.labeled.methods import screening
 
         where = Placement(dim, None, False, None, coords, None, None)
-        options = screening.Screening(declared, spikes)
+        options = Options(declared=declared, spikes=spikes)
         return screening.screen(self._data, where, Given(circular=circular), options)
 
     def plot(

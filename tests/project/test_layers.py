@@ -17,6 +17,7 @@ LAYERS = [
     "core",
     "kernels",
     "_docstrings",
+    "_keywords",
     "_options",
     "_warn",
     "_types",

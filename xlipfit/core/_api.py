@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
 
+from xlipfit._keywords import Options
 from xlipfit._types import Array
 from xlipfit.core._arrays import ArrayProblem, Curve, Period, read_operand
 from xlipfit.core._block import Operands
@@ -13,8 +14,8 @@ from xlipfit.core.operations.errors import Errors, Tune
 from xlipfit.core.operations.fill import Band, Fit
 from xlipfit.core.operations.mean import Mean
 from xlipfit.core.operations.plan import Plan
-from xlipfit.core.operations.trends import Lbbd, Slopes, Smooth, Solver, curve_axis
-from xlipfit.core.operations.validate import Hiding, Validate
+from xlipfit.core.operations.trends import Lbbd, Slopes, Smooth, curve_axis
+from xlipfit.core.operations.validate import Validate
 
 Limits = tuple[float | None, float | None]
 
@@ -46,7 +47,8 @@ def fit(
     problem = ArrayProblem(x, y, metric, period, at).assume(lb, bd, curve, limits)
     problem.of_kind(circular, monotone)
     problem.within(across, mask)
-    return problem.run(Fit(problem, method, max_gap, extrapolate))["fit"]
+    options = Options(method, max_gap=max_gap, extrapolate=extrapolate)
+    return problem.run(Fit(problem, options))["fit"]
 
 
 def band(
@@ -74,7 +76,7 @@ def band(
     problem = ArrayProblem(x, y, metric, period, at).assume(lb, bd, curve, limits)
     problem.of_kind(circular, monotone)
     problem.within(across, mask)
-    return problem.run(Band(problem, method, of, max_gap, extrapolate, coverage))
+    return problem.run(Band(problem, Options(method, of, coverage, max_gap, extrapolate)))
 
 
 def lbbd(
@@ -98,16 +100,16 @@ def lbbd(
     array([2., 1., 0.])
     """
     curve_axis(lb, bd)
-    problem, chosen = ArrayProblem(x, y, metric, period), Solver(norm, solver)
+    problem, options = ArrayProblem(x, y, metric, period), Options(norm=norm, solver=solver)
     problem.of_kind(circular, monotone)
     if lb is None and bd is None:
-        lbs = shared_grid(problem.run(Slopes(problem, chosen))["slopes"])
+        lbs = shared_grid(problem.run(Slopes(problem, options))["slopes"])
         problem.operands = Operands(problem.operands.values, Operand(lbs, ("lb",)))
-        return lbs, problem.run(Lbbd(problem, chosen, {"lb": lbs.size}))["curve"]
+        return lbs, problem.run(Lbbd(problem, options, {"lb": lbs.size}))["curve"]
     grids = read_operand("lb", lb, shared=True), read_operand("bd", bd, shared=True)
     problem.operands = Operands(problem.operands.values, *grids)
     shape = next(grid.values.shape for grid in grids if grid is not None)
-    return problem.run(Lbbd(problem, chosen, dict(enumerate(shape))))["curve"]
+    return problem.run(Lbbd(problem, options, dict(enumerate(shape))))["curve"]
 
 
 def smooth(
@@ -123,7 +125,7 @@ def smooth(
     """The trend nearest to the readings, at readings and gaps alike."""
     problem = ArrayProblem(x, y, metric, period).assume(lb)
     problem.of_kind(None, monotone)
-    return problem.run(Smooth(problem, norm))["fit"]
+    return problem.run(Smooth(problem, Options(norm=norm)))["fit"]
 
 
 def mean(
@@ -148,7 +150,7 @@ def mean(
     problem = ArrayProblem(x, y, metric, period, span=span).assume(lb, bd, curve, limits)
     problem.of_kind(circular, monotone)
     problem.within(across, mask)
-    return problem.run(Mean(problem, method, coverage))
+    return problem.run(Mean(problem, Options(method, coverage=coverage)))
 
 
 def errors(
@@ -168,7 +170,7 @@ def errors(
     """The measures ``spwe``, ``dspwe``, ``mpwe``, ``dmpwe``, ``ie`` and ``die``, by name."""
     problem = ArrayProblem(x, y, metric, period, span=span).assume(lb, bd)
     problem.of_kind(circular)
-    return problem.run(Errors(problem, method, of, standardize))
+    return problem.run(Errors(problem, Options(method, of, standardize=standardize)))
 
 
 def tune(
@@ -185,10 +187,10 @@ def tune(
     period: Period | None = None,
     metric: str | None = None,
 ) -> dict[str, Array]:
-    """The chosen ``lb`` and ``bd``, and their ``error``, by name."""
+    """The options ``lb`` and ``bd``, and their ``error``, by name."""
     problem = ArrayProblem(x, y, metric, period, span=span).assume(curve=curve)
     problem.of_kind(circular)
-    return problem.run(Tune(problem, error, gap, method, of))
+    return problem.run(Tune(problem, Options(method, of, gap=gap, error=error)))
 
 
 def validate(
@@ -220,10 +222,8 @@ def validate(
     problem = ArrayProblem(x, y, metric, period).assume(lb, bd, curve, limits)
     problem.of_kind(circular, monotone)
     problem.within(across, mask)
-    hiding = Hiding(gap, share, seed, by_gap)
-    return problem.run(
-        Validate(problem, hiding, methods, method, of, max_gap, extrapolate, coverage)
-    )
+    options = Options(method, of, coverage, max_gap, extrapolate, methods, gap, share, seed, by_gap)
+    return problem.run(Validate(problem, options))
 
 
 def plan(
@@ -242,4 +242,4 @@ def plan(
     """``picks``, as indices into `at` or `x`; the ``distance`` left; given a pair, ``spwe``."""
     problem = ArrayProblem(x, y, metric, period, at).assume(lb, bd, curve)
     problem.of_kind(circular)
-    return problem.run(Plan(problem, n))
+    return problem.run(Plan(problem, Options(n=n)))

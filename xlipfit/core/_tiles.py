@@ -7,6 +7,7 @@ results whatever the layout of the input, and no kernel is compiled again for an
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from dataclasses import dataclass, field
 from itertools import pairwise, takewhile
 from threading import Event
 from typing import Generic, NamedTuple, TypeVar
@@ -15,7 +16,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from xlipfit._types import Array, Attrs, Floats, Sizes
-from xlipfit._warn import warn
+from xlipfit._warn import warn_once
 from xlipfit.core._block import Block, Operands
 from xlipfit.core._progress import watched
 
@@ -59,26 +60,15 @@ class Group(NamedTuple):
     sphere: bool = False
 
 
-class Voice:
-    """Gives each kind of warning once, however many chunks find cause for it."""
-
-    def __init__(self) -> None:
-        self._said: set[str] = set()
-
-    def say(self, notices: Mapping[str, str]) -> None:
-        for kind in sorted(notices.keys() - self._said):
-            self._said.add(kind)
-            warn(notices[kind])
-
-
-class Task(Voice):
+@dataclass(frozen=True)
+class Task:
     """Work on a tile, with working arrays `scratch` times the usual size, or on one group."""
 
-    def __init__(
-        self, run: Callable[[Block], Results], scratch: float, group: Group | None
-    ) -> None:
-        super().__init__()
-        self.run, self.scratch, self.group = run, scratch, group
+    run: Callable[[Block], Results]
+    scratch: float
+    group: Group | None
+    #: The kinds of warning that some chunk has already given.
+    warned: set[str] = field(default_factory=set)
 
 
 def bytes_each(outputs: Mapping[str, Output]) -> int:
@@ -148,7 +138,7 @@ def run_tiles(
         if any(result.size for result in results.values()):
             watch.parts.append(len(tiles))
             in_threads(work, tiles, threads)
-    task.say(notices)
+    warn_once(notices, task.warned)
     return results
 
 

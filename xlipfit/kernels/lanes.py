@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.core.types.misc import VarArg
+from numba.core.types.misc import CPointer, VarArg
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from xlipfit._types import Floats, Ints
@@ -65,7 +65,7 @@ def _instructions(function: Any, emit: Callable[..., Any], result: Any = None) -
             if isinstance(kind, types.Array):
                 field = context.data_model_manager[kind].get_field_position
                 data, shape = (builder.extract_value(value, field(n)) for n in ("data", "shape"))
-                pointer = context.get_value_type(types.CPointer(_FLOATS))
+                pointer = context.get_value_type(CPointer(_FLOATS))
                 value = _Array(data, shape, context.get_data_type(kind.dtype), pointer)
             elif isinstance(kind, types.Number):
                 index = isinstance(kinds[0], types.Array)

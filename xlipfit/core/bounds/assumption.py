@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xlipfit._keywords import refuse_conflicts
 from xlipfit._types import NO_LIMITS, Bools, Floats, FloatType, Limits
 from xlipfit.core import _checks as checks
 from xlipfit.core._block import Block
@@ -114,9 +115,8 @@ class Assumption:
 
 
 def origin_of(lb: object, bd: object, curve: object, tuned: bool = False) -> Origin:
+    refuse_conflicts(curve=curve is not None, pair=lb is not None or bd is not None)
     if curve is not None:
-        if lb is not None or bd is not None:
-            raise ValueError("curve already holds its lb and bd; pass either curve, or lb and bd")
         return Origin.CURVE
     if bd is None:
         return Origin.NOTHING if lb is None else Origin.LB

@@ -31,6 +31,11 @@ class Geometry(Cones):
     def at_positions(self) -> "Geometry":
         """The same positions, as their own queries."""
 
+    @property
+    @abstractmethod
+    def unfolded(self) -> "Geometry":
+        """The same, without any period."""
+
     @abstractmethod
     def in_order(self, values: Array) -> Array:
         """Values at the positions, with neighbours side by side, however they were given."""

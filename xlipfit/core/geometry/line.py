@@ -64,10 +64,12 @@ class Line(Geometry):
     def at_positions(self) -> "Line":
         return self if self.own else self.asking(None)
 
-    @cached
+    @property
     def unfolded(self) -> "Line":
-        if self.period == np.inf:
-            return self
+        return self if self.period == np.inf else self._unfolded
+
+    @cached
+    def _unfolded(self) -> "Line":
         at = None if self.own else self.at
         return Line(self.labels, at, None, self.span, self.cycles, self.placed)
 

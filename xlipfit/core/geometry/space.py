@@ -44,9 +44,9 @@ class Space(Geometry):
         self._labels = self.points, self.at
         self.size, self.queries = len(self.points), len(self.at)
         self.periods = np.full(self.points.shape[1], np.inf)
-        self.unfolded = self
+        self._unfolded = self
         if periods is not None and any(periods):
-            self.unfolded = Space(x, sphere=sphere, threads=threads)
+            self._unfolded = Space(x, sphere=sphere, threads=threads)
             self._fold([np.inf] * sphere + [period or np.inf for period in periods])
         self.metric = sphere, self.periods
 
@@ -56,6 +56,10 @@ class Space(Geometry):
         for c in np.flatnonzero(self.periods < np.inf):
             folded = fold(self.points[:, c], self.at[:, c], self.periods[c])
             self.points[:, c], self.at[:, c] = folded
+
+    @property
+    def unfolded(self) -> "Space":
+        return self._unfolded
 
     @cached
     def tree(self) -> Tree:

@@ -5,6 +5,7 @@ from typing import cast
 
 import numpy as np
 
+from xlipfit._keywords import refuse_conflicts
 from xlipfit._types import NO_LIMITS
 from xlipfit.core import _checks as checks
 from xlipfit.core._block import Block
@@ -40,26 +41,16 @@ def of_kind(
     """With the kind that the keywords name. Limits that span a whole turn say where it starts."""
     sign = 0 if monotone is None else SIGNS[checks.choice("monotone", monotone, list(SIGNS))]
     turn = None if circular is None or circular is False else checks.positive("circular", circular)
-    if sign and turn:
-        raise ValueError(
-            "circular values have no order, so they cannot be monotone; leave monotone out, or "
-            "unwrap the values and pass circular=False"
-        )
-    if sign and not isinstance(geometry, Line):
-        raise ValueError("monotone needs one axis, as space has no order; pass a single dim")
-    if sign and cast(Line, geometry).period < np.inf:
-        raise ValueError(
-            "a monotone signal cannot be periodic, as it would never return to its start; leave "
-            "out one of them. A total that starts afresh each period needs only monotone"
-        )
+    low, high = assumption.limits
+    refuse_conflicts(
+        circular=turn,
+        monotone=sign,
+        space=not isinstance(geometry, Line),
+        periodic=geometry.unfolded is not geometry,
+        limits=turn and high - low < turn * (1 - 1e-6) and assumption.limits,
+    )
     if turn is None:
         return replace(assumption, kind=Kind(sign=sign))
-    low, high = assumption.limits
-    if high - low < turn * (1 - 1e-6):
-        raise ValueError(
-            f"limits={assumption.limits} cut the circle, on which no value is above another; leave "
-            "them out, or pass circular=False if the values never cross their seam"
-        )
     if (
         low == -np.inf
         and abs(assumption.declared.high - assumption.declared.low - turn) < 0.01 * turn

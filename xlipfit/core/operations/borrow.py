@@ -8,6 +8,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from xlipfit._keywords import Options
 from xlipfit._types import Floats, Sizes
 from xlipfit.core import _checks as checks
 from xlipfit.core._block import Block
@@ -41,9 +42,10 @@ def make_monitors(kind: Kind, values: Floats, *rest: Any) -> Monitors:  # noqa: 
 
 
 class Borrow(Operation[Monitors]):
-    def __init__(self, setting: Setting, monitors: int, k: int, coverage: float | None) -> None:
-        super().__init__(setting, coverage=coverage)
-        self.k = checks.count("k", k, 0)
+    def __init__(self, setting: Setting, options: Options, monitors: int) -> None:
+        super().__init__(setting, options._replace(of="signal"))
+        self.k = k = checks.count("k", options.k, 0)
+        coverage = self.coverage
         if monitors < (least := max(k, 2) if k else 1):
             raise ValueError(
                 f"k={k} needs at least {least} monitors, but there are {monitors}; lower k, or for "
@@ -98,8 +100,8 @@ class Borrow(Operation[Monitors]):
 
 
 class BorrowedMean(Borrow):
-    def __init__(self, setting: Setting, monitors: int, k: int, coverage: float | None) -> None:
-        super().__init__(setting, monitors, k, coverage)
+    def __init__(self, setting: Setting, options: Options, monitors: int) -> None:
+        super().__init__(setting, options, monitors)
         assert isinstance(setting.geometry, Line)
         self._weights = _label_weights(setting.geometry)
         self.outputs |= band_outputs(self.dtype, {})
@@ -127,8 +129,8 @@ def _label_weights(line: Line) -> Floats:
 class LeftOut(Borrow):
     """Each monitor near a site in turn, given the site's dates and a network that lacks it."""
 
-    def __init__(self, setting: Setting, monitors: int, k: int, coverage: float | None) -> None:
-        super().__init__(setting, monitors - 1, k, coverage)
+    def __init__(self, setting: Setting, options: Options, monitors: int) -> None:
+        super().__init__(setting, options, monitors - 1)
         self.outputs = score_outputs(self.dtype, {"method": 1})
 
     def run(self, network: Monitors, block: Block) -> Results:

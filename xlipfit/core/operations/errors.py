@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from xlipfit._types import NO_LIMITS, Floats, Length
+from xlipfit._keywords import Options, refuse_conflicts
+from xlipfit._types import NO_LIMITS, Floats
 from xlipfit.core import _checks as checks
 from xlipfit.core._block import Block
 from xlipfit.core._tiles import Output, Results
@@ -12,7 +13,7 @@ from xlipfit.core.bounds.assumption import Origin
 from xlipfit.core.bounds.band import round_up
 from xlipfit.core.bounds.evidence import Evidence
 from xlipfit.core.estimators.estimator import Analysed
-from xlipfit.core.estimators.lipfit import Lipfit, choose_lb
+from xlipfit.core.estimators.lipfit import choose_lb
 from xlipfit.core.geometry.interface import Geometry
 from xlipfit.core.geometry.line import Line
 from xlipfit.core.operations.operation import Operation, Setting, analysed, read_length
@@ -50,10 +51,10 @@ def _climb(evidence: Evidence) -> Floats:
 
 
 class Errors(Operation[Geometry]):
-    def __init__(self, setting: Setting, method: str, of: str, standardize: bool) -> None:
-        super().__init__(setting, of)
-        self.method, self._estimator = method, analysed(setting, method)
-        self.standardize = checks.switch("standardize", standardize)
+    def __init__(self, setting: Setting, options: Options) -> None:
+        super().__init__(setting, options)
+        self.method, self._estimator = analysed(setting, options.method)
+        self.standardize = checks.switch("standardize", options.standardize)
         self.outputs = dict.fromkeys(MEASURES, Output(self.dtype))
 
     def run(self, geometry: Geometry, block: Block) -> Results:
@@ -69,22 +70,16 @@ class Errors(Operation[Geometry]):
 class Tune(Operation[Geometry]):
     """Prediction error minimisation (PEM) given a curve, and otherwise cross-validation."""
 
-    def __init__(
-        self, setting: Setting, error: str, gap: Length | None, method: str, of: str
-    ) -> None:
-        super().__init__(setting, of)
-        self.method, self._estimator = method, analysed(setting, method)
-        checks.choice("error", error, MEASURES)
+    def __init__(self, setting: Setting, options: Options) -> None:
+        super().__init__(setting, options)
+        self.method, self._estimator = analysed(setting, options.method)
+        error = checks.choice("error", options.error, MEASURES)
         self.from_curve = self.assumption.origin is Origin.CURVE
-        if self.from_curve and gap is not None:
-            raise ValueError("gap steers cross-validation, which a curve replaces; pass only one")
-        if not self.from_curve and not isinstance(self._estimator, Lipfit):
-            raise ValueError(
-                f"method={method!r} has no LB to cross-validate; pass a curve, to choose the "
-                "pair that bounds its error best"
-            )
+        refuse_conflicts(curve=self.from_curve, gap=options.gap is not None)
+        baseline = self.method != "lipfit" and self.method
+        refuse_conflicts(no_curve=not self.from_curve, baseline=baseline)
         self.measure = error if self.from_curve else "mae"
-        self._gap = read_length(setting, "gap", gap)
+        self._gap = read_length(setting, "gap", options.gap)
         self.outputs = {"lb": Output(float), "bd": Output(self.dtype), "error": Output(self.dtype)}
 
     def run(self, geometry: Geometry, block: Block) -> Results:

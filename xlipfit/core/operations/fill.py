@@ -6,7 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from xlipfit._types import NO_LIMITS, Bools, Floats, Length
+from xlipfit._keywords import Options, refuse_conflicts
+from xlipfit._types import NO_LIMITS, Bools, Floats
 from xlipfit.core import _checks as checks
 from xlipfit.core._block import Block
 from xlipfit.core._tiles import Results
@@ -101,16 +102,9 @@ def _flag(bounds: Bounds, empty: Bools) -> Bounds:
 
 
 class Band(Operation[Geometry]):
-    def __init__(
-        self,
-        setting: Setting,
-        method: str | None,
-        of: str,
-        max_gap: Length | None,
-        extrapolate: bool,
-        coverage: float | None,
-    ) -> None:
-        super().__init__(setting, of, coverage)
+    def __init__(self, setting: Setting, options: Options) -> None:
+        super().__init__(setting, options)
+        method, of, _, max_gap, extrapolate = options[:5]
         self.method, estimator = chosen_method(setting, method, of)
         #: If Lipfit was not asked for by name, its straying is worth a warning.
         self._checks_straying = method is None and self.method == "lipfit" and of == "signal"
@@ -120,11 +114,7 @@ class Band(Operation[Geometry]):
             read_length(setting, "max_gap", max_gap),
             checks.switch("extrapolate", extrapolate),
         )
-        if of == "trend" and self.assumption.count != 1:
-            raise ValueError(
-                "of='trend' needs a single pair, because each lb has its own trend; "
-                "pass lb and bd, for example those that tune() chooses"
-            )
+        refuse_conflicts(trend=of == "trend", no_single_pair=self.assumption.count != 1)
         self.outputs = band_outputs(self.dtype, setting.queries)
         self._choose_path(setting, Origin.PAIR)
 
@@ -156,10 +146,8 @@ class Band(Operation[Geometry]):
 
 
 class Fit(Band):
-    def __init__(
-        self, setting: Setting, method: str | None, max_gap: Length | None, extrapolate: bool
-    ) -> None:
-        super().__init__(setting, method, "signal", max_gap, extrapolate, None)
+    def __init__(self, setting: Setting, options: Options) -> None:
+        super().__init__(setting, options)
         self.outputs = {"fit": self.outputs["fit"]}
         self._choose_path(setting, Origin.LB, Origin.PAIR, Origin.TUNED)
 

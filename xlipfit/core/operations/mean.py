@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from xlipfit._keywords import Options
 from xlipfit._types import Bools, Floats
 from xlipfit.core._block import Block
 from xlipfit.core._tiles import Results
@@ -20,10 +21,10 @@ from xlipfit.core.operations.straying import check_mean
 
 
 class Mean(Operation[Geometry]):
-    def __init__(self, setting: Setting, method: str | None, coverage: float | None) -> None:
-        super().__init__(setting, coverage=coverage)
-        self.method, self._estimator = chosen_method(setting, method)
-        self._checks_straying = method is None and self.method == "lipfit"
+    def __init__(self, setting: Setting, options: Options) -> None:
+        super().__init__(setting, options)
+        self.method, self._estimator = chosen_method(setting, options.method)
+        self._checks_straying = options.method is None and self.method == "lipfit"
         self.outputs = band_outputs(self.dtype, {})
 
     def run(self, geometry: Geometry, block: Block) -> Results:

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from functools import partial
 from typing import Any, Generic, Protocol, TypeVar
 
+from xlipfit._keywords import Options, refuse_conflicts
 from xlipfit._types import Array, Floats, Length, Sizes
 from xlipfit.core import _checks as checks
 from xlipfit.core._block import Block, Operands
@@ -12,7 +13,7 @@ from xlipfit.core.bounds.assumption import Assumption, Origin
 from xlipfit.core.bounds.band import Bounds
 from xlipfit.core.bounds.evidence import Evidence
 from xlipfit.core.bounds.suspects import notice_suspects
-from xlipfit.core.estimators import choose_estimator
+from xlipfit.core.estimators import ESTIMATORS, choose_estimator
 from xlipfit.core.estimators.estimator import Analysed, Estimator
 from xlipfit.core.geometry.interface import Geometry
 from xlipfit.core.kinds import gathered
@@ -44,14 +45,11 @@ class Operation(ABC, Generic[Over]):
 
     outputs: dict[str, Output]
 
-    def __init__(self, setting: Setting, of: str = "signal", coverage: float | None = None) -> None:
+    def __init__(self, setting: Setting, options: Options) -> None:
         self.assumption, self.dtype = setting.assumption, setting.assumption.dtype
-        self.of = checks.choice("of", of, ("signal", "trend"))
-        self.coverage = None if coverage is None else checks.fraction("coverage", coverage)
-        if coverage is not None and of == "trend":
-            raise ValueError(
-                "coverage needs of='signal', as no reading shows the trend; leave one out"
-            )
+        self.of, share = checks.choice("of", options.of, ("signal", "trend")), options.coverage
+        self.coverage = None if share is None else checks.fraction("coverage", share)
+        refuse_conflicts(coverage=self.coverage, trend=self.of == "trend")
         self.group = setting.group
         #: Finding LBs takes twice the working arrays.
         self.scratch: float = 2 if self.assumption.origin in (Origin.NOTHING, Origin.BD) else 1
@@ -84,15 +82,10 @@ def chosen_method(
     setting: Setting, method: str | None, of: str = "signal"
 ) -> tuple[str, Estimator]:
     """The method that was named, or else the default, and its estimator."""
-    if method is None and setting.assumption.kind.coded:
-        if setting.group is not None:
-            raise ValueError("across would regress on codes, which have no order; leave it out")
+    codes = method is None and setting.assumption.kind.coded
+    refuse_conflicts(across=setting.group, codes=codes, formula=method != "learned" and method)
+    if codes:
         method = "nearest"
-    if setting.group is not None and method not in (None, "learned"):
-        raise ValueError(
-            f"across needs the learned estimate, as method={method!r} fills each location alone; "
-            "leave one of them out"
-        )
     if method is None:
         nothing_given = setting.assumption.origin is Origin.NOTHING and of == "signal"
         method = "learned" if nothing_given or setting.group is not None else "lipfit"
@@ -103,16 +96,14 @@ def read_length(setting: Setting, name: str, value: Length | None) -> float | No
     return None if value is None else setting.length(name, value)
 
 
-def analysed(setting: Setting, method: str) -> Analysed:
+def analysed(setting: Setting, method: str | None) -> tuple[str, Analysed]:
+    method = checks.choice("method", method, list(ESTIMATORS))
     estimator = choose_estimator(method, setting.geometry, setting.assumption, None)
     if not isinstance(estimator, Analysed):
         raise ValueError(
             f"method={method!r} has no worst-case errors in closed form; use 'lipfit', or see "
             "band().error and validate()"
         )
-    if setting.operands.local_lb is not None and method != "lipfit":
-        raise ValueError(
-            f"with a local lb, method={method!r} has no worst-case errors in closed form; use "
-            "'lipfit', or see band().error"
-        )
-    return estimator
+    local = setting.operands.local_lb is not None
+    refuse_conflicts(local_lb=local, baseline=method != "lipfit" and method)
+    return method, estimator

@@ -5,6 +5,7 @@ from typing import cast
 
 import numpy as np
 
+from xlipfit._keywords import Options
 from xlipfit._types import Floats, Ints
 from xlipfit.core import _checks as checks
 from xlipfit.core._block import Block
@@ -21,12 +22,12 @@ from xlipfit.kernels.line import cover
 class Plan(Operation[Geometry]):
     """The samples to take next, and the signal's `spwe` that the best pair then leaves."""
 
-    def __init__(self, setting: Setting, n: int) -> None:
-        super().__init__(setting)
-        self._n, choices = checks.count("n", n, 1), setting.geometry.queries
-        if n > choices:
+    def __init__(self, setting: Setting, options: Options) -> None:
+        super().__init__(setting, options)
+        self._n, choices = checks.count("n", options.n, 1), setting.geometry.queries
+        if self._n > choices:
             raise ValueError(
-                f"n={n} is more than the {choices} labels to choose from; offer more with at"
+                f"n={self._n} is more than the {choices} labels to choose from; offer more with at"
             )
         self.outputs = {"picks": Output(np.int64, {"sample": self._n}), "distance": Output(float)}
         if self.assumption.count:

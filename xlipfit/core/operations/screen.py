@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from xlipfit._keywords import Options
 from xlipfit.core._block import Block
 from xlipfit.core._tiles import Output, Results, Task
 from xlipfit.core.bounds.suspects import sentinels
@@ -25,8 +26,8 @@ _LEAST = 3.0
 
 
 class Spikes(Operation[Geometry]):
-    def __init__(self, setting: Setting) -> None:
-        super().__init__(setting)
+    def __init__(self, setting: Setting, options: Options) -> None:
+        super().__init__(setting, options)
         if not isinstance(setting.geometry, Line):
             raise ValueError("spikes=True works along one axis; pass a single dim, such as time")
         self.outputs = {"bad": Output(bool, setting.queries)}

@@ -5,6 +5,7 @@ from typing import cast
 
 import numpy as np
 
+from xlipfit._keywords import Options, refuse_conflicts
 from xlipfit._types import Sizes
 from xlipfit.core import _checks as checks
 from xlipfit.core._block import Block
@@ -31,24 +32,20 @@ _OVERHEAD = 200
 class Solver:
     """How deviations are measured, and what computes the result."""
 
-    def __init__(self, norm: str, name: str | None = None) -> None:
+    def __init__(self, options: Options) -> None:
+        norm, name = options.norm, options.solver
         self.norm = checks.choice("norm", norm, ("max", "l1", "l2"))
         if name is None:
             name = "exact" if norm == "max" else "cvxpy"
         checks.choice("solver", name, ("exact", "cvxpy", "cvxpy-general"))
         self.exact, self.every_pair = name == "exact", name == "cvxpy-general"
-        if self.exact and norm != "max":
-            raise ValueError(f"norm={norm!r} has no closed form; leave solver out, or use 'cvxpy'")
+        refuse_conflicts(exact_solver=self.exact, norm=norm != "max" and norm)
 
     def check_size(self, setting: Setting, values: int) -> None:
         """Refuse programs that could not finish, before the first is built."""
+        refuse_conflicts(circular=setting.assumption.kind.turn, program=not self.exact)
         if self.exact:
             return
-        if setting.assumption.kind.turn:
-            raise ValueError(
-                "on a circle the programs are not convex; use the closed form (norm='max', without "
-                "solver), or pass circular=False if the values never cross their seam"
-            )
         readings, locations = setting.workload()
         chain = isinstance(setting.geometry, Line) and not self.every_pair
         edges, solves = readings if chain else math.comb(readings, 2), values * locations
@@ -68,8 +65,7 @@ class Solver:
 
 def curve_axis(lb: object, bd: object) -> tuple[str, str]:
     """The name of what `lbbd` is given, and of what it finds."""
-    if lb is not None and bd is not None:
-        raise ValueError("lbbd gives bd from lb, or lb from bd; pass only one of them")
+    refuse_conflicts(lbbd=True, lb=lb is not None, bd=bd is not None)
     return ("lb", "bd") if bd is None else ("bd", "lb")
 
 
@@ -83,9 +79,9 @@ def _whole(evidence: Evidence) -> Cones:
 class Slopes(Operation[Geometry]):
     """The pass that `shared_grid` chooses the default LBs from."""
 
-    def __init__(self, setting: Setting, solver: Solver) -> None:
-        super().__init__(setting)
-        solver.check_size(setting, 1)
+    def __init__(self, setting: Setting, options: Options) -> None:
+        super().__init__(setting, options)
+        Solver(options).check_size(setting, 1)
         self.outputs = {"slopes": Output(float, {"<slope>": 2})}
 
     def run(self, geometry: Geometry, block: Block) -> Results:
@@ -95,10 +91,10 @@ class Slopes(Operation[Geometry]):
 class Lbbd(Operation[Geometry]):
     """The BD at each of a block's LBs, or the LB at each of its BDs."""
 
-    def __init__(self, setting: Setting, solver: Solver, sizes: Sizes) -> None:
-        super().__init__(setting)
-        solver.check_size(setting, math.prod(sizes.values()))
-        self._solver, self.scratch = solver, 1
+    def __init__(self, setting: Setting, options: Options, sizes: Sizes) -> None:
+        super().__init__(setting, options)
+        self._solver, self.scratch = Solver(options), 1
+        self._solver.check_size(setting, math.prod(sizes.values()))
         self.outputs = {"curve": Output(self.dtype, sizes)}
 
     def run(self, geometry: Geometry, block: Block) -> Results:
@@ -120,9 +116,9 @@ class Lbbd(Operation[Geometry]):
 
 
 class Smooth(Operation[Geometry]):
-    def __init__(self, setting: Setting, norm: str) -> None:
-        super().__init__(setting)
-        self._solver = Solver(norm)
+    def __init__(self, setting: Setting, options: Options) -> None:
+        super().__init__(setting, options)
+        self._solver = Solver(options)
         self._solver.check_size(setting, 1)
         self.outputs = {"fit": Output(self.dtype, setting.queries)}
 

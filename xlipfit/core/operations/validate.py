@@ -1,13 +1,13 @@
 """Score the methods and their bands on readings that are hidden from them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from copy import copy
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from xlipfit._types import Bools, Length, Sizes
+from xlipfit._keywords import Options, refuse_conflicts
+from xlipfit._types import Bools, Sizes
 from xlipfit.core import _checks as checks
 from xlipfit.core._block import Block
 from xlipfit.core._tiles import Results, Task
@@ -22,30 +22,11 @@ from xlipfit.core.operations.operation import Setting, read_length
 from xlipfit.core.operations.scores import Tally, gap_sizes, missing_steps, score_outputs
 
 
-class Hiding(NamedTuple):
-    """The options of `validate` that say what to hide, and how to report it."""
-
-    gap: Length | None
-    share: float
-    seed: int | None
-    by_gap: bool
-
-
 class Validate(Band):
-    def __init__(
-        self,
-        setting: Setting,
-        hiding: Hiding,
-        methods: Sequence[str] | None,
-        method: str | None,
-        of: str,
-        max_gap: Length | None,
-        extrapolate: bool,
-        coverage: float | None,
-    ) -> None:
-        if method is not None and methods is not None:
-            raise ValueError("method is short for methods=[method]; pass only one of them")
-        super().__init__(setting, None, of, max_gap, extrapolate, coverage)
+    def __init__(self, setting: Setting, options: Options) -> None:
+        method, methods = options.method, options.methods
+        refuse_conflicts(method=method is not None, methods=methods is not None)
+        super().__init__(setting, options._replace(method=None))
         geometry, chosen = setting.geometry, methods if method is None else method
         if chosen is None:  # An automatic estimate is a default only when nothing is given.
             given = self.method == "lipfit"
@@ -58,11 +39,11 @@ class Validate(Band):
         self._estimators = [
             choose_estimator(m, geometry, self.assumption, self.group) for m in self.methods
         ]
-        self._gap = read_length(setting, "gap", hiding.gap)
-        self.share = checks.fraction("share", hiding.share)
-        seed = None if hiding.seed is None else checks.count("seed", hiding.seed, 0)
+        self._gap = read_length(setting, "gap", options.gap)
+        self.share = checks.fraction("share", options.share)
+        seed = None if options.seed is None else checks.count("seed", options.seed, 0)
         self._seed = np.random.SeedSequence(seed).entropy
-        self.gaps = gap_sizes(geometry) if checks.switch("by_gap", hiding.by_gap) else []
+        self.gaps = gap_sizes(geometry) if checks.switch("by_gap", options.by_gap) else []
         sizes: Sizes = {
             "method": len(self.methods),
             **({"gap": len(self.gaps)} if self.gaps else {}),

@@ -7,6 +7,7 @@ from typing import ParamSpec, TypeVar
 import numpy as np
 import xarray as xr
 
+from xlipfit._keywords import Options
 from xlipfit._warn import warn
 from xlipfit.core._progress import watched
 from xlipfit.labeled.arguments import Data, Given, Names, Placement
@@ -17,7 +18,6 @@ from xlipfit.labeled.inputs.tables import check_not_ragged, check_single_series,
 from xlipfit.labeled.results.links import drop_dangling, linked
 from xlipfit.labeled.results.stored import PER
 
-Options = TypeVar("Options")
 Result = TypeVar("Result", bound=xr.DataArray | xr.Dataset)
 Method = Callable[[xr.DataArray, Placement, Given, Options], Result]
 Dims = tuple[Hashable, ...]
@@ -30,7 +30,7 @@ class NothingToFill(ValueError):
 
 
 def fills_each(
-    method: Method[Options, xr.DataArray],
+    method: Method[xr.DataArray],
 ) -> Callable[[Data, Placement, Given, Options], Data]:
     """Replace the measurements, and pass the rest through. With `at`, old labels take theirs."""
 
@@ -56,7 +56,7 @@ def fills_each(
 
 
 def reports_each(
-    method: Method[Options, Result],
+    method: Method[Result],
 ) -> Callable[[Labeled, Placement, Given, Options], Result | xr.Dataset]:
     """Gather the results as `<variable>_<result>`."""
 
@@ -154,7 +154,7 @@ def _prepare(dataset: xr.Dataset, where: Placement) -> tuple[xr.Dataset, Dims]:
 
 
 def _run(
-    method: Method[Options, Result],
+    method: Method[Result],
     dataset: xr.Dataset,
     dims: Dims,
     where: Placement,

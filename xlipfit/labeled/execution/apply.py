@@ -12,7 +12,6 @@ from xlipfit._types import Array, Sizes
 from xlipfit.core import _checks as checks
 from xlipfit.core._block import Operands
 from xlipfit.core._tiles import Operand, Output, Task, bytes_each, run_tiles
-from xlipfit.core.bounds.band import band_error
 from xlipfit.labeled.execution.overlap import Tiles
 from xlipfit.labeled.inputs.arrays import is_lazy
 
@@ -98,13 +97,6 @@ def apply_in_tiles(
     found = apply(task, operands.map(spread_out), outputs, together)
     for dim, its_tiles in tiles.items():
         found = {name: its_tiles.joined(result, dim, fade) for name, result in found.items()}
-    if "upper" in found and fade:
-        for name, pick in (("lower", np.minimum), ("upper", np.maximum)):
-            found[name] = xr.apply_ufunc(pick, found[name], found["fit"], dask="allowed")
-        parts = found["fit"], found["lower"], found["upper"]
-        found["error"] = xr.apply_ufunc(
-            band_error, *parts, dask="parallelized", output_dtypes=[parts[0].dtype]
-        )
     if not eager:
         return found
     from xlipfit.labeled.execution.lazy import computed

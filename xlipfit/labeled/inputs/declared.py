@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xlipfit._types import Array, Floats
-from xlipfit.core._tiles import Voice
+from xlipfit._warn import warn_once
 from xlipfit.core.bounds.suspects import Declared, suspects
 from xlipfit.labeled.inputs.arrays import is_lazy
 from xlipfit.labeled.inputs.cf import VALID
@@ -99,7 +99,7 @@ def warning_of_bad_values(name: str, other: xr.DataArray) -> xr.DataArray:
 class _Lookout:
     name: str
     declared: Declared
-    voice: Voice = field(default_factory=Voice)
+    warned: set[str] = field(default_factory=set)
 
     def __call__(self, values: Array) -> Array:
         parts = np.nditer(
@@ -108,5 +108,5 @@ class _Lookout:
         )  # fmt: skip
         for part in parts:
             notices = suspects(np.array(part, ndmin=2), self.declared)
-            self.voice.say({kind: f"in {self.name}, {text}" for kind, text in notices.items()})
+            warn_once({k: f"in {self.name}, {text}" for k, text in notices.items()}, self.warned)
         return values

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xlipfit._keywords import Options
 from xlipfit._types import Attrs
 from xlipfit.core.geometry.line import Line
 from xlipfit.core.operations.errors import Errors, Tune
@@ -17,7 +18,7 @@ from xlipfit.labeled.execution.apply import take_labels, take_own
 from xlipfit.labeled.inputs.arrays import is_lazy
 from xlipfit.labeled.inputs.labels import read_labels
 from xlipfit.labeled.methods.lbbd import pair_attrs
-from xlipfit.labeled.methods.problem import Make, Problem
+from xlipfit.labeled.methods.problem import Problem
 from xlipfit.labeled.results.attributes import SCORE_TITLES, described, label_scores, subject
 from xlipfit.labeled.results.stored import CROSS_VALIDATION, FROM_CURVE, ORIGIN
 
@@ -32,9 +33,10 @@ _TITLES = {
 
 
 @reports_each
-def errors(data: xr.DataArray, where: Placement, given: Given, make: Make[Errors]) -> xr.Dataset:
+def errors(data: xr.DataArray, where: Placement, given: Given, options: Options) -> xr.Dataset:
     problem = Problem(data, where, given)
-    result, basis = problem.per_location(operation := make(problem)), problem.assumption.basis
+    operation = Errors(problem, options)
+    result, basis = problem.per_location(operation), problem.assumption.basis
     prefix, units = ("family-standardized ", "1") if operation.standardize else ("", problem.units)
     for name in operation.outputs:
         result.variables[name].attrs = described(prefix + _TITLES[name], units, basis=basis)
@@ -42,9 +44,10 @@ def errors(data: xr.DataArray, where: Placement, given: Given, make: Make[Errors
 
 
 @reports_each
-def tune(data: xr.DataArray, where: Placement, given: Given, make: Make[Tune]) -> xr.Dataset:
+def tune(data: xr.DataArray, where: Placement, given: Given, options: Options) -> xr.Dataset:
     problem = Problem(data, where, given)
-    result, basis = problem.per_location(operation := make(problem)), problem.assumption.basis
+    operation = Tune(problem, options)
+    result, basis = problem.per_location(operation), problem.assumption.basis
     origin, measure = FROM_CURVE if operation.from_curve else CROSS_VALIDATION, operation.measure
     for name, attrs in pair_attrs(problem).items():
         result.variables[name].attrs = attrs | {"basis": basis, ORIGIN: origin}
@@ -57,12 +60,10 @@ def tune(data: xr.DataArray, where: Placement, given: Given, make: Make[Tune]) -
 
 
 @reports_each
-def validate(
-    data: xr.DataArray, where: Placement, given: Given, make: Make[Validate]
-) -> xr.Dataset:
+def validate(data: xr.DataArray, where: Placement, given: Given, options: Options) -> xr.Dataset:
     problem = Problem(data, where, given)
     problem.restore_reference()
-    result = problem.per_location(operation := make(problem))
+    result = problem.per_location(operation := Validate(problem, options))
     result = result.assign_coords(method=operation.methods)
     if operation.gaps:
         title = "missing steps" if isinstance(problem.geometry, Line) else "spacings from a reading"
@@ -75,9 +76,9 @@ def validate(
 
 
 @reports_each
-def plan(data: xr.DataArray, where: Placement, given: Given, make: Make[Plan]) -> xr.Dataset:
+def plan(data: xr.DataArray, where: Placement, given: Given, options: Options) -> xr.Dataset:
     problem = Problem(data, where, given)
-    result = problem.per_location(make(problem))
+    result = problem.per_location(Plan(problem, options))
     picks = result.variables["picks"]
     labels = {
         name: _picked(

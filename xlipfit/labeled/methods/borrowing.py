@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Hashable
-from typing import NamedTuple, cast
+from typing import cast
 
 import numpy as np
 import xarray as xr
 
-from xlipfit._types import Array, Attrs, Floats, Length, Sizes
+from xlipfit._keywords import Options, refuse_conflicts
+from xlipfit._types import Array, Attrs, Floats, Sizes
 from xlipfit.core import _checks as checks
 from xlipfit.core._block import Operands
 from xlipfit.core._tiles import Operand
@@ -40,35 +41,44 @@ from xlipfit.labeled.results.attributes import (
     subject,
 )
 
+#: The keywords whose job the monitors do.
+_SUPPLIED = "by_gap gap method methods max_gap lb bd curve reference monotone mask across"
 _CALIBRATED = "Calibrated at the monitors, so it assumes that a site is like one of them."
 _WORST = "The worst case is inferred from the monitors: it holds if a site is no more erratic."
 
 
-class Borrowing(NamedTuple):
-    k: int
-    window: Length | None
-    coverage: float | None
-    #: What to compute: the band, its mean or its scores.
-    operation: type[Borrow] = Borrow
-
-
-def is_asked(
-    where: Placement, given: Given, k: int, window: Length | None, **others: object
-) -> bool:
+def is_asked(where: Placement, given: Given, options: Options) -> bool:
     """Whether a call has monitors. They then decide what is assumed, and how to estimate."""
-    if given.monitors is None:
-        if window is not None or k != 3:
-            raise ValueError("k and window say how to borrow from monitors; pass monitors too")
-        return False
-    others |= {"lb": given.lb, "bd": given.bd, "curve": given.curve, "reference": given.reference}
-    others |= {"monotone": given.monotone, "mask": given.mask, "across": where.across}
-    if used := [name for name, value in others.items() if value is not None]:
-        raise ValueError(f"monitors supply the estimate and its bounds, so leave out {used}")
-    return True
+    keywords = options._asdict() | {"by_gap": options.by_gap or None, "across": where.across}
+    keywords |= given._asdict()
+    asked = given.monitors is not None
+    refuse_conflicts(
+        monitors=asked,
+        others=[name for name in _SUPPLIED.split() if keywords[name] is not None],
+        no_monitors=not asked,
+        k_or_window=options.window is not None or options.k != Options().k,
+    )
+    return asked
 
 
 @reports_each
-def borrow(data: xr.DataArray, where: Placement, given: Given, options: Borrowing) -> xr.Dataset:
+def borrow(data: xr.DataArray, where: Placement, given: Given, options: Options) -> xr.Dataset:
+    return _from_networks(Borrow, data, where, given, options)
+
+
+@reports_each
+def mean(data: xr.DataArray, where: Placement, given: Given, options: Options) -> xr.Dataset:
+    return _from_networks(BorrowedMean, data, where, given, options)
+
+
+@reports_each
+def validate(data: xr.DataArray, where: Placement, given: Given, options: Options) -> xr.Dataset:
+    return _from_networks(LeftOut, data, where, given, options)
+
+
+def _from_networks(
+    wanted: type[Borrow], data: xr.DataArray, where: Placement, given: Given, options: Options
+) -> xr.Dataset:
     data = check_values("the sites", data)
     check_not_codes(data, "bounds")
     monitors = given.monitors
@@ -91,15 +101,23 @@ def borrow(data: xr.DataArray, where: Placement, given: Given, options: Borrowin
             given._replace(monitors=monitors.isel({dim: i}, drop=True))
             for i in range(data.sizes[dim])
         )
-        parts = [borrow(data.isel({dim: [i]}), where, own, options) for i, own in enumerate(each)]
+        parts = [
+            _from_networks(wanted, data.isel({dim: [i]}), where, own, options)
+            for i, own in enumerate(each)
+        ]
         return xr.concat(parts, dim, "all", "minimal", compat="override", join="exact")
     if not monitors.sizes[time]:
         raise ValueError(f"the monitors have no labels along {time!r}; select a stretch with some")
-    return _from_network(data, monitors.transpose(*stations, time), where, given, options)
+    return _from_network(wanted, data, monitors.transpose(*stations, time), where, given, options)
 
 
 def _from_network(
-    data: xr.DataArray, monitors: xr.DataArray, where: Placement, given: Given, options: Borrowing
+    wanted: type[Borrow],
+    data: xr.DataArray,
+    monitors: xr.DataArray,
+    where: Placement,
+    given: Given,
+    options: Options,
 ) -> xr.Dataset:
     """The monitors lie over their stations and then time."""
     time, stations = monitors.dims[-1], {dim: monitors.sizes[dim] for dim in monitors.dims[:-1]}
@@ -121,9 +139,7 @@ def _from_network(
     )
     domain, (places, at_sites) = cast(LineDomain, setting.domain), _paired(monitors, data, where)
     distinct_positions(domain.axis.x)
-    operation = options.operation(
-        setting, math.prod(stations.values()), options.k, options.coverage
-    )
+    operation = wanted(setting, options, math.prod(stations.values()))
     positions = Positions(places, where._replace(per=None))
     rows = _rows(positions, places, stations, "monitors")
     sites = _sites(data, domain.axis, positions, at_sites, list(places))
@@ -230,7 +246,7 @@ def _monitor_labels(monitors: xr.DataArray, stations: Sizes) -> Array:
     return np.arange(math.prod(stations.values()))
 
 
-def _record(options: Borrowing) -> Attrs:
+def _record(options: Options) -> Attrs:
     record: Attrs = {
         "k": int(options.k),
         "comment": _WORST if options.coverage is None else _CALIBRATED,

@@ -3,9 +3,11 @@
 import numpy as np
 import xarray as xr
 
+from xlipfit._keywords import Options
 from xlipfit._types import Attrs
 from xlipfit._warn import warn
 from xlipfit.core import _checks as checks
+from xlipfit.core.bounds.band import band_error
 from xlipfit.core.operations.fill import Band, Fit
 from xlipfit.core.operations.mean import Mean
 from xlipfit.core.operations.trends import Smooth
@@ -15,7 +17,7 @@ from xlipfit.labeled.domains.cells import cell_weights, has_method
 from xlipfit.labeled.domains.single import LineDomain
 from xlipfit.labeled.inputs.dimensions import as_names
 from xlipfit.labeled.inputs.kinds import check_not_codes, declared_turn
-from xlipfit.labeled.methods.problem import Make, Problem
+from xlipfit.labeled.methods.problem import Problem
 from xlipfit.labeled.results.attributes import (
     label_band,
     label_mean,
@@ -26,14 +28,22 @@ from xlipfit.labeled.results.attributes import (
 
 
 @fills_each
-def fit(
-    data: xr.DataArray, where: Placement, given: Given, make: Make[Fit | Smooth]
-) -> xr.DataArray:
+def fit(data: xr.DataArray, where: Placement, given: Given, options: Options) -> xr.DataArray:
     problem = Problem(data, where, given)
     problem.restore_reference()
-    operation, (low, high, _) = make(problem), problem.assumption.declared
-    if isinstance(operation, Smooth):
-        _check_smoothable(data)
+    return _filled(data, problem, Fit(problem, options))
+
+
+@fills_each
+def smooth(data: xr.DataArray, where: Placement, given: Given, options: Options) -> xr.DataArray:
+    problem = Problem(data, where, given)
+    operation = Smooth(problem, options)
+    _check_smoothable(data)
+    return _filled(data, problem, operation)
+
+
+def _filled(data: xr.DataArray, problem: Problem, operation: Fit | Smooth) -> xr.DataArray:
+    low, high, _ = problem.assumption.declared
     # The middle of a whole curve's band, and a reference, can lead beyond the readings.
     strays = problem.is_difference or problem.assumption.count > 1
     limits = problem.assumption.limits
@@ -47,11 +57,11 @@ def fit(
 
 
 @reports_each
-def band(data: xr.DataArray, where: Placement, given: Given, make: Make[Band]) -> xr.Dataset:
+def band(data: xr.DataArray, where: Placement, given: Given, options: Options) -> xr.Dataset:
     check_not_codes(data, "bounds")
     problem = Problem(data, where, given)
     problem.restore_reference()
-    operation = make(problem)
+    operation = Band(problem, options)
     _check_totals(data, problem)
     record = _record(problem, where, given, operation)
     record["dim"] = " ".join(map(str, problem.queries))
@@ -60,20 +70,30 @@ def band(data: xr.DataArray, where: Placement, given: Given, make: Make[Band]) -
     if not operation.fill.extrapolate:
         record["extrapolate"] = "no"
     what = subject(data) if operation.of == "signal" else f"the trend of {subject(data)}"
-    return label_band(problem.at_queries(operation), data, what, record)
+    return label_band(_joined(problem.at_queries(operation), problem), data, what, record)
 
 
 @reports_each
-def mean(data: xr.DataArray, where: Placement, given: Given, make: Make[Mean]) -> xr.Dataset:
+def mean(data: xr.DataArray, where: Placement, given: Given, options: Options) -> xr.Dataset:
     check_not_codes(data, "mean")
     problem = Problem(data, where, given)
     weights = cell_weights(problem.data, given, problem.domain, where.span)
     if weights is not None:
         problem.add_weights(weights)
     problem.restore_reference(as_mean=weights is None)
-    result = problem.per_location(operation := make(problem))
+    result = _joined(problem.per_location(operation := Mean(problem, options)), problem)
     record = _record(problem, where, given, operation)
     return label_mean(result, data, problem.domain.dims, where.span, record)
+
+
+def _joined(band: xr.Dataset, problem: Problem) -> xr.Dataset:
+    """Where tiles fade into each other, the bounds must still hold the fit, and give its error."""
+    if not problem.fades:
+        return band
+    fit = band["fit"].variable
+    ends = np.minimum(band["lower"].variable, fit), np.maximum(band["upper"].variable, fit)
+    error = xr.apply_ufunc(band_error, fit, *ends, dask="parallelized", output_dtypes=[fit.dtype])
+    return band.assign(lower=ends[0], upper=ends[1], error=error)
 
 
 def _record(problem: Problem, where: Placement, given: Given, operation: Band | Mean) -> Attrs:

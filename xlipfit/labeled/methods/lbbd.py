@@ -7,11 +7,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from xlipfit._keywords import Options
 from xlipfit._types import Attrs, Sizes
 from xlipfit.core import _checks as checks
 from xlipfit.core._tiles import Operand
 from xlipfit.core.geometry.curves import shared_grid
-from xlipfit.core.operations.trends import Lbbd, Slopes, Solver, curve_axis
+from xlipfit.core.operations.trends import Lbbd, Slopes, curve_axis
 from xlipfit.labeled.arguments import Given, Placement
 from xlipfit.labeled.datasets.variables import reports_each
 from xlipfit.labeled.inputs.arrays import count_values
@@ -22,27 +23,27 @@ from xlipfit.labeled.results.stored import describe_curve, with_per
 
 
 @reports_each
-def lbbd(data: xr.DataArray, where: Placement, given: Given, solver: Solver) -> xr.DataArray:
+def lbbd(data: xr.DataArray, where: Placement, given: Given, options: Options) -> xr.DataArray:
     axis, wanted = curve_axis(given.lb, given.bd)
     problem = Problem(data, where, given._replace(lb=None, bd=None))
     values = given.lb if given.bd is None else given.bd
     if values is None:
-        values = shared_grid(problem.run(Slopes(problem, solver))["slopes"].data)
+        values = shared_grid(problem.run(Slopes(problem, options))["slopes"].data)
     if (
         axis == "lb"
         and isinstance(values, xr.DataArray)
         and problem.add_local(read_parameter("lb", values))
     ):
-        found = problem.per_location(Lbbd(problem, solver, {}))["curve"]
+        found = problem.per_location(Lbbd(problem, options, {}))["curve"]
         return found.rename("bd").assign_attrs(pair_attrs(problem)["bd"])
     grid = _read_values(problem, axis, values)
     lb, bd = (grid, None) if axis == "lb" else (None, grid)
     problem.operands = replace(problem.operands, lb=lb, bd=bd)
     sizes: Sizes = {axis: grid.values.size} if grid.core else {}
-    curve, attrs = problem.per_location(Lbbd(problem, solver, sizes))["curve"], pair_attrs(problem)
+    curve, attrs = problem.per_location(Lbbd(problem, options, sizes))["curve"], pair_attrs(problem)
     ruler = problem.domain.ruler
     attrs[axis] |= describe_curve(
-        ruler, problem.units, solver.norm, problem.is_difference, problem.assumption.kind
+        ruler, problem.units, options.norm, problem.is_difference, problem.assumption.kind
     )
     labels = xr.Variable(
         tuple(sizes) or grid.values.dims, grid.values.data.astype(float), attrs[axis]

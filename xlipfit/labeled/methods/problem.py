@@ -3,11 +3,11 @@
 import math
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 import xarray as xr
 
+from xlipfit._keywords import refuse_conflicts
 from xlipfit._types import Length, Sizes
 from xlipfit.core import _checks as checks
 from xlipfit.core._block import Operands
@@ -16,7 +16,7 @@ from xlipfit.core.bounds.assumption import Assumption, Kind, Origin, allows_nega
 from xlipfit.core.bounds.band import result_dtype
 from xlipfit.core.geometry.interface import Geometry
 from xlipfit.core.kinds import of_kind
-from xlipfit.core.operations.operation import Operation, Setting
+from xlipfit.core.operations.operation import Operation
 from xlipfit.labeled.arguments import Given, Names, Placement
 from xlipfit.labeled.domains.domain import Domain
 from xlipfit.labeled.domains.groups import Locations
@@ -25,6 +25,7 @@ from xlipfit.labeled.domains.own_positions import OwnDomain
 from xlipfit.labeled.domains.positions import position_names
 from xlipfit.labeled.domains.single import LineDomain
 from xlipfit.labeled.execution.apply import apply, apply_in_tiles, location_sizes
+from xlipfit.labeled.execution.overlap import Tiles
 from xlipfit.labeled.inputs.arrays import (
     align,
     check_same_quantity,
@@ -46,10 +47,6 @@ from xlipfit.labeled.inputs.kinds import (
 from xlipfit.labeled.inputs.units import conversion, slope_factor
 from xlipfit.labeled.results.attributes import BD_TITLE, LB_TITLE, slope_units
 from xlipfit.labeled.results.stored import check_curve, check_norm, stored_meaning
-
-Op = TypeVar("Op")
-#: Makes an operation from its options, once the data have been read.
-Make = Callable[[Setting], Op]
 
 
 def _make_domain(data: xr.DataArray, where: Placement) -> Domain:
@@ -92,6 +89,7 @@ class Problem:
             sizes = {dim: data.sizes[dim] for dim in self.domain.dims}
             self.operands = replace(self.operands, flagged=_spanning("a flag", flagged, sizes))
         self.group: Group | None = None
+        self._tiles: Mapping[Hashable, Tiles] = {}
         if where.across is not None:
             self._add_group(where.across, given.predictors or ())
 
@@ -149,11 +147,8 @@ class Problem:
         assumption = of_kind(plain, self.geometry, self._turn, given.monotone)
         if assumption.kind == Kind() and holds_codes(data):
             assumption = replace(assumption, kind=Kind(coded=True))
-        if self.is_difference and (assumption.kind.sign or assumption.kind.coded):
-            raise ValueError(
-                "the difference from a reference has no meaning for categories, and need not be "
-                "monotone where the values are; leave out reference"
-            )
+        ordered = assumption.kind.sign or assumption.kind.coded
+        refuse_conflicts(reference=self.is_difference, monotone_or_codes=ordered)
         origin, count = self._add_pairs(given, assumption.kind)
         return replace(assumption, origin=origin, count=count)
 
@@ -253,11 +248,7 @@ class Problem:
         """Have any reference added back to the results: at the queries, or as its mean."""
         if self._reference is not None:
             offset = self.operands.reference
-            if as_mean and self.assumption.kind.turn:
-                raise ValueError(
-                    "on a circle, the means of a reference and of the difference from it do not "
-                    "add up; take the mean of fit(reference=...)"
-                )
+            refuse_conflicts(circular=self.assumption.kind.turn, mean_of_reference=as_mean)
             if as_mean:
                 offset = self.domain.reference_mean(self._reference)
             elif not self.geometry.own:
@@ -268,9 +259,13 @@ class Problem:
         work = self.domain.task(operation), self.operands, operation.outputs
         if self.group is None:
             return apply(*work)
-        return apply_in_tiles(
-            *work, self._locations.dims, self._locations.tiles(), fade=not self.assumption.kind.turn
-        )
+        self._tiles = self._locations.tiles()
+        return apply_in_tiles(*work, self._locations.dims, self._tiles, self.fades)
+
+    @property
+    def fades(self) -> bool:
+        """Whether results are weighted means of those of overlapping tiles."""
+        return bool(self._tiles) and not self.assumption.kind.turn
 
     def at_queries(self, operation: Operation[Geometry]) -> xr.Dataset:
         """Results at the queries, whose dimensions stand where the data's own did."""

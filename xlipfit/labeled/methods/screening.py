@@ -2,11 +2,12 @@
 
 from collections.abc import Hashable
 from functools import partial
-from typing import NamedTuple, cast
+from typing import cast
 
 import numpy as np
 import xarray as xr
 
+from xlipfit._keywords import Options
 from xlipfit._types import NO_LIMITS, Array, Bools
 from xlipfit._warn import warn
 from xlipfit.core import _checks as checks
@@ -20,12 +21,7 @@ from xlipfit.labeled.methods.problem import Problem
 from xlipfit.labeled.results.attributes import storage
 
 
-class Screening(NamedTuple):
-    declared: bool
-    spikes: bool
-
-
-def screen(data: Data, where: Placement, given: Given, options: Screening) -> Data:
+def screen(data: Data, where: Placement, given: Given, options: Options) -> Data:
     """What a file declares needs no dimension, so a Dataset is then screened whole."""
     if isinstance(data, xr.DataArray) or options.spikes or where.dim is not None:
         screened = _screen(data, where, given, options)
@@ -38,13 +34,13 @@ def screen(data: Data, where: Placement, given: Given, options: Screening) -> Da
 
 
 @fills_each
-def _screen(data: xr.DataArray, where: Placement, given: Given, options: Screening) -> xr.DataArray:
+def _screen(data: xr.DataArray, where: Placement, given: Given, options: Options) -> xr.DataArray:
     data = check_values("the data" if data.name is None else repr(data.name), data)
     if checks.switch("declared", options.declared):
         data = _without(data, _declared_bad(data, given))
     if checks.switch("spikes", options.spikes):
         problem = Problem(data, where, Given(circular=given.circular))
-        data = _without(data, problem.at_queries(Spikes(problem))["bad"].variable)
+        data = _without(data, problem.at_queries(Spikes(problem, options))["bad"].variable)
     return data
 
 

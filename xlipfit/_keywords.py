@@ -1,0 +1,96 @@
+"""The keywords that need no labels to be understood, and the rules on which go together."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from xlipfit._types import Length
+
+
+class Options(NamedTuple):
+    """As the user gave them. Each operation checks those that its method takes."""
+
+    method: str | None = None
+    of: str = "signal"
+    coverage: float | None = None
+    max_gap: Length | None = None
+    extrapolate: bool = True
+    # validate, and tune
+    methods: Sequence[str] | None = None
+    gap: Length | None = None
+    share: float = 0.2
+    seed: int | None = 0
+    by_gap: bool = False
+    error: str = "dspwe"
+    # With monitors
+    k: int = 3
+    window: Length | None = None
+    # errors; lbbd and smooth; plan; screen
+    standardize: bool = False
+    norm: str = "max"
+    solver: str | None = None
+    n: int = 1
+    declared: bool = True
+    spikes: bool = False
+
+
+#: Facts about a call that cannot all hold, and what to tell the user. Messages may quote a fact.
+_CONFLICTS = {
+    "curve pair": "curve already holds its lb and bd; pass either curve, or lb and bd",
+    "lbbd lb bd": "lbbd gives bd from lb, or lb from bd; pass only one of them",
+    "method methods": "method is short for methods=[method]; pass only one of them",
+    "coverage trend": "coverage needs of='signal', as no reading shows the trend; leave one out",
+    "trend no_single_pair": (
+        "of='trend' needs a single pair, because each lb has its own trend; pass lb and bd, for "
+        "example those that tune() chooses"
+    ),
+    "across codes": "across would regress on codes, which have no order; leave it out",
+    "across formula": (
+        "across needs the learned estimate, as method={formula!r} fills each location alone; leave "
+        "one of them out"
+    ),
+    "curve gap": "gap steers cross-validation, which a curve replaces; pass only one",
+    "no_curve baseline": (
+        "method={baseline!r} has no LB to cross-validate; pass a curve, to choose the pair that "
+        "bounds its error best"
+    ),
+    "local_lb baseline": (
+        "with a local lb, method={baseline!r} has no worst-case errors in closed form; use "
+        "'lipfit', or see band().error"
+    ),
+    "exact_solver norm": "norm={norm!r} has no closed form; leave solver out, or use 'cvxpy'",
+    "circular program": (
+        "on a circle the programs are not convex; use the closed form (norm='max', without "
+        "solver), or pass circular=False if the values never cross their seam"
+    ),
+    "circular monotone": (
+        "circular values have no order, so they cannot be monotone; leave monotone out, or unwrap "
+        "the values and pass circular=False"
+    ),
+    "circular limits": (
+        "limits={limits} cut the circle, on which no value is above another; leave them out, or "
+        "pass circular=False if the values never cross their seam"
+    ),
+    "circular mean_of_reference": (
+        "on a circle, the means of a reference and of the difference from it do not add up; take "
+        "the mean of fit(reference=...)"
+    ),
+    "monotone space": "monotone needs one axis, as space has no order; pass a single dim",
+    "monotone periodic": (
+        "a monotone signal cannot be periodic, as it would never return to its start; leave out "
+        "one of them. A total that starts afresh each period needs only monotone"
+    ),
+    "reference monotone_or_codes": (
+        "the difference from a reference has no meaning for categories, and need not be monotone "
+        "where the values are; leave out reference"
+    ),
+    "monitors others": "monitors supply the estimate and its bounds, so leave out {others}",
+    "no_monitors k_or_window": "k and window say how to borrow from monitors; pass monitors too",
+}
+
+
+def refuse_conflicts(**facts: object) -> None:
+    """Raise if the facts that are true, of those that the caller knows, break a rule."""
+    holding = {name for name, value in facts.items() if value}
+    for names, message in _CONFLICTS.items():
+        if holding.issuperset(names.split()):
+            raise ValueError(message.format(**facts))
