@@ -1,4 +1,5 @@
 import os
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,14 @@ import xlipfit  # noqa: F401
 from tests.accuracy import data
 
 data.folder = Path(os.environ.get("XLIPFIT_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """The quick tier takes only the first and last case of each parametrized test."""
+    for _, cases in groupby(items, lambda item: item.nodeid.partition("[")[0]):
+        for item in list(cases)[1:-1]:
+            item.add_marker(pytest.mark.slow)
 
 
 def or_skip(load):

@@ -17,6 +17,7 @@ plt = pytest.importorskip("matplotlib.pyplot", reason="matplotlib is not install
 def figures():
     """Every figure must also render."""
     plt.switch_backend("Agg")
+    plt.close("all")
     yield
     try:
         for number in plt.get_fignums():

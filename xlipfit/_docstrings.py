@@ -62,7 +62,8 @@ extrapolate : bool, default True
 periodic : bool, default False
     Whether the axis wraps. Without ``period`` it must be regular, and wraps end to start.
 period : float, duration, "1Y" or mapping, optional
-    Implies ``periodic``. Longer records fold onto it. In a joint fit, a mapping by dimension.""",
+    Implies ``periodic``. Longer records fold onto it, but the learned estimate takes it as a
+    cycle. In a joint fit, a mapping by dimension.""",
     "space": """coords : str or sequence of str, optional
     The coordinates that give position, such as ``("lat", "lon")`` along ``"station"``.
 metric : {"great_circle", "euclidean"}, optional

@@ -1,9 +1,11 @@
 """The keywords that need no labels to be understood, and the rules on which go together."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 from xlipfit._types import Length
+
+Record = TypeVar("Record", bound=NamedTuple)
 
 
 class Options(NamedTuple):
@@ -31,6 +33,11 @@ class Options(NamedTuple):
     n: int = 1
     declared: bool = True
     spikes: bool = False
+
+
+def picked(record: type[Record], keywords: Mapping[str, Any]) -> Record:
+    """The record of those among a method's keywords that it has a field for."""
+    return record._make(keywords.get(name, usual) for name, usual in record._field_defaults.items())
 
 
 #: Facts about a call that cannot all hold, and what to tell the user. Messages may quote a fact.

@@ -10,20 +10,18 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from xlipfit._docstrings import shared_keywords
-from xlipfit._keywords import Options
 from xlipfit._types import Duration, Length, UserLabels
 from xlipfit.labeled.arguments import (
     Arrays,
     Bound,
     Circular,
     Data,
-    Given,
     Monotone,
     Names,
     Periods,
-    Placement,
     Ranges,
     Scale,
+    sort_keywords,
 )
 
 __all__ = ["LipfitDataArrayAccessor", "LipfitDataTreeAccessor", "LipfitDatasetAccessor"]
@@ -65,9 +63,9 @@ class _Accessor(Generic[Data]):
     ) -> Data:
         """Fill the gaps. NaN and infinite values count as missing.
 
-        By default each location's memory and cycles, or in space its variogram, are learned from
-        its readings. With ``lb``, this is Lipfit: the estimate whose worst error is least. With a
-        curve, it is the middle of the whole-curve band.
+        By default each location's autocorrelation and cycles, or in space its covariance, are
+        learned from its readings. With ``lb``, this is Lipfit: the estimate whose worst error is
+        least. With a curve, it is the middle of the whole-curve band.
 
         Parameters
         ----------
@@ -98,12 +96,7 @@ class _Accessor(Generic[Data]):
         """
         from xlipfit.labeled.methods import filling
 
-        where = Placement(dim, per, periodic, period, coords, metric, scale, at, across=across)
-        options = Options(method, max_gap=max_gap, extrapolate=extrapolate)
-        given = Given(
-            lb, bd, curve, reference, limits, mask=mask, circular=circular, monotone=monotone
-        )
-        return filling.fit(self._data, where, given, options)
+        return filling.fit(self._data, *sort_keywords(locals()))
 
     @shared_keywords
     def band(
@@ -172,12 +165,7 @@ class _Accessor(Generic[Data]):
         """
         from xlipfit.labeled.methods import filling
 
-        where = Placement(dim, per, periodic, period, coords, metric, scale, at, across=across)
-        options = Options(method, of, coverage, max_gap, extrapolate)
-        given = Given(
-            lb, bd, curve, reference, limits, mask=mask, circular=circular, monotone=monotone
-        )
-        return filling.band(self._data, where, given, options)
+        return filling.band(self._data, *sort_keywords(locals()))
 
     @shared_keywords
     def lbbd(
@@ -234,9 +222,7 @@ class _Accessor(Generic[Data]):
         """
         from xlipfit.labeled.methods.lbbd import lbbd
 
-        where = Placement(dim, per, periodic, period, coords, metric, scale)
-        given = Given(lb, bd, reference=reference, circular=circular, monotone=monotone)
-        return lbbd(self._data, where, given, Options(norm=norm, solver=solver))  # type: ignore[return-value]
+        return lbbd(self._data, *sort_keywords(locals()))  # type: ignore[return-value]
 
     @shared_keywords
     def smooth(
@@ -277,9 +263,7 @@ class _Accessor(Generic[Data]):
         """
         from xlipfit.labeled.methods import filling
 
-        where = Placement(dim, per, periodic, period, coords, metric, scale)
-        given = Given(lb, circular=False, monotone=monotone)
-        return filling.smooth(self._data, where, given, Options(norm=norm))
+        return filling.smooth(self._data, *sort_keywords(locals() | {"circular": False}))
 
     @shared_keywords
     def mean(
@@ -344,13 +328,9 @@ class _Accessor(Generic[Data]):
         """
         from xlipfit.labeled.methods import borrowing, filling
 
-        where = Placement(dim, per, periodic, period, coords, metric, scale, None, span, across)
-        given = Given(
-            lb, bd, curve, reference, limits, monitors, mask, circular=circular, monotone=monotone
-        )
-        options = Options(method, coverage=coverage, k=k, window=window)
-        mean = borrowing.mean if borrowing.is_asked(where, given, options) else filling.mean
-        return mean(self._data, where, given, options)
+        keywords = sort_keywords(locals())
+        mean = borrowing.mean if borrowing.is_asked(*keywords) else filling.mean
+        return mean(self._data, *keywords)
 
     @shared_keywords
     def errors(
@@ -406,11 +386,7 @@ class _Accessor(Generic[Data]):
         """
         from xlipfit.labeled.methods import assessing
 
-        where = Placement(dim, per, periodic, period, coords, metric, scale, span=span)
-        given = Given(lb, bd, reference=reference, circular=circular)
-        return assessing.errors(
-            self._data, where, given, Options(method, of, standardize=standardize)
-        )
+        return assessing.errors(self._data, *sort_keywords(locals()))
 
     @shared_keywords
     def tune(
@@ -466,9 +442,7 @@ class _Accessor(Generic[Data]):
         """
         from xlipfit.labeled.methods import assessing
 
-        where = Placement(dim, per, periodic, period, coords, metric, scale, span=span)
-        given = Given(curve=curve, reference=reference, circular=circular)
-        return assessing.tune(self._data, where, given, Options(method, of, gap=gap, error=error))
+        return assessing.tune(self._data, *sort_keywords(locals()))
 
     @shared_keywords
     def validate(
@@ -554,15 +528,9 @@ class _Accessor(Generic[Data]):
         """
         from xlipfit.labeled.methods import assessing, borrowing
 
-        where = Placement(dim, per, periodic, period, coords, metric, scale, across=across)
-        given = Given(
-            lb, bd, curve, reference, limits, monitors, mask, circular=circular, monotone=monotone
-        )
-        hiding = methods, gap, share, seed, by_gap
-        options = Options(method, of, coverage, max_gap, extrapolate, *hiding, k=k, window=window)
-        if borrowing.is_asked(where, given, options):
-            return borrowing.validate(self._data, where, given, options)
-        return assessing.validate(self._data, where, given, options)
+        keywords = sort_keywords(locals())
+        validate = borrowing.validate if borrowing.is_asked(*keywords) else assessing.validate
+        return validate(self._data, *keywords)
 
     @shared_keywords
     def plan(
@@ -613,9 +581,7 @@ class _Accessor(Generic[Data]):
         """
         from xlipfit.labeled.methods import assessing
 
-        where = Placement(dim, per, periodic, period, coords, metric, scale, at)
-        given = Given(lb, bd, curve, circular=circular)
-        return assessing.plan(self._data, where, given, Options(n=n))
+        return assessing.plan(self._data, *sort_keywords(locals()))
 
     @shared_keywords
     def borrow(
@@ -681,9 +647,7 @@ class _Accessor(Generic[Data]):
         """
         from xlipfit.labeled.methods.borrowing import borrow
 
-        where = Placement(dim, per, periodic, period, coords, metric, scale)
-        given = Given(limits=limits, monitors=monitors, circular=circular)
-        return borrow(self._data, where, given, Options(coverage=coverage, k=k, window=window))
+        return borrow(self._data, *sort_keywords(locals()))
 
     @shared_keywords
     def screen(
@@ -724,9 +688,7 @@ class _Accessor(Generic[Data]):
         """
         from xlipfit.labeled.methods import screening
 
-        where = Placement(dim, None, False, None, coords, None, None)
-        options = Options(declared=declared, spikes=spikes)
-        return screening.screen(self._data, where, Given(circular=circular), options)
+        return screening.screen(self._data, *sort_keywords(locals()))
 
     def plot(
         self,

@@ -12,11 +12,12 @@ from tests.accuracy.scores import mae
 #: Series over (location, time), the unit of time, and the lengths of block to hide.
 NETWORKS = {
     "California ozone, ppb": (data.california, "day", (1, 7, 30)),
-    "Midwest ozone (blind), ppb": (data.midwest, "day", (1, 7)),
+    "Midwest ozone, ppb": (data.midwest, "day", (1, 7)),
     "Colorado tmax, °C": (data.colorado_tmax, "month", (1, 12)),
     "River flow, mm": (lambda: data.rivers().flow, "day", (7, 30)),
     "Rain, mm": (lambda: data.rivers().precip, "day", (1,)),
     "Marylebone, deviations": (data.marylebone, "hour", (6, 24)),
+    "Tharandt (blind), deviations": (data.tharandt, "half hour", (48,)),
 }
 GRID = ("latitude", "longitude")
 

@@ -86,6 +86,13 @@ def marylebone():
     return values / values.std("time")
 
 
+def tharandt():
+    """Its three fluxes over (flux, time), each divided by its standard deviation."""
+    table = _stations("tharandt_fluxes_1998.nc")[["NEE", "LE", "H"]].squeeze(drop=True)
+    values = table.to_dataarray("flux")
+    return values / values.std("time")
+
+
 def wind(hours=slice(17_520)):
     """Marylebone's direction, over (site, time)."""
     return _stations("marylebone_1998_2005.nc").wd.squeeze(drop=True)[hours].expand_dims("site")

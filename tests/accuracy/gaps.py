@@ -35,7 +35,8 @@ RECORDS = {
     "Tides, m": Record(data.tides, "hour", (6, 168), (24.8412, 23.9345, 25.8193)),
     "River flow, mm": Record(lambda: data.rivers().flow, "day", (1, 7, 30), _YEAR),
     "Rain, mm": Record(lambda: data.rivers().precip, "day", (1, 7), _YEAR),
-    "Marylebone (blind), deviations": Record(data.marylebone, "hour", (1, 24), _DAY_AND_WEEK),
+    "Marylebone, deviations": Record(data.marylebone, "hour", (1, 24), _DAY_AND_WEEK),
+    "Tharandt (blind), deviations": Record(data.tharandt, "half hour", (1, 48), (48,)),
 }
 
 

@@ -32,6 +32,9 @@ SOURCES = {
         "`ws`, `wd` and seven pollutants over `time`, with a CF standard name on `wd`",
         "`mydata` in the R package openair",
     ),
+    "tharandt_fluxes_1998.nc": Source(
+        "`NEE`, `LE` and `H` over `time`", "`Example_DETha98` in the R package REddyProc"
+    ),
     "swiss_rain_sic97.nc": Source(
         "`rain_true` over `station`, with `x` and `y` in metres, and `rain` at the 100 given",
         "`sic97` in the R package gstat",

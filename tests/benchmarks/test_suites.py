@@ -2,6 +2,8 @@ import pytest
 
 from tests.benchmarks.suites import SUITES
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("name", SUITES)
 def test_each_suite_runs_at_toy_size_and_agrees_with_its_peers(name):

@@ -9,7 +9,6 @@ from scipy.ndimage import gaussian_filter
 
 from tests.helpers import EMPTY, NAN, close, computes_at_most, flagged, network
 from xlipfit import core
-from xlipfit.core.estimators.across.joint import Chain
 from xlipfit.labeled.domains import groups
 
 GRID = ("lat", "lon")
@@ -239,22 +238,6 @@ def test_tiles_leave_no_seams_and_ignore_chunks(rng, monkeypatch, mesh):
         steps = abs((band.fit - truth).roll(lon=1) - (band.fit - truth)).mean(["time", "lat"])
         usual = abs((whole - truth).roll(lon=1) - (whole - truth)).mean(["time", "lat"])
         assert (steps < 1.6 * usual + 0.002).all()
-
-
-@pytest.mark.plain
-def test_the_chain_is_a_triangular_matrix(rng):
-    earlier = (rng.random((7, 2)) * np.arange(7)[:, None]).astype(int)
-    weights, deviation = rng.random((7, 2)) * (np.arange(7) > 0)[:, None], 1 + rng.random(7)
-    dense = np.eye(7)
-    np.subtract.at(dense, (np.arange(7)[:, None], earlier), weights)
-    dense /= deviation[:, None]
-    chain = Chain(earlier, weights, deviation)
-    values = rng.normal(size=(7, 1))
-    gaps = np.arange(7) % 3 > 0
-    for back, matrix in ((False, dense), (True, dense.T)):
-        close(chain.sweep(values, gaps[:, None] * 1.0, back), matrix @ values)
-        solved = chain.sweep(values, gaps[:, None] * 1.0, back, solve=True)
-        close(solved[gaps], np.linalg.solve(matrix[np.ix_(gaps, gaps)], values[gaps]))
 
 
 def test_what_across_cannot_mean(stations):

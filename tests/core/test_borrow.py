@@ -159,6 +159,7 @@ def test_bad_networks(field):
             homes.lipfit.borrow(dense, **keywords)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("k", "most"), [(1, 3.3), (3, 2.8)])
 def test_california(california, k, most):
     truth, homes = biweekly_2005(california)

@@ -18,13 +18,13 @@ from tests.helpers import (
 )
 from xlipfit import core
 from xlipfit.core._block import Block
-from xlipfit.core.bounds import calibrated
 from xlipfit.core.bounds.assumption import Assumption
-from xlipfit.core.bounds.evidence import Evidence
-from xlipfit.core.bounds.patterns import like_real
+from xlipfit.core.bounds.constraints import Constraints
 from xlipfit.core.estimators.learned import Learned
 from xlipfit.core.geometry.line import Line
-from xlipfit.core.operations.fill import Fill
+from xlipfit.core.models.model import Observations
+from xlipfit.core.models.patterns import like_real
+from xlipfit.core.operations.stages import cross_validated
 
 pytestmark = pytest.mark.filterwarnings("ignore:(invalid value|divide by zero)")
 
@@ -182,22 +182,19 @@ def test_a_band_at_other_labels_is_the_same_band(rng):
     )
 
 
-def test_a_hidden_reading_cannot_influence_its_own_fold(rng):
+def test_in_a_short_record_a_hidden_reading_cannot_influence_its_own_fold(rng):
     """A model that was learned once, from all the readings, would fail this."""
-    y = in_blocks(rng, signals(rng, count=1), 5).values
+    y = in_blocks(rng, signals(rng, count=1), 5).values[:, :200]
 
     def estimates(y):
-        evidence = Evidence(
-            Line(np.arange(600.0)), Block(y), Assumption(y.dtype), wants_spread=True
-        )
+        constraints = Constraints(Line(np.arange(200.0)), Block(y), Assumption(y.dtype))
         return [
-            (misses + y, spread)
-            for _, misses, spread in calibrated._trials(evidence, Fill(Learned()).fit)
+            (y - fold.residuals, fold.sd) for fold in cross_validated(constraints, Learned())[1]
         ]
 
     before = estimates(y)
     hidden = np.isfinite(before[0][0])
-    after = estimates(y + hidden * 5 * np.sin(np.arange(600)))
+    after = estimates(y + hidden * 5 * np.sin(np.arange(200)))
     close(after[0][0], before[0][0])
     close(after[0][1], before[0][1], atol=0)
     assert np.nanmax(abs(after[1][1] - before[1][1])) > 0.1
@@ -206,8 +203,7 @@ def test_a_hidden_reading_cannot_influence_its_own_fold(rng):
 @pytest.mark.plain
 def test_folds_hide_every_reading_once_in_gaps_like_the_real_ones():
     y = np.where(np.arange(400) % 100 < 93, 1.0, NAN)[None]
-    evidence = Evidence(Line(np.arange(400.0)), Block(y), Assumption(y.dtype))
-    folds = np.array(list(like_real(evidence, 5, even=True)))[:, 0]
+    folds = np.array(list(like_real(Observations(Line(np.arange(400.0)), y), even=True)))[:, 0]
     assert (folds.sum(axis=0) == np.isfinite(y[0])).all()
     edges = np.flatnonzero(np.diff(folds[2], prepend=False, append=False))
     assert np.median(edges[1::2] - edges[::2]) == 7

@@ -8,12 +8,10 @@ from tests.helpers import NAN, close
 from xlipfit import core
 from xlipfit.core._block import Block
 from xlipfit.core.bounds.assumption import Assumption, Origin
-from xlipfit.core.bounds.band import Estimate
-from xlipfit.core.bounds.evidence import Evidence
-from xlipfit.core.bounds.holdout import Trial, lipfit_errors
+from xlipfit.core.bounds.constraints import Constraints
 from xlipfit.core.estimators import ESTIMATORS
 from xlipfit.core.estimators.estimator import Estimator
-from xlipfit.core.estimators.lipfit import Lipfit
+from xlipfit.core.estimators.lipfit import Lipfit, lipfit_errors
 from xlipfit.core.geometry.line import Line
 from xlipfit.core.geometry.space import Space
 
@@ -21,9 +19,9 @@ pytestmark = pytest.mark.plain
 
 
 class Greatest(Estimator):
-    def estimate(self, evidence):
-        top = np.fmax.reduce(evidence.block.y, axis=1, keepdims=True)
-        return Estimate(np.repeat(top, evidence.geometry.queries, axis=1))
+    def estimate(self, constraints):
+        top = np.fmax.reduce(constraints.block.y, axis=1, keepdims=True)
+        return np.repeat(top, constraints.geometry.queries, axis=1)
 
 
 @pytest.fixture(autouse=True)
@@ -64,21 +62,23 @@ def test_a_toy_estimator_works_everywhere(rng, names, where, door):
         call("errors", method="greatest")
 
 
-def test_a_trial_shows_an_estimator_none_of_the_hidden_readings():
+def residuals(estimator, constraints, patterns):
+    folds = constraints.folds(patterns, only_hidden=False)
+    return np.vstack([truth - estimator.estimate(given) for given, truth in folds])
+
+
+def test_a_fold_shows_an_estimator_none_of_the_hidden_readings():
     block, hidden = Block(np.array([[1.0, 9.0, NAN, 2.0]])), np.array([0, 1, 1, 0], bool)
-    evidence = Evidence(Line(np.arange(4.0)), block, Assumption(np.dtype(float)))
-    close(Trial.hiding(evidence, hidden).misses(Greatest().estimate).value, [[NAN, -7, NAN, NAN]])
+    constraints = Constraints(Line(np.arange(4.0)), block, Assumption(np.dtype(float)))
+    close(residuals(Greatest(), constraints, [hidden]), [[NAN, 7, NAN, NAN]])
 
 
 @pytest.mark.parametrize("in_space", [False, True])
 def test_the_shortcut_for_lipfit_equals_its_trials(rng, in_space):
     x, y, lb = np.arange(30.0), rng.normal(size=(1, 30)).cumsum(axis=1), np.array([[0.4]])
     geometry = Space(np.c_[x, x * 0]) if in_space else Line(x)
-    evidence = Evidence(geometry, Block(y, lb), Assumption(np.dtype(float), Origin.LB, 1))
+    constraints = Constraints(geometry, Block(y, lb), Assumption(np.dtype(float), Origin.LB, 1))
     centres = x if in_space else x[2:-2]
-    trials = [
-        Trial.hiding(evidence, abs(x - c) < 2).misses(Lipfit().estimate).value for c in centres
-    ]
-    misses = np.abs(np.vstack(trials))
+    misses = np.abs(residuals(Lipfit(), constraints, [abs(x - c) < 2 for c in centres]))
     expected = np.diag(misses).mean() if in_space else np.nanmean(misses)
     close(lipfit_errors(geometry, y, lb, np.array([2.0 if in_space else 4.0]))[0], expected)

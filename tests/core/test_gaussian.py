@@ -1,16 +1,20 @@
 """The smoother and the kriging against a dense Gaussian solve, and what they learn."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
+from scipy.linalg import block_diag
 from scipy.optimize import nnls
 from scipy.spatial.distance import cdist
 
 from tests.helpers import NAN, close
-from xlipfit.core.estimators.learned.covariance import learn_covariance
-from xlipfit.core.estimators.learned.packed import Packed
-from xlipfit.core.estimators.learned.series import learn_series
-from xlipfit.core.geometry.flat import flatten_space
+from xlipfit.core.geometry.flat import Frame
 from xlipfit.core.geometry.line import Line
+from xlipfit.core.models.field.matern import learn_matern
+from xlipfit.core.models.group.vecchia import InverseCholesky, SparsePrecision, TemporalPrecision
+from xlipfit.core.models.model import Observations
+from xlipfit.core.models.series.state_space import StateSpace
 from xlipfit.kernels.algebra import nonnegative
 from xlipfit.kernels.line.smoother import smooth
 from xlipfit.kernels.tree.kriging import krige
@@ -25,8 +29,8 @@ TERMS = np.array(
 
 
 def covariances(terms, lag):
-    weight, rate, pace, lean = terms.T.reshape(4, -1, *[1] * np.ndim(lag))
-    return weight * np.exp(-rate * lag) * (np.cos(pace * lag) + lean * np.sin(pace * lag))
+    weight, rate, omega, sine = terms.T.reshape(4, -1, *[1] * np.ndim(lag))
+    return weight * np.exp(-rate * lag) * (np.cos(omega * lag) + sine * np.sin(omega * lag))
 
 
 def conditioned(covariance, y, i):
@@ -77,11 +81,11 @@ def test_the_scores_are_the_two_halves_of_the_likelihoods_slope(rng):
 def test_kriging_is_the_gaussian_estimate(rng):
     points, y = rng.random((13, 3)), np.r_[rng.normal(size=12), NAN]
     r = cdist(points, points) / 0.4
-    dense = 2 + (2 + 1.5 * r + 0.3 * r**2) * np.exp(-r) + 0.1 * np.eye(13)
-    chosen = np.array([[*range(12), 3, -1]])
-    found = krige(points, y, points[12:], chosen, np.array([0.4, 0.1, 2, 1.5, 0.3]))
+    dense = 2 + (2 + 1.5 * r) * np.exp(-r) + 0.1 * np.eye(13)
+    chosen = np.array([[*range(12), -1]])
+    found = krige(points, y, points[12:], chosen, np.array([0.4, 0.1, 2, 1.5]))
     close(found[:2, 0], conditioned(dense, y, 12))
-    close(found[3, 0], np.average(y[:8], weights=r[12, :8] ** -2.0))
+    close(found[2, 0], y[:12] @ np.linalg.solve(dense[:12, :12], y[:12]) / 12)
 
 
 @pytest.mark.plain
@@ -93,8 +97,8 @@ def test_nonnegative_least_squares(seed):
 
 
 def learned_terms(x, y):
-    model = learn_series(Packed.of(*Line(x).pack(y[None])), [])
-    return model.terms[0] * [model.scaling.size.item() ** 2, 1, 1, 1]
+    model = StateSpace.learn(Observations(Line(x), (y[None] - y.mean()) / y.std()))
+    return model.terms[0] * [y.var(), 1, 1, 1]
 
 
 @pytest.mark.parametrize("n", [pytest.param(300, marks=pytest.mark.plain), 3000])
@@ -109,7 +113,7 @@ def test_cycles_are_recovered(rng, n):
 
 
 @pytest.mark.parametrize("scale", [2, 20])
-def test_the_memory_is_recovered(rng, scale):
+def test_the_autocovariance_is_recovered(rng, scale):
     y, kept = rng.normal(size=20_000), np.exp(-1 / scale)
     for i in range(1, y.size):
         y[i] = kept * y[i - 1] + np.sqrt(1 - kept**2) * y[i]
@@ -126,8 +130,8 @@ def test_the_range_and_anisotropy_of_a_field_are_recovered(seed):
     stretched = np.c_[x @ along / 0.09, x @ across / 0.03]
     r = cdist(stretched, stretched)
     y = np.linalg.cholesky((1 + r) * np.exp(-r) + 1e-4 * np.eye(1200)) @ rng.normal(size=1200)
-    flat = flatten_space(x, x, False, np.full(2, np.inf))
-    (model, stretch), _ = learn_covariance(flat.points, flat.merged(y), flat.stretches)
+    frame = Frame(x, y, False, np.full(2, np.inf))
+    model, stretch = learn_matern(frame(x), y, frame.stretches)
 
     def correlation(offset):
         r = np.linalg.norm(offset @ stretch) / model[0]
@@ -136,3 +140,26 @@ def test_the_range_and_anisotropy_of_a_field_are_recovered(seed):
     assert 2.2 < np.linalg.norm(across @ stretch) / np.linalg.norm(along @ stretch) < 4
     for offset in (0.09 * along, 0.03 * across):
         assert correlation(offset) == pytest.approx(2 / np.e, abs=0.15)
+
+
+@pytest.mark.plain
+def test_the_sparse_precision_is_a_dense_gaussian(rng):
+    earlier = (rng.random((4, 2)) * np.arange(4)[:, None]).astype(int)
+    weights, deviation = rng.random((4, 2)) * (np.arange(4) > 0)[:, None], 1 + rng.random(4)
+    factor, levels, rho = np.eye(4), np.array([0, 0, 1, 1]), np.array([0.3, 0.8])
+    np.subtract.at(factor, (np.arange(4)[:, None], earlier), weights)
+    factor, axis = np.kron(factor / deviation[:, None], np.eye(3)), np.full((3, 1), 3**-0.5)
+    roots = [np.linalg.cholesky(r ** abs(np.arange(3)[:, None] - np.arange(3))) for r in rho]
+    in_time = [root @ (np.eye(3) + 3 * axis @ axis.T) @ root.T for root in roots]
+    dense = factor.T @ block_diag(*(np.linalg.inv(in_time[k]) for k in levels)) @ factor
+    temporal = TemporalPrecision(levels, np.outer(rho, [0, 1, 1, 0]), [axis] * 2, [0.5] * 2)
+    model = SparsePrecision(InverseCholesky(earlier, weights, deviation), temporal)
+    y, gaps = rng.normal(size=12), np.arange(12) % 5 > 1
+    covariance, ones = np.linalg.inv(dense[np.ix_(gaps, gaps)]), gaps.reshape(4, 3) * 1.0
+    found = model.conditional_mean(y.reshape(4, 3), ones, 50).ravel()
+    close(found[gaps], -covariance @ dense[np.ix_(gaps, ~gaps)] @ y[~gaps], atol=1e-7)
+    close(found[~gaps], y[~gaps])
+    # A draw is linear in its noise, so unit noises give a root of its covariance.
+    units = [SimpleNamespace(normal=lambda size, e=e: e.reshape(size).copy()) for e in np.eye(12)]
+    root = np.array([model.conditional_error(ones, 50, unit).ravel()[gaps] for unit in units])
+    close(root.T @ root, covariance, atol=1e-7)

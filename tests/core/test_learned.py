@@ -1,6 +1,7 @@
 """The default estimate, as users meet it."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,12 +10,10 @@ import xarray as xr
 
 from tests.helpers import NAN, close, computes_at_most, network, series, stations
 from xlipfit import core
-from xlipfit.core._block import Block
-from xlipfit.core.bounds.assumption import Assumption
-from xlipfit.core.bounds.evidence import Evidence
-from xlipfit.core.estimators.learned import Learned
 from xlipfit.core.geometry.line import Line
 from xlipfit.core.geometry.space import Space
+from xlipfit.core.models import learn
+from xlipfit.core.models.model import Observations
 
 T = np.arange(600)
 PLACES = {"dim": "station", "coords": ("lat", "lon")}
@@ -237,16 +236,13 @@ def test_a_middle_that_strays_warns_once_and_the_remedy_works(rain, call, chunks
 
 
 @pytest.mark.parametrize("in_space", [False, True])
-def test_the_spread_follows_the_error(rng, in_space):
+def test_the_deviation_follows_the_error(rng, in_space):
     x = rng.random((3000, 2)) if in_space else np.arange(3000.0)
     storm = x[:, 0] > 0.5 if in_space else x // 100 % 2 == 0
     truth, hidden = rng.normal(size=3000) * (1 + 4 * storm), rng.random(3000) < 0.3
-    block = Block(np.where(hidden, NAN, truth)[None])
-    geometry = Space(x) if in_space else Line(x)
+    seen = Observations(Space(x) if in_space else Line(x), np.where(hidden, NAN, truth)[None])
     with np.errstate(all="ignore"):
-        value, spread, _ = Learned().estimate(
-            Evidence(geometry, block, Assumption(truth.dtype), wants_spread=True)
-        )
+        value, spread = learn(seen).predict(replace(seen.as_targets(), sd=True))
     for part in (hidden & storm, hidden & ~storm):
         assert 0.3 < np.std(((value - truth) / spread)[0, part]) < 1.3
     assert spread[0, hidden & storm].mean() > 1.7 * spread[0, hidden & ~storm].mean()

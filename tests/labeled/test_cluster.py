@@ -11,6 +11,8 @@ import xarray as xr
 
 from tests.helpers import network
 
+pytestmark = pytest.mark.slow
+
 distributed = pytest.importorskip("distributed")
 
 

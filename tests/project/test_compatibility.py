@@ -14,6 +14,8 @@ import xarray as xr
 import xlipfit
 from tests.calls import as_dataset, run, sites_and_monitors
 from tests.helpers import close
+from xlipfit._keywords import Options
+from xlipfit.labeled.arguments import Given, Placement
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 SIGNATURES = json.loads((FIXTURES / "signatures.json").read_text())
@@ -42,6 +44,14 @@ def check_binds(function, text):
 @pytest.mark.parametrize("name", SIGNATURES)
 def test_every_released_call_still_binds(name):
     check_binds(attrgetter(name.removeprefix("xlipfit."))(xlipfit), SIGNATURES[name])
+
+
+@pytest.mark.parametrize("name", [n for n in vars(xlipfit.accessor._Accessor) if n[0] != "_"])
+def test_every_keyword_has_a_field_to_go_to(name):
+    """One without would be dropped in silence."""
+    fields = {*Placement._fields, *Given._fields, *Options._fields, "self"}
+    keywords = inspect.signature(getattr(xlipfit.accessor._Accessor, name)).parameters
+    assert name == "plot" or set(keywords) <= fields
 
 
 def test_the_check_of_signatures_allows_only_additions():

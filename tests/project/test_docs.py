@@ -9,6 +9,8 @@ import pytest
 
 from docs import figures
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 PAGES = [
     page

@@ -7,6 +7,8 @@ import xarray as xr
 from examples import exposure, quickstart
 from tests.helpers import NAN, close, network
 
+pytestmark = pytest.mark.slow
+
 
 def printed_table(capsys, *arguments):
     """Columns of the estimate, its bounds, the samples' mean and the truth."""

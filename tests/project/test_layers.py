@@ -1,6 +1,8 @@
 """Imports point downwards only."""
 
 import ast
+import graphlib
+import re
 from pathlib import Path
 
 import pytest
@@ -52,8 +54,20 @@ def test_a_layer_imports_only_from_below(layer):
 
 
 def test_the_parts_of_core_import_only_from_below():
-    parts = ["operations", "kinds", "estimators", "bounds", "geometry"]
+    parts = ["operations", "kinds", "estimators", "bounds", "models", "geometry"]
     for rank, part in enumerate(parts):
         for path in (PACKAGE / "core" / part).rglob("*.py"):
             used = {name[2] for name in imports(path) if name[:2] == ["xlipfit", "core"]}
             assert not used & set(parts[:rank]), path
+
+
+def test_no_modules_import_each_other():
+    """Through any chain of others, leaving out what is imported only for its type."""
+    graph = {}
+    for path in (PACKAGE / "core").rglob("*.py"):
+        source = re.sub(r"if TYPE_CHECKING:\n(    .*\n)+", "", path.read_text("utf-8"))
+        name = ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts)
+        graph[name.removesuffix(".__init__")] = set(
+            re.findall(r"from (xlipfit\.core\.\S+)", source)
+        )
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) >= len(graph) > 50

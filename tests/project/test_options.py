@@ -80,7 +80,8 @@ def test_it_says_when_it_compiles(slow, monkeypatch):
 
 
 def test_a_quick_call_and_dask_workers_are_quiet(slow, monkeypatch, rng):
-    assert slow(True, lambda data: data.chunk(station=1).lipfit.fit().compute()) == ""
+    lazy = stations(rng).chunk(station=1).lipfit.fit()
+    assert slow(True, lambda _: lazy.compute()) == ""
     monkeypatch.setattr(sys, "stderr", screen := Screen(True))
     monkeypatch.setattr(_progress, "_DELAY", 600)
     stations(rng).lipfit.fit()

@@ -9,6 +9,8 @@ import pytest
 
 import xlipfit
 
+pytestmark = pytest.mark.slow
+
 #: Prints a small kernel's result, and whether it came from the cache.
 STEPS = """
 import numpy as np

@@ -9,6 +9,8 @@ import xarray as xr
 from tests import oracle
 from tests.calls import CALLS, as_dataset, run
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(pytest.importorskip("iris_sample_data").path)
 FILES = {path.stem: path for path in ROOT.rglob("*.nc")}
 NEMO = sorted(name for name in FILES if name.startswith("nemo"))

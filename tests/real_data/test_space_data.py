@@ -9,6 +9,8 @@ from tests.accuracy.scores import score
 from tests.conftest import or_skip
 from tests.helpers import EMPIRICAL, OBSERVED, WIDENED, computes_at_most, flagged
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def clouded():

@@ -7,6 +7,8 @@ from tests.accuracy import across, coverage, data, gaps, kinds, network, samples
 from tests.accuracy.scores import mae, score
 from tests.conftest import or_skip
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("of", "inside", "half_width"), [("trend", 0.785, 14.0), ("signal", 1, 25.3), (None, 1, 23.0)]
@@ -88,7 +90,7 @@ def test_borrowing_from_three_samples(california_means, year, most):
     ("name", "limits"),
     [
         ("California ozone, ppb", [3.9, 4.05, 4.35]),
-        ("Midwest ozone (blind), ppb", [5.3, 5.75]),
+        ("Midwest ozone, ppb", [5.3, 5.75]),
         ("Colorado tmax, °C", [0.59, 0.67]),
         ("River flow, mm", [0.27, 0.38]),
         ("Rain, mm", [1.62]),

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
 
-from xlipfit._keywords import Options
+from xlipfit._keywords import Options, picked
 from xlipfit._types import Array
 from xlipfit.core._arrays import ArrayProblem, Curve, Period, read_operand
 from xlipfit.core._block import Operands
@@ -47,8 +47,7 @@ def fit(
     problem = ArrayProblem(x, y, metric, period, at).assume(lb, bd, curve, limits)
     problem.of_kind(circular, monotone)
     problem.within(across, mask)
-    options = Options(method, max_gap=max_gap, extrapolate=extrapolate)
-    return problem.run(Fit(problem, options))["fit"]
+    return problem.run(Fit(problem, picked(Options, locals())))["fit"]
 
 
 def band(
@@ -76,7 +75,7 @@ def band(
     problem = ArrayProblem(x, y, metric, period, at).assume(lb, bd, curve, limits)
     problem.of_kind(circular, monotone)
     problem.within(across, mask)
-    return problem.run(Band(problem, Options(method, of, coverage, max_gap, extrapolate)))
+    return problem.run(Band(problem, picked(Options, locals())))
 
 
 def lbbd(
@@ -100,7 +99,7 @@ def lbbd(
     array([2., 1., 0.])
     """
     curve_axis(lb, bd)
-    problem, options = ArrayProblem(x, y, metric, period), Options(norm=norm, solver=solver)
+    problem, options = ArrayProblem(x, y, metric, period), picked(Options, locals())
     problem.of_kind(circular, monotone)
     if lb is None and bd is None:
         lbs = shared_grid(problem.run(Slopes(problem, options))["slopes"])
@@ -125,7 +124,7 @@ def smooth(
     """The trend nearest to the readings, at readings and gaps alike."""
     problem = ArrayProblem(x, y, metric, period).assume(lb)
     problem.of_kind(None, monotone)
-    return problem.run(Smooth(problem, Options(norm=norm)))["fit"]
+    return problem.run(Smooth(problem, picked(Options, locals())))["fit"]
 
 
 def mean(
@@ -150,7 +149,7 @@ def mean(
     problem = ArrayProblem(x, y, metric, period, span=span).assume(lb, bd, curve, limits)
     problem.of_kind(circular, monotone)
     problem.within(across, mask)
-    return problem.run(Mean(problem, Options(method, coverage=coverage)))
+    return problem.run(Mean(problem, picked(Options, locals())))
 
 
 def errors(
@@ -170,7 +169,7 @@ def errors(
     """The measures ``spwe``, ``dspwe``, ``mpwe``, ``dmpwe``, ``ie`` and ``die``, by name."""
     problem = ArrayProblem(x, y, metric, period, span=span).assume(lb, bd)
     problem.of_kind(circular)
-    return problem.run(Errors(problem, Options(method, of, standardize=standardize)))
+    return problem.run(Errors(problem, picked(Options, locals())))
 
 
 def tune(
@@ -190,7 +189,7 @@ def tune(
     """The options ``lb`` and ``bd``, and their ``error``, by name."""
     problem = ArrayProblem(x, y, metric, period, span=span).assume(curve=curve)
     problem.of_kind(circular)
-    return problem.run(Tune(problem, Options(method, of, gap=gap, error=error)))
+    return problem.run(Tune(problem, picked(Options, locals())))
 
 
 def validate(
@@ -222,8 +221,7 @@ def validate(
     problem = ArrayProblem(x, y, metric, period).assume(lb, bd, curve, limits)
     problem.of_kind(circular, monotone)
     problem.within(across, mask)
-    options = Options(method, of, coverage, max_gap, extrapolate, methods, gap, share, seed, by_gap)
-    return problem.run(Validate(problem, options))
+    return problem.run(Validate(problem, picked(Options, locals())))
 
 
 def plan(
@@ -242,4 +240,4 @@ def plan(
     """``picks``, as indices into `at` or `x`; the ``distance`` left; given a pair, ``spwe``."""
     problem = ArrayProblem(x, y, metric, period, at).assume(lb, bd, curve)
     problem.of_kind(circular)
-    return problem.run(Plan(problem, Options(n=n)))
+    return problem.run(Plan(problem, picked(Options, locals())))

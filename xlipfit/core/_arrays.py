@@ -12,9 +12,8 @@ from numpy.typing import ArrayLike
 from xlipfit._options import available_threads
 from xlipfit._types import Array, Floats, Length, Sizes
 from xlipfit.core import _checks as checks
-from xlipfit.core._block import Operands
+from xlipfit.core._block import Group, Operands
 from xlipfit.core._tiles import (
-    Group,
     Operand,
     bytes_each,
     location_shape,

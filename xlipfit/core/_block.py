@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
-from typing import TYPE_CHECKING, Generic, TypeVar
+from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -17,6 +17,15 @@ T = TypeVar("T")
 U = TypeVar("U")
 
 
+class Group(NamedTuple):
+    """The locations that inform each other: those along the last `axes` of them all."""
+
+    axes: int
+    #: Whether their places lie on a grid, and are latitudes and longitudes.
+    grid: bool = False
+    sphere: bool = False
+
+
 @dataclass(frozen=True)
 class Operands(Generic[T]):
     values: T
@@ -25,9 +34,8 @@ class Operands(Generic[T]):
     #: The reference at the positions, and where results are wanted (at the queries, or its mean).
     reference: T | None = None
     offset: T | None = None
-    #: Where the location stands, and for `borrow` the dates of its values.
+    #: Where the location stands.
     place: T | None = None
-    dates: T | None = None
     #: Other variables at the same positions, one after another.
     predictors: T | None = None
     #: Zero where no value can exist: at the positions, and at the queries.
@@ -60,8 +68,8 @@ class Block(Operands[Floats]):
     notices: dict[str, str] = field(default_factory=dict)
     #: For work on a group of locations, which tiles cannot share out.
     threads: int = 1
-    #: Whether the locations are one group, and so may inform each other.
-    together: bool = False
+    #: If the locations are one group, they may inform each other.
+    group: Group | None = None
     #: The tile's part of each result, by name, where a task may write it directly.
     into: Mapping[str, Array] = field(default_factory=dict)
     #: What `local_lb` makes of the positions, once an operation has read them.
@@ -103,13 +111,10 @@ class Block(Operands[Floats]):
         vars(self)["summary"] = count, least, greatest
 
     def masked(self) -> "Block":
-        """Without the values that the mask rules out."""
+        """Without the values, and those of predictors, that the mask rules out."""
         if self.mask is None:
             return self
-        return replace(self, values=np.where(self.mask > 0, self.values, np.nan))
-
-    def with_predictors(self) -> Floats:
-        """The rows of `y`, and then those of any predictors."""
-        if self.predictors is None:
-            return self.y
-        return np.vstack([self.y, self.predictors.reshape(-1, self.y.shape[1])])
+        allowed, others = np.broadcast_to(self.mask > 0, self.values.shape), self.predictors
+        if others is not None:
+            others = np.where(np.tile(allowed, others.shape[1] // allowed.shape[1]), others, np.nan)
+        return replace(self, values=np.where(allowed, self.values, np.nan), predictors=others)

@@ -17,7 +17,7 @@ from numpy.typing import DTypeLike
 
 from xlipfit._types import Array, Attrs, Floats, Sizes
 from xlipfit._warn import warn_once
-from xlipfit.core._block import Block, Operands
+from xlipfit.core._block import Block, Group, Operands
 from xlipfit.core._progress import watched
 
 #: Values in one tile, over all operands and results.
@@ -25,6 +25,7 @@ _TILE_VALUES = 2**17
 
 
 Item = TypeVar("Item")
+Found = TypeVar("Found")
 Values = TypeVar("Values")
 Results = Mapping[str, Array]
 
@@ -51,15 +52,6 @@ class Output(NamedTuple):
         return tuple(self.sizes.values())
 
 
-class Group(NamedTuple):
-    """The locations that inform each other: those along the last `axes` of them all."""
-
-    axes: int
-    #: Whether their places lie on a grid, and are latitudes and longitudes.
-    grid: bool = False
-    sphere: bool = False
-
-
 @dataclass(frozen=True)
 class Task:
     """Work on a tile, with working arrays `scratch` times the usual size, or on one group."""
@@ -79,29 +71,29 @@ def location_shape(operands: Operands[Operand[Array]]) -> tuple[int, ...]:
     return np.broadcast_shapes(*(a.shape[: a.ndim - len(c)] for _, (a, c, _) in operands.items()))
 
 
-def in_threads(work: Callable[[Item], object], items: list[Item], threads: int) -> None:
-    """Do the work on every item. Each thread takes a run of neighbours, to share no pages.
+def in_threads(work: Callable[[Item], Found], items: list[Item], threads: int) -> list[Found]:
+    """The work's result for every item. Each thread takes a run of neighbours, to share no pages.
 
     After an error or Ctrl-C, no further item is begun, and none is waited for.
     """
     stopped = Event()
 
-    def run(part: list[Item]) -> None:
+    def run(part: list[Item]) -> list[Found]:
         # NaN and infinity stand for what is missing or unknown, so they are no cause to warn.
         with np.errstate(invalid="ignore", divide="ignore"):
-            for item in takewhile(lambda _: not stopped.is_set(), part):
-                work(item)
+            return [work(item) for item in takewhile(lambda _: not stopped.is_set(), part)]
 
     if threads < 2 or len(items) < 2:
-        run(items)
-        return
+        return run(items)
     size, pool = math.ceil(len(items) / (8 * threads)), ThreadPoolExecutor(threads, "xlipfit")
     try:
-        waiting = {pool.submit(run, items[i : i + size]) for i in range(0, len(items), size)}
+        futures = [pool.submit(run, items[i : i + size]) for i in range(0, len(items), size)]
+        waiting = set(futures)
         while waiting:  # In short waits, since Ctrl-C cannot break one on every system.
             done, waiting = wait(waiting, 0.1, FIRST_EXCEPTION)
             for future in done:
                 future.result()
+        return [found for future in futures for found in future.result()]
     finally:
         stopped.set()
         pool.shutdown(wait=False, cancel_futures=True)
@@ -127,7 +119,7 @@ def run_tiles(
         targets = {name: result[*index, ...] for name, result in results.items()}
         views = {name: _as_rows(targets[name], len(outputs[name].shape)) for name in outputs}
         into = {name: view for name, view in views.items() if view is not None}
-        tile |= {"notices": notices, "together": task.group is not None, "into": into}
+        tile |= {"notices": notices, "group": task.group, "into": into}
         found = task.run(Block(**tile, threads=threads if len(tiles) == 1 else 1))
         for name, target in targets.items():
             if found[name] is not into.get(name):

@@ -1,11 +1,12 @@
 """The keywords that need labels to be understood, as the user gave them."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import NamedTuple, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from xlipfit._keywords import Options, picked
 from xlipfit._types import Duration, Length, UserLabels
 
 Data = TypeVar("Data", xr.DataArray, xr.Dataset)
@@ -23,13 +24,13 @@ Scale: TypeAlias = Mapping[UserLabels, float]
 class Placement(NamedTuple):
     """Where the values lie, and where results are wanted."""
 
-    dim: Names | None
-    per: Duration | None
-    periodic: bool
-    period: Periods | None
-    coords: Names | None
-    metric: str | None
-    scale: Scale | None
+    dim: Names | None = None
+    per: Duration | None = None
+    periodic: bool = False
+    period: Periods | None = None
+    coords: Names | None = None
+    metric: str | None = None
+    scale: Scale | None = None
     at: UserLabels = None
     span: tuple[UserLabels, UserLabels] | None = None
     across: Names | None = None
@@ -55,3 +56,8 @@ class Given(NamedTuple):
     def beside(self, data: xr.DataArray) -> Mapping[Hashable, xr.Variable]:
         """The variables that the data's attributes can link to."""
         return (data.coords if self.parent is None else self.parent).variables
+
+
+def sort_keywords(keywords: Mapping[str, Any]) -> tuple[Placement, Given, Options]:
+    """A method's `locals()`, as the records whose fields they name."""
+    return picked(Placement, keywords), picked(Given, keywords), picked(Options, keywords)

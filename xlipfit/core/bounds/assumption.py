@@ -11,6 +11,7 @@ from xlipfit._types import NO_LIMITS, Bools, Floats, FloatType, Limits
 from xlipfit.core import _checks as checks
 from xlipfit.core._block import Block
 from xlipfit.core.bounds.suspects import Declared
+from xlipfit.core.geometry.arcs import shorter
 from xlipfit.core.geometry.cones import Cones
 from xlipfit.core.geometry.curves import inverse, own_grids
 
@@ -40,6 +41,9 @@ class Kind(NamedTuple):
     sign: int = 0
     #: Whether they are codes, with no order.
     coded: bool = False
+
+    def difference(self, values: Floats, others: Floats) -> Floats:
+        return values - others if self.turn is None else shorter(values - others, self.turn)
 
     def capped(self, error: Floats) -> Floats:
         """On a circle, no error is more than half a turn."""
@@ -73,6 +77,20 @@ class Assumption:
     @property
     def basis(self) -> str:
         return "given" if self.origin in (Origin.PAIR, Origin.CURVE) else "empirical"
+
+    def floor(self, block: Block) -> Floats:
+        """What an automatic estimate stays above: zero, where no reading is negative."""
+        possible = self.signed or self.limits[1] < 0 or self.kind.turn is not None
+        return np.where((block.readings_summary[1] < 0) | possible, -np.inf, 0.0)
+
+    def plausible(self, fit: Floats, block: Block) -> Floats:
+        """An automatic estimate, kept above `floor`, and in any declared range as far as the
+        readings are."""
+        low, high = self.declared[:2]
+        if (low, high) != NO_LIMITS and self.kind.turn is None:
+            _, least, greatest = np.array(block.readings_summary)[:, :, None]
+            fit = np.clip(fit, np.fmin(least, low), np.fmax(greatest, high))
+        return np.maximum(fit, self.floor(block)[:, None])
 
     def check(self, block: Block) -> None:
         """Lazy pairs could not be checked when they were passed."""

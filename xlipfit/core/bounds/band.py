@@ -13,17 +13,6 @@ FLAGS = {"observed": 1, "extrapolated": 2, "widened": 4, "too_few": 8, "empty": 
 STATUS_DTYPE = np.dtype(np.int8)
 
 
-class Estimate(NamedTuple):
-    """A value at each query and, if the estimator can tell, the relative size of its error.
-
-    It is `finished` if the readings are in place, and locations without an assumption are empty.
-    """
-
-    value: Floats
-    spread: Floats | None = None
-    finished: bool = False
-
-
 class Bounds(NamedTuple):
     lower: Floats
     upper: Floats

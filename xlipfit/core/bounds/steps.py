@@ -6,7 +6,7 @@ from typing import cast
 import numpy as np
 
 from xlipfit._types import NO_LIMITS, Floats, Limits
-from xlipfit.core.bounds.evidence import Evidence
+from xlipfit.core.bounds.constraints import Constraints
 from xlipfit.core.geometry.cones import Cones
 from xlipfit.core.geometry.folding import span_parts, subdivided
 from xlipfit.core.geometry.integrals import Averages, Outline, OverSpan, Remoteness
@@ -19,12 +19,12 @@ _INSIDE = 1e-9
 PARTS = 8
 
 
-def at_steps(evidence: Evidence, parts: int) -> tuple[Evidence, Floats]:
+def at_steps(constraints: Constraints, parts: int) -> tuple[Constraints, Floats]:
     """The span in steps that hold no label, and their shares of it.
 
     The queries are all their starts, then their stops, and then their middles.
     """
-    line, block = cast(Line, evidence.geometry), evidence.block
+    line, block = cast(Line, constraints.geometry), constraints.block
     start, stop, weight = span_parts(line.span, line.period).transpose(2, 0, 1)
     marks = [line.axis[0], start, stop]
     if block.local is not None:
@@ -40,7 +40,9 @@ def at_steps(evidence: Evidence, parts: int) -> tuple[Evidence, Floats]:
     at = np.hstack([first + share * widths for share in (_INSIDE, 1 - _INSIDE, 0.5)])
     if line.shared and rows > 1:
         line = Line(np.tile(line.labels, (rows, 1)), period=line.period)
-    steps = evidence.on(line.asking(at[0] if line.shared else at), replace(block, query_mask=None))
+    steps = constraints.on(
+        line.asking(at[0] if line.shared else at), replace(block, query_mask=None)
+    )
     return steps, np.array(np.broadcast_to(shares, (len(block.y), shares.shape[1])))
 
 
@@ -52,10 +54,10 @@ def by_place(values: Floats, rows: int) -> Floats:
 class OverSteps(OverSpan):
     """Exact where the LB is constant along a step, and otherwise a little wide."""
 
-    def __init__(self, evidence: Evidence) -> None:
-        super().__init__(cast(Line, evidence.geometry), evidence.block.y)
-        self._local = evidence.block.local is not None
-        self._steps, self._shares = at_steps(evidence, PARTS if self._local else 1)
+    def __init__(self, constraints: Constraints) -> None:
+        super().__init__(cast(Line, constraints.geometry), constraints.block.y)
+        self._local = constraints.block.local is not None
+        self._steps, self._shares = at_steps(constraints, PARTS if self._local else 1)
         start, stop, middle = by_place(cast(Line, self._steps.reach).at, len(self._y))
         self._lengths, self._sag = stop - start, np.abs(middle - (start + stop) / 2)
 

@@ -1,19 +1,19 @@
-"""Private: the ways to estimate. To add one, subclass `Estimator` and name it in `ESTIMATORS`."""
+"""Private: what `method` names. To add one, subclass `Estimator` and name it in `ESTIMATORS`."""
 
 from xlipfit.core import _checks as checks
-from xlipfit.core._tiles import Group
 from xlipfit.core.bounds.assumption import Assumption
-from xlipfit.core.estimators import baselines, lipfit
+from xlipfit.core.estimators.baselines import Level, Linear, Nearest
 from xlipfit.core.estimators.estimator import Estimator
 from xlipfit.core.estimators.learned import Learned
+from xlipfit.core.estimators.lipfit import Lipfit
 from xlipfit.core.geometry.interface import Geometry
 
 #: By the name that ``method`` takes.
 ESTIMATORS: dict[str, type[Estimator]] = {
-    "lipfit": lipfit.Lipfit,
-    "linear": baselines.Linear,
-    "nearest": baselines.Nearest,
-    "mean": baselines.Level,
+    "lipfit": Lipfit,
+    "linear": Linear,
+    "nearest": Nearest,
+    "mean": Level,
     "learned": Learned,
 }
 
@@ -22,13 +22,7 @@ def methods_on(geometry: Geometry) -> list[str]:
     return [name for name, kind in ESTIMATORS.items() if isinstance(geometry, kind.geometry)]
 
 
-def choose_estimator(
-    method: str, geometry: Geometry, assumption: Assumption, group: Group | None
-) -> Estimator:
+def choose_estimator(method: str, geometry: Geometry, assumption: Assumption) -> Estimator:
     if checks.choice("method", method, list(ESTIMATORS)) not in (names := methods_on(geometry)):
         raise ValueError(f"method={method!r} is 1-D only; in space use one of {names}")
-    if group is not None and ESTIMATORS[method] is Learned:
-        from xlipfit.core.estimators.across import Across
-
-        return Across(group)
     return ESTIMATORS[method].under(assumption)

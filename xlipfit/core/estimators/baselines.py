@@ -3,8 +3,7 @@
 import numpy as np
 
 from xlipfit._types import Floats
-from xlipfit.core.bounds.band import Estimate
-from xlipfit.core.bounds.evidence import Evidence
+from xlipfit.core.bounds.constraints import Constraints
 from xlipfit.core.estimators.estimator import Analysed
 from xlipfit.core.geometry.integrals import Integrals, Outline, Remoteness
 from xlipfit.core.geometry.interface import Geometry
@@ -15,8 +14,8 @@ from xlipfit.kernels.basics import row_mean
 class Linear(Analysed):
     geometry = Line
 
-    def estimate(self, evidence: Evidence) -> Estimate:
-        return Estimate(straight(evidence.geometry, evidence.block.y))
+    def estimate(self, constraints: Constraints) -> Floats:
+        return straight(constraints.geometry, constraints.block.y)
 
     def outline(self, y: Floats) -> Outline:
         return Outline(y, joined=True)
@@ -26,8 +25,8 @@ class Linear(Analysed):
 
 
 class Nearest(Analysed):
-    def estimate(self, evidence: Evidence) -> Estimate:
-        return Estimate(evidence.geometry.nearest(evidence.block.y)[1])
+    def estimate(self, constraints: Constraints) -> Floats:
+        return np.asarray(constraints.geometry.nearest(constraints.block.y)[1])
 
     def outline(self, y: Floats) -> Outline:
         return Outline(y)
@@ -36,8 +35,8 @@ class Nearest(Analysed):
 class Level(Analysed):
     """The mean of the readings."""
 
-    def estimate(self, evidence: Evidence) -> Estimate:
-        return Estimate(np.repeat(row_mean(evidence.block.y)[:, None], evidence.shape[1], axis=1))
+    def estimate(self, constraints: Constraints) -> Floats:
+        return np.repeat(row_mean(constraints.block.y)[:, None], constraints.shape[1], axis=1)
 
     def outline(self, y: Floats) -> Outline:
         return Outline(np.where(np.isfinite(y), row_mean(y)[:, None], np.nan))

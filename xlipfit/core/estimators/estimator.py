@@ -7,8 +7,8 @@ import numpy as np
 
 from xlipfit._types import Floats
 from xlipfit.core.bounds.assumption import Assumption
-from xlipfit.core.bounds.band import Estimate
-from xlipfit.core.bounds.evidence import Evidence
+from xlipfit.core.bounds.constraints import Constraints
+from xlipfit.core.bounds.means import MeanBounds
 from xlipfit.core.geometry.integrals import Integrals, Outline, Remoteness
 from xlipfit.core.geometry.interface import Geometry
 
@@ -28,8 +28,8 @@ class Estimator(ABC):
         return cls()
 
     @abstractmethod
-    def estimate(self, evidence: Evidence) -> Estimate:
-        """``evidence.block.y`` at every query. No location may affect another."""
+    def estimate(self, constraints: Constraints) -> Floats:
+        """``constraints.block.y`` at every query."""
 
 
 class Analysed(Estimator):
@@ -44,7 +44,7 @@ class Analysed(Estimator):
     def remoteness(self, domain: Integrals) -> Remoteness:
         return domain.from_neighbours()
 
-    def mean(self, evidence: Evidence) -> Floats:
+    def mean(self, means: MeanBounds) -> Floats:
         """Of `y` between the readings."""
-        flat, outline = np.zeros((evidence.shape[0], 1)), self.outline(evidence.block.y)
-        return evidence.integrals.band(flat, flat, outline, evidence.mean_limits).estimate[:, 0]
+        flat = np.zeros((len(y := means.constraints.block.y), 1))
+        return means.domain.band(flat, flat, self.outline(y), means.limits).estimate[:, 0]

@@ -9,19 +9,24 @@ On an axis there is one more candidate: each gap's own slope as its LB, with whi
 two readings is the straight line. It wins on smooth signals, whose slope no one LB follows.
 """
 
+from functools import singledispatch
+
 import numpy as np
 
 from xlipfit._types import NO_LIMITS, Bools, Floats
 from xlipfit.core.bounds.assumption import Assumption, Origin
-from xlipfit.core.bounds.band import Estimate
-from xlipfit.core.bounds.evidence import Evidence
-from xlipfit.core.bounds.holdout import lipfit_errors
+from xlipfit.core.bounds.constraints import Constraints
+from xlipfit.core.bounds.means import MeanBounds
 from xlipfit.core.estimators.baselines import straight
 from xlipfit.core.estimators.estimator import Analysed, Estimator
 from xlipfit.core.geometry.curves import own_grids
 from xlipfit.core.geometry.interface import Geometry, row_median
 from xlipfit.core.geometry.line import Line, taken
+from xlipfit.core.geometry.space import Space
 from xlipfit.kernels.basics import TOLERANCE, cap_lb, row_range
+from xlipfit.kernels.line import blocks
+from xlipfit.kernels.tree import searches
+from xlipfit.kernels.tree.nodes import load
 
 #: A hidden block takes at most this share of the readings' extent, so that enough are left.
 _LONGEST = 0.25
@@ -41,37 +46,34 @@ class Lipfit(Analysed):
             return CrossValidated()
         return Lipfit() if assumption.count == 1 else WholeCurve()
 
-    def estimate(self, evidence: Evidence) -> Estimate:
-        block = evidence.block
-        given = evidence.pairs.lb if block.lb is None else block.lb
-        lb = np.where(evidence.usable, given[:, 0], np.nan)
-        if block.reference is not None or evidence.cones is not evidence.geometry:
-            return Estimate(evidence.cones.middle(block.y, lb))
-        fit = evidence.geometry.middle(block.values, lb, keep=evidence.of == "signal")
-        return Estimate(fit, finished=True)
+    def estimate(self, constraints: Constraints) -> Floats:
+        block = constraints.block
+        given = constraints.pairs.lb if block.lb is None else block.lb
+        lb = np.where(constraints.usable, given[:, 0], np.nan)
+        return constraints.cones.middle(block.y, lb)
 
-    def mean(self, evidence: Evidence) -> Floats:
-        ranges, extent = row_range(evidence.block.y), evidence.cones.extent
-        lb = cap_lb(ranges, self._mean_lb(evidence), extent)[:, None]
-        middle = evidence.integrals.band(lb, np.zeros_like(lb), None, evidence.mean_limits)
-        return np.asarray(middle.estimate[:, 0].clip(*evidence.mean_bounds))
+    def mean(self, means: MeanBounds) -> Floats:
+        constraints = means.constraints
+        ranges, extent = row_range(constraints.block.y), constraints.cones.extent
+        lb = cap_lb(ranges, self._mean_lb(constraints), extent)[:, None]
+        middle = means.domain.band(lb, np.zeros_like(lb), None, means.limits)
+        return np.asarray(middle.estimate[:, 0].clip(*means.bounds))
 
-    def _mean_lb(self, evidence: Evidence) -> Floats:
-        return evidence.pairs.lb[:, 0].copy()
+    def _mean_lb(self, constraints: Constraints) -> Floats:
+        return constraints.pairs.lb[:, 0].copy()
 
 
 class WholeCurve(Lipfit):
     """The middle of the band that all the pairs leave."""
 
-    def estimate(self, evidence: Evidence) -> Estimate:
-        lower, upper = evidence.envelopes
-        return Estimate(0.5 * (lower + upper))
+    def estimate(self, constraints: Constraints) -> Floats:
+        lower, upper = constraints.envelopes
+        return 0.5 * (lower + upper)
 
-    def mean(self, evidence: Evidence) -> Floats:
+    def mean(self, means: MeanBounds) -> Floats:
         # The middle of clipped bounds would drift away from a limit as the band widens.
-        clipped = evidence.mean_limits != NO_LIMITS
-        lower, upper = evidence.tightest_mean(NO_LIMITS) if clipped else evidence.mean_bounds
-        return np.asarray(np.clip(0.5 * (lower + upper), *evidence.mean_bounds))
+        lower, upper = means.bounds if means.limits == NO_LIMITS else means.tightest(NO_LIMITS)
+        return np.asarray(np.clip(0.5 * (lower + upper), *means.bounds))
 
 
 class CrossValidated(Lipfit):
@@ -79,12 +81,16 @@ class CrossValidated(Lipfit):
 
     automatic = True
 
-    def estimate(self, evidence: Evidence) -> Estimate:
-        geometry, y, (spacing, extent) = evidence.geometry, evidence.block.y, evidence.spacing
+    def estimate(self, constraints: Constraints) -> Floats:
+        geometry, y, (spacing, extent) = (
+            constraints.geometry,
+            constraints.block.y,
+            constraints.spacing,
+        )
         spacing = np.where(spacing > 0, spacing, 1.0)
         gaps = np.minimum(geometry.gaps(y), _LONGEST * extent[:, None])
         classes = np.rint(np.log2(np.maximum(gaps / spacing[:, None], 0.5)))
-        classes[evidence.closed] = np.nan
+        classes[constraints.closed] = np.nan
         estimate = np.full(classes.shape, np.nan)
         for power in range(-1, int(np.fmax.reduce(classes, axis=None, initial=-1)) + 1):
             members = classes == power
@@ -92,17 +98,41 @@ class CrossValidated(Lipfit):
             if rows.size:
                 series, theirs = y[rows], geometry.of_rows(rows)
                 lb, _, joined = _best(
-                    theirs, series, evidence.pairs.lb[rows], spacing[rows] * 2.0**power
+                    theirs, series, constraints.pairs.lb[rows], spacing[rows] * 2.0**power
                 )
-                fit = evidence.cones.of_rows(rows).middle(series, lb)
+                fit = constraints.cones.of_rows(rows).middle(series, lb)
                 if joined.any():
                     fit[joined] = straight(theirs.of_rows(np.flatnonzero(joined)), series[joined])
                 estimate[members] = fit[members[rows]]
-        lower, upper = evidence.envelopes
-        return Estimate(np.minimum(np.maximum(estimate, lower), upper))
+        lower, upper = constraints.envelopes
+        return np.asarray(np.minimum(np.maximum(estimate, lower), upper))
 
-    def _mean_lb(self, evidence: Evidence) -> Floats:
-        return choose_lb(evidence)[0]
+    def _mean_lb(self, constraints: Constraints) -> Floats:
+        return choose_lb(constraints)[0]
+
+
+@singledispatch
+def lipfit_errors(geometry: Geometry, y: Floats, lb: Floats, gap: Floats) -> tuple[Floats, Floats]:
+    """The held-out error of Lipfit at each LB, and of straight lines, in gaps of ``gap[series]``.
+
+    It is cross-validation with a fold for each block, in closed form: Lipfit learns nothing, so
+    the envelopes of the readings around a block are all that it needs.
+    """
+    raise NotImplementedError
+
+
+@lipfit_errors.register
+def _on_line(line: Line, y: Floats, lb: Floats, gap: Floats) -> tuple[Floats, Floats]:
+    # A circle is cut at its seam, or a hidden block would see itself the long way round.
+    errors = blocks.holdout(*line.axis[:2], y, lb, gap)
+    return errors[:, :-1], errors[:, -1]
+
+
+@lipfit_errors.register
+def _in_space(space: Space, y: Floats, lb: Floats, gap: Floats) -> tuple[Floats, Floats]:
+    ranked, loaded = np.argsort(space.tree.order)[space.ranked], load(space.tree, y, 1.0, -1.0)
+    errors = searches.holdout(space.tree, *space.metric, loaded, ranked, lb, gap)
+    return errors, np.full(len(y), np.nan)
 
 
 def _best(geometry: Geometry, y: Floats, lbs: Floats, gap: Floats) -> tuple[Floats, Floats, Bools]:
@@ -133,10 +163,10 @@ def _median_gap(geometry: Geometry, y: Floats) -> Floats:
     return row_median(np.where(counted, gaps, np.nan))
 
 
-def choose_lb(evidence: Evidence, gap: float | None = None) -> tuple[Floats, Floats]:
+def choose_lb(constraints: Constraints, gap: float | None = None) -> tuple[Floats, Floats]:
     """One LB a series for gaps of this length (default: its median gap), and its error."""
-    geometry, y = evidence.geometry, evidence.cones.unrolled(evidence.block.y)
-    spacing, extent = evidence.spacing
+    geometry, y = constraints.geometry, constraints.cones.unrolled(constraints.block.y)
+    spacing, extent = constraints.spacing
     if gap is None:
         median = _median_gap(geometry, y)
         gaps = np.minimum(np.where(median > 0, median, spacing), _LONGEST * extent)

@@ -1,6 +1,7 @@
 """What a geometry supplies."""
 
 from abc import abstractmethod
+from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -21,14 +22,16 @@ class Geometry(Cones):
     #: The number of positions, and whether they are the queries too.
     size: int
     own: bool
+    #: Whether the positions follow one another, as they do on an axis.
+    ordered: ClassVar[bool] = False
 
-    def of_rows(self, rows: Ints) -> "Geometry":
+    def of_rows(self, rows: Ints) -> Self:
         """The geometry for only these series."""
         return self
 
     @property
     @abstractmethod
-    def at_positions(self) -> "Geometry":
+    def at_positions(self) -> Self:
         """The same positions, as their own queries."""
 
     @property
@@ -55,11 +58,6 @@ class Geometry(Cones):
     @abstractmethod
     def spacing(self, y: Floats) -> tuple[Floats, Floats]:
         """The median distance between neighbouring readings, and their extent, before folding."""
-
-    def middle(self, y: Floats, lb: Floats, keep: bool = False) -> Floats:
-        """With `keep`, a query that is a reading takes its value. `y` may be in any layout."""
-        estimate = super().middle(y := np.ascontiguousarray(y), lb)
-        return self.keep_readings(y, estimate, np.isfinite(lb)) if keep else estimate
 
     def keep_readings(self, y: Floats, estimate: Floats, series: Bools) -> Floats:
         """Put the readings of the chosen series back into an estimate."""

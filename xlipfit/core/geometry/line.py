@@ -1,7 +1,7 @@
 """The geometry of one axis: a line or, given a period, a circle."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, final
 
 import numpy as np
 
@@ -20,12 +20,15 @@ class Cycle(NamedTuple):
     harmonics: int
 
 
+@final
 class Line(Geometry):
     """Positions `x` and queries at `at`, in any order, measured from the least of `x`.
 
     Series share them, or else `x`, `at` and `span` all have a row for each series. Columns that are
     not `placed` then pad a row: they lie at 0 and hold no reading, so they change no distance.
     """
+
+    ordered = True
 
     def __init__(
         self,
@@ -116,10 +119,10 @@ class Line(Geometry):
         """Whether the queries are positions that all the series share."""
         return self.own and self.shared and self.size > 0
 
-    def middle(self, y: Floats, lb: Floats, keep: bool = False) -> Floats:
+    def middle(self, y: Floats, lb: Floats) -> Floats:
         if not (self.sweeps_once and len(y)):
-            return super().middle(y, lb, keep)
-        return self.middle_into(y, lb, keep, np.empty_like(y))[0]
+            return super().middle(y, lb)
+        return self.middle_into(y, lb, False, np.empty_like(y))[0]
 
     def middle_into(self, y: Floats, lb: Floats, keep: bool, fit: Floats) -> tuple[Floats, Floats]:
         """Also the facts that the sweep finds of each series."""

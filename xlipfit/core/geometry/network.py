@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
-from xlipfit._types import Floats, Ints
+from xlipfit._types import Bools, Floats, Ints
 from xlipfit.core.geometry.curves import shared_grid, slope_range
 from xlipfit.core.geometry.folding import neighbours, sort_positions
 from xlipfit.core.geometry.line import Line
@@ -15,8 +15,8 @@ from xlipfit.kernels.tree.metric import distances
 _COMPARED = 16
 #: Monitors stand at one spot if they are within this share of the distance that those span.
 _SAME_SPOT = 0.01
-#: The most monitors that are blended.
-_BLENDED = 100
+#: The most monitors that are averaged.
+_AVERAGED = 100
 
 
 def _step(x: Floats, otherwise: float) -> float:
@@ -72,13 +72,14 @@ class Network:
         values = np.ascontiguousarray(values, float)
         self.values = values if window is None else moving_mean(times, values, window)
         self.times, self.period, self.k, self._sphere = times, period, k, sphere
+        self.signed = bool((self.values < 0).any())
         self.positions, self._points = positions, embed(positions, sphere)
         self._line = Line(times, period=period)
         self._find_neighbours(min(max(k, _COMPARED), len(values) - 1) if k else 0)
         self._find_curves()
         if k > 1:
             with np.errstate(invalid="ignore", divide="ignore"):
-                self._find_misses()
+                self._find_residuals()
 
     def _find_neighbours(self, count: int) -> None:
         """A second instrument at a monitor's own spot is no neighbour: no site would have one."""
@@ -97,20 +98,22 @@ class Network:
         self.neighbours: Ints = np.take_along_axis(found, best, axis=1)
         self.apart = np.take_along_axis(apart, best, axis=1)
 
-    def _find_misses(self) -> None:
-        """`blended` at each monitor from those that stand elsewhere, and what that misses."""
-        self.blends = np.empty(self.values.shape)
+    def _find_residuals(self) -> None:
+        """`mean_around` each monitor from those that stand elsewhere, and what that leaves."""
+        self.surroundings = np.empty(self.values.shape)
         for row, point in enumerate(self._points):
             apart = self._measure(point[None], np.arange(len(self.values)))
             others = np.argsort(apart, kind="stable")
             others = others[apart[others] > self.same_spot]
-            self.blends[row] = self.blended(others, apart[others])
-        misses = self.values - self.blends
-        self.misses = np.where(np.isnan(misses), np.nan_to_num(row_mean(misses))[:, None], misses)
+            self.surroundings[row] = self.mean_around(others, apart[others])
+        residuals = self.values - self.surroundings
+        self.residuals = np.where(
+            np.isnan(residuals), np.nan_to_num(row_mean(residuals))[:, None], residuals
+        )
 
-    def blended(self, monitors: Ints, apart: Floats) -> Floats:
+    def mean_around(self, monitors: Ints, apart: Floats) -> Floats:
         """The nearest monitors' values by 1 / distance². Where one has a gap, its level stays."""
-        values, apart = self.values[monitors[:_BLENDED]], apart[:_BLENDED]
+        values, apart = self.values[monitors[:_AVERAGED]], apart[:_AVERAGED]
         levels = row_mean(values)
         weights = np.isfinite(levels) / (
             apart**2 + (TOLERANCE * apart.max(initial=0)) ** 2 + 1e-200
@@ -170,9 +173,13 @@ class Network:
         weight, first = np.rint(weight) if nearest else weight, values[:, before]
         return np.ascontiguousarray(first + (values[:, after] - first) * weight)
 
+    def sampled(self, dates: Floats) -> Bools:
+        """The monitors that have a value on any of these dates."""
+        return np.asarray(np.isfinite(self.on_dates(self.values, dates)).any(axis=1))
+
     def without(self, monitor: int) -> "Network":
         """The network of the others that stand nearest to one monitor."""
         others = self.by_distance(self.positions[monitor])[0]
-        others = np.sort(others[others != monitor][: max(_BLENDED, self.k)])
+        others = np.sort(others[others != monitor][: max(_AVERAGED, self.k)])
         rest = self.times, self._sphere, self.period, None, self.k
         return Network(self.values[others], self.positions[others], *rest)

@@ -9,7 +9,6 @@ import numpy as np
 from xlipfit._types import Array, Bools, Floats, Ints
 from xlipfit.core._cached import cached
 from xlipfit.core._tiles import in_threads
-from xlipfit.core.geometry.flat import Flat, flatten_space
 from xlipfit.core.geometry.folding import fold
 from xlipfit.core.geometry.interface import Geometry, row_median
 from xlipfit.core.geometry.points import embed, point_keys
@@ -81,13 +80,8 @@ class Space(Geometry):
             return self
         twin = copy.copy(self)
         twin.own, twin.at, twin.queries = True, self.points, self.size
-        for name in ("_groups", "flat"):
-            vars(twin).pop(name, None)
+        vars(twin).pop("_groups", None)
         return twin
-
-    @cached
-    def flat(self) -> Flat:
-        return flatten_space(self.points, self.at, *self.metric)
 
     def in_order(self, values: Array) -> Array:
         return values[..., self.ranked]

@@ -6,33 +6,56 @@ from typing import cast
 import numpy as np
 
 from xlipfit._keywords import refuse_conflicts
-from xlipfit._types import NO_LIMITS
+from xlipfit._types import NO_LIMITS, Floats
 from xlipfit.core import _checks as checks
 from xlipfit.core._block import Block
 from xlipfit.core.bounds.assumption import Assumption, Kind
-from xlipfit.core.bounds.evidence import Evidence
+from xlipfit.core.bounds.constraints import Constraints
+from xlipfit.core.bounds.means import MeanBounds
+from xlipfit.core.estimators.baselines import Nearest
+from xlipfit.core.estimators.estimator import Analysed, Estimator
 from xlipfit.core.geometry.interface import Geometry
 from xlipfit.core.geometry.line import Line
 from xlipfit.core.geometry.local_lb import LocalLB
-from xlipfit.core.kinds.categories import Coded
+from xlipfit.core.kinds.categories import Coded, nearest_code
 from xlipfit.core.kinds.circular import Circular, turn_starts
+from xlipfit.core.kinds.circular_estimates import estimate_on_circle
+from xlipfit.core.kinds.circular_means import OverArcs
 from xlipfit.core.kinds.monotone import Monotone
 
 SIGNS = {"increasing": 1, "decreasing": -1}
 
 
-def gathered(
-    geometry: Geometry, block: Block, assumption: Assumption, of: str, spread: bool
-) -> Evidence:
-    """The evidence for a block's kind of values."""
+def constraints_on(
+    geometry: Geometry, block: Block, assumption: Assumption, of: str
+) -> Constraints:
+    """For a block's kind of values."""
     kind = assumption.kind
     if block.local_lb is not None:
         local = LocalLB(cast(Line, geometry), block.knots, block.local_lb)
         block = replace(block, lb=local.lb, local=local)
     if kind.turn is not None:
         block = replace(block, start=turn_starts(block.readings, kind))
-    chosen = Circular if kind.turn else Monotone if kind.sign else Coded if kind.coded else Evidence
-    return chosen(geometry, block, assumption, of, spread)
+    chosen = Circular if kind.turn else Monotone if kind.sign else Coded if kind.coded else None
+    return (chosen or Constraints)(geometry, block, assumption, of)
+
+
+def estimate(estimator: Estimator, constraints: Constraints) -> Floats:
+    """As the estimator gives it, for this kind of values."""
+    kind = constraints.assumption.kind
+    if kind.coded and isinstance(estimator, Nearest):
+        return nearest_code(constraints)
+    if kind.turn is not None and isinstance(estimator, Analysed):
+        return estimate_on_circle(constraints, estimator, kind.turn)
+    return estimator.estimate(constraints)
+
+
+def mean_bounds(constraints: Constraints) -> MeanBounds:
+    """On a circle, a mean is that of the turns by the shorter way from the prevailing direction."""
+    if not isinstance(constraints, Circular):
+        return MeanBounds(constraints)
+    summable = constraints.summable()
+    return MeanBounds(summable, OverArcs(summable, summable.turn, summable.start))
 
 
 def of_kind(
@@ -45,7 +68,7 @@ def of_kind(
     refuse_conflicts(
         circular=turn,
         monotone=sign,
-        space=not isinstance(geometry, Line),
+        space=not geometry.ordered,
         periodic=geometry.unfolded is not geometry,
         limits=turn and high - low < turn * (1 - 1e-6) and assumption.limits,
     )

@@ -8,14 +8,11 @@ import numpy as np
 from xlipfit._types import Floats
 from xlipfit.core._cached import cached
 from xlipfit.core.bounds.assumption import Kind
-from xlipfit.core.bounds.band import Bounds, Estimate
-from xlipfit.core.bounds.evidence import Estimating, Evidence
-from xlipfit.core.bounds.on_circle import arc_beside, at_most_a_turn, mean_on_circle, uncut
-from xlipfit.core.geometry.arcs import Arcs, prevailing, shorter, wrapped
+from xlipfit.core.bounds.band import Bounds
+from xlipfit.core.bounds.constraints import Constraints
+from xlipfit.core.bounds.on_circle import arc_beside, at_most_a_turn, uncut
+from xlipfit.core.geometry.arcs import Arcs, prevailing, wrapped
 from xlipfit.core.geometry.cones import Cones
-from xlipfit.core.geometry.integrals import Integrals
-from xlipfit.core.kinds.circular_estimates import estimate_on_circle
-from xlipfit.core.kinds.circular_means import OverArcs
 from xlipfit.kernels.basics import summarize
 
 
@@ -26,7 +23,7 @@ def turn_starts(readings: Floats, kind: Kind) -> Floats:
     return found if kind.start is None else np.full_like(found, kind.start)
 
 
-class Circular(Evidence):
+class Circular(Constraints):
     """Fits lie within the turn that the block's `start` begins. Bounds may leave it."""
 
     @property
@@ -42,14 +39,6 @@ class Circular(Evidence):
         return Arcs(self.reach, self.turn)
 
     @cached
-    def integrals(self) -> Integrals:
-        return OverArcs(self, self.turn, self.start)
-
-    @cached
-    def floor(self) -> Floats:
-        return np.full(self.shape[0], -np.inf)
-
-    @cached
     def _readings(self) -> tuple[Floats, Floats]:
         """Readings at one label that straddle the seam span the short way."""
         y = self.block.readings
@@ -59,15 +48,6 @@ class Circular(Evidence):
         low, high = self.geometry.readings_at(wrapped(y, self.start + self.turn / 2, self.turn))
         turned = high - low < greatest - least
         return np.where(turned, low, least), np.where(turned, high, greatest)
-
-    def estimated(self, estimator: Estimating) -> Estimate:
-        return estimate_on_circle(self, estimator, self.turn)
-
-    def difference(self, values: Floats, others: Floats) -> Floats:
-        return shorter(values - others, self.turn)
-
-    def plausible(self, fit: Floats) -> Floats:
-        return fit
 
     def kept(self, fit: Floats) -> Floats:
         return np.where(self.observed, 0.5 * np.add(*self._readings), fit)
@@ -85,15 +65,12 @@ class Circular(Evidence):
     def settled(self, bounds: Bounds, fit: Floats) -> Bounds:
         return at_most_a_turn(bounds, fit, self.turn)
 
-    def summable(self) -> Evidence:
-        """A mean is that of the turns, by the shorter way, from the prevailing direction."""
+    def summable(self) -> "Circular":
+        """The same, with values that can be averaged."""
         y, turn = self.block.y, self.turn
         start = prevailing(y, turn) - turn / 2
         block = replace(self.block, values=wrapped(y, start, turn), reference=None, start=start)
-        return _Summable(self.geometry, block, self.assumption, self.of, self.wants_spread)
-
-    def as_mean(self, fit: Floats, bounds: Bounds) -> tuple[Floats, Bounds]:
-        return mean_on_circle(fit, bounds, self.start[:, 0], self.turn)
+        return _Summable(self.geometry, block, self.assumption, self.of)
 
 
 class _Summable(Circular):

@@ -7,7 +7,8 @@ import numpy as np
 from xlipfit._types import Bools, Floats, Limits
 from xlipfit.core._cached import cached
 from xlipfit.core.bounds.band import Bounds
-from xlipfit.core.bounds.evidence import Evidence
+from xlipfit.core.bounds.constraints import Constraints
+from xlipfit.core.bounds.means import MeanBounds
 from xlipfit.core.bounds.on_circle import arc_beside, uncut
 from xlipfit.core.bounds.steps import PARTS, at_steps, by_place
 from xlipfit.core.geometry.arcs import Arcs, wrapped
@@ -24,9 +25,9 @@ class OverArcs(Integrals):
     """Where no band can reach round the circle, these are the real ones. Otherwise each small step
     or point takes an arc that holds all of it."""
 
-    def __init__(self, evidence: Evidence, turn: float, start: Floats) -> None:
-        self._evidence, self._turn, self._start = evidence, turn, start
-        self._real = real = as_real(evidence, evidence.block.y).integrals
+    def __init__(self, constraints: Constraints, turn: float, start: Floats) -> None:
+        self._constraints, self._turn, self._start = constraints, turn, start
+        self._real = real = MeanBounds(as_real(constraints, constraints.block.y)).domain
         self.unknown, self.known, self.length = real.unknown, real.known, real.length
 
     def overhangs(self) -> Bools:
@@ -42,13 +43,13 @@ class OverArcs(Integrals):
         return self._real.from_all()
 
     @cached
-    def _cells(self) -> tuple[Evidence, Floats, Floats]:
+    def _cells(self) -> tuple[Constraints, Floats, Floats]:
         """The queries, their weights, and how far each one's step reaches; NaN if it has none."""
-        if not isinstance(self._evidence.geometry, Line):
+        if not isinstance(self._constraints.geometry, Line):
             weights = self.quadrature()[1]
-            return self._evidence, weights, np.where(weights > 0, 0.0, np.nan)
+            return self._constraints, weights, np.where(weights > 0, 0.0, np.nan)
         steps, shares = at_steps(
-            self._evidence, PARTS if self._evidence.geometry.size < _LONG else 2
+            self._constraints, PARTS if self._constraints.geometry.size < _LONG else 2
         )
         start, stop, middle = by_place(cast(Line, steps.reach).at, len(shares))
         line = cast(Line, steps.geometry)
@@ -61,7 +62,7 @@ class OverArcs(Integrals):
 
     def _round(self, lb: Floats, slack: Floats) -> Bools:
         """Whether each pair may allow a value by the other way round."""
-        _, least, greatest = np.array(self._evidence.block.summary)[:, :, None]
+        _, least, greatest = np.array(self._constraints.block.summary)[:, :, None]
         furthest = self.from_neighbours().peak[:, None]
         return np.asarray(greatest - least + lb * furthest + slack > self._turn / 2)
 
@@ -92,7 +93,7 @@ class OverArcs(Integrals):
         return Averages(*found)
 
     def _one_pair(self, lb: Floats, slack: Floats, outline: Outline | None) -> Floats:
-        (cells, weights, reach), turn, y = self._cells, self._turn, self._evidence.block.y
+        (cells, weights, reach), turn, y = self._cells, self._turn, self._constraints.block.y
         ends = Bounds(*cells.cones.bounds(y, lb, slack, reach), np.empty(0))
         if outline is None:
             # The middle is slow to find where nearly all is allowed, and no error depends on it.

@@ -7,7 +7,7 @@ import numpy as np
 from xlipfit._types import Bools, Floats
 from xlipfit.core._cached import cached
 from xlipfit.core.bounds.band import Bounds, pack_status
-from xlipfit.core.bounds.evidence import Evidence
+from xlipfit.core.bounds.constraints import Constraints
 from xlipfit.core.geometry.cones import Cones
 from xlipfit.core.geometry.interface import row_median
 from xlipfit.core.geometry.line import Line, taken
@@ -19,7 +19,7 @@ from xlipfit.kernels.line.monotone import running_max
 _RARE = 1 / 3
 
 
-class Monotone(Evidence):
+class Monotone(Constraints):
     @property
     def _line(self) -> Line:
         return cast(Line, self.geometry)
@@ -58,7 +58,6 @@ class Monotone(Evidence):
             (1 + (self.of == "signal")) * self.pairs.bd + 8 * np.finfo(float).eps * size
         )
 
-    @cached
     def contradicted(self) -> Bools:
         return np.asarray(self.pairs.widened | (np.diff(self._rising[1]) < 0).any(axis=1))
 

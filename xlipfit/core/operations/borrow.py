@@ -78,15 +78,15 @@ class Borrow(Operation[Monitors]):
         return site.band(self.coverage)
 
     def _sites(self, network: Monitors, block: Block) -> Iterator[AnySite]:
-        assert block.dates is not None
+        assert block.positions is not None
         assert block.place is not None
-        for values, dates, place in zip(block.values, block.dates, block.place, strict=True):
+        for values, dates, place in zip(block.values, block.positions, block.place, strict=True):
             taken = np.isfinite(values + dates)
             yield self._site(network, dates[taken], values[taken], place)
 
     def _site(self, network: Monitors, dates: Floats, samples: Floats, place: Floats) -> AnySite:
         def make(part: Network, values: Floats) -> Site:
-            signed = self.assumption.signed or part is not network
+            signed = self.assumption.signed or part is not network or (part.k > 0 and part.signed)
             lent = Assumption(
                 np.dtype(np.float64), Origin.PAIR, part.lb.size, self.assumption.limits, signed
             )

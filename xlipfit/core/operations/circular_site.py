@@ -6,14 +6,12 @@ import numpy as np
 
 from xlipfit._types import Floats
 from xlipfit.core.bounds.assumption import Kind
-from xlipfit.core.bounds.band import Bounds, Estimate
-from xlipfit.core.bounds.calibrated import Widths, narrowed
-from xlipfit.core.bounds.lent import half_width
+from xlipfit.core.bounds.band import Bounds
 from xlipfit.core.bounds.on_circle import at_most_a_turn, mean_on_circle, uncut
 from xlipfit.core.geometry.arcs import components, direction, prevailing, shorter, wrapped
 from xlipfit.core.geometry.network import Network
 from xlipfit.core.kinds.circular import turn_starts
-from xlipfit.core.operations.site import Site, averaged
+from xlipfit.core.operations.site import Site, averaged, calibrated
 
 
 class Compass:
@@ -56,11 +54,10 @@ class CircularSite:
         self.dates, self.monitors, self.apart = first.dates, first.monitors, first.apart
         self.nearby, self.sampled = first.nearby, first.sampled
 
-    def _worst_case(self, coverage: float | None) -> tuple[Floats, Bounds, Estimate | None]:
-        """The arc holds every direction within both components' errors. Then the trial's misses."""
-        learned = [part.learn(coverage) for part in self._parts]
-        (cosine, along), (sine, across) = (
-            fill.band(part) for (fill, _), part in zip(learned, self._parts, strict=True)
+    def _worst_case(self, coverage: float | None) -> tuple[Floats, Bounds, Floats]:
+        """As a site's. The arc holds every direction within both components' errors."""
+        (cosine, along, first), (sine, across, second) = (
+            part.worst_case(coverage) for part in self._parts
         )
         errors = (
             np.maximum(b.upper - v, v - b.lower) for v, b in ((cosine, along), (sine, across))
@@ -77,26 +74,21 @@ class CircularSite:
         least, greatest = self._parts[0].geometry.readings_at(self._samples[None])
         fit, half = np.where(least == greatest, least, fit), np.where(least == greatest, 0.0, half)
         bounds = Bounds(fit - half, fit + half, along.status | across.status)
-        trials = [m for _, m in learned]
-        if coverage is None or trials[0] is None or trials[1] is None:
-            return fit, bounds, None
+        if coverage is None:
+            return fit, bounds, first
         x, y = (part.values[self._parts[0].tried(coverage)] for part in self._compass.parts)
-        found = direction(x + trials[0].value, y + trials[1].value, self._turn)
-        return fit, bounds, Estimate(shorter(found - direction(x, y, self._turn), self._turn))
+        found = direction(x - first, y - second, self._turn)
+        return fit, bounds, shorter(direction(x, y, self._turn) - found, self._turn)
 
     def band(self, coverage: float | None) -> tuple[Floats, Bounds]:
-        fit, bounds, misses = self._worst_case(coverage)
-        if coverage is not None and misses is not None:
-            bounds = narrowed(
-                bounds, fit, Widths(*[half_width(misses, Estimate(fit), coverage)] * 2)
-            )
+        fit, bounds = calibrated(*self._worst_case(coverage), coverage)
         return fit, at_most_a_turn(bounds, fit, self._turn)
 
     def mean(self, weights: Floats, coverage: float | None) -> tuple[Floats, Bounds]:
-        fit, (lower, upper, status), misses = self._worst_case(coverage)
+        fit, (lower, upper, status), residuals = self._worst_case(coverage)
         start = prevailing(fit, self._turn) - self._turn / 2
         shift = wrapped(fit, start, self._turn) - fit
         bounds = uncut(Bounds(lower + shift, upper + shift, status), start, self._turn)
         return mean_on_circle(
-            *averaged(fit + shift, bounds, misses, weights, coverage), self._start[0], self._turn
+            *averaged(fit + shift, bounds, residuals, weights, coverage), self._start[0], self._turn
         )

@@ -11,43 +11,47 @@ from xlipfit.core._block import Block
 from xlipfit.core._tiles import Output, Results
 from xlipfit.core.bounds.assumption import Origin
 from xlipfit.core.bounds.band import round_up
-from xlipfit.core.bounds.evidence import Evidence
+from xlipfit.core.bounds.means import MeanBounds
 from xlipfit.core.estimators.estimator import Analysed
 from xlipfit.core.estimators.lipfit import choose_lb
 from xlipfit.core.geometry.interface import Geometry
 from xlipfit.core.geometry.line import Line
+from xlipfit.core.kinds import mean_bounds
 from xlipfit.core.operations.operation import Operation, Setting, analysed, read_length
 
 MEASURES = ("spwe", "dspwe", "mpwe", "dmpwe", "ie", "die")
 
 
-def _from_positions(evidence: Evidence, estimator: Analysed) -> dict[str, Floats]:
+def _from_positions(means: MeanBounds, estimator: Analysed) -> dict[str, Floats]:
+    constraints = means.constraints
     # A domain that is all readings leaves nothing to be wrong about.
-    unknown, lb = evidence.integrals.unknown[:, None] > 0, evidence.pairs.lb
-    distances = zip(("spwe", "mpwe", "ie"), estimator.remoteness(evidence.integrals), strict=True)
+    unknown, lb = means.domain.unknown[:, None] > 0, constraints.pairs.lb
+    distances = zip(("spwe", "mpwe", "ie"), estimator.remoteness(means.domain), strict=True)
     return {
-        name: evidence.assumption.kind.capped(lb * far[:, None] + evidence.slack) * unknown
+        name: constraints.assumption.kind.capped(lb * far[:, None] + constraints.slack) * unknown
         for name, far in distances
     }
 
 
-def _from_values(evidence: Evidence, estimator: Analysed) -> dict[str, Floats]:
-    outline = estimator.outline(evidence.block.y)
-    band = evidence.integrals.band(evidence.pairs.lb, evidence.slack, outline, NO_LIMITS)
+def _from_values(means: MeanBounds, estimator: Analysed) -> dict[str, Floats]:
+    constraints = means.constraints
+    outline = estimator.outline(constraints.block.y)
+    band = means.domain.band(constraints.pairs.lb, constraints.slack, outline, NO_LIMITS)
     die = np.maximum(band.upper - band.estimate, band.estimate - band.lower)
     return {
         "dspwe": band.peak_error,
         "dmpwe": band.mean_error,
-        "die": evidence.assumption.kind.capped(np.maximum(die, 0.0)),
+        "die": constraints.assumption.kind.capped(np.maximum(die, 0.0)),
     }
 
 
-def _climb(evidence: Evidence) -> Floats:
+def _climb(means: MeanBounds) -> Floats:
     """How far the trend can move over the whole domain."""
-    line, local = evidence.geometry, evidence.block.local
+    constraints = means.constraints
+    line, local = constraints.geometry, constraints.block.local
     if local is None or not isinstance(line, Line):
-        return np.asarray(evidence.pairs.lb * evidence.integrals.length[:, None])
-    return np.asarray(evidence.pairs.lb * np.diff(local.applied(line.asking(line.span)).at))
+        return np.asarray(constraints.pairs.lb * means.domain.length[:, None])
+    return np.asarray(constraints.pairs.lb * np.diff(local.applied(line.asking(line.span)).at))
 
 
 class Errors(Operation[Geometry]):
@@ -59,10 +63,10 @@ class Errors(Operation[Geometry]):
 
     def run(self, geometry: Geometry, block: Block) -> Results:
         if self.assumption.origin is Origin.NOTHING:
-            block = replace(block, lb=choose_lb(self.evidence(geometry, block))[0][:, None])
-        evidence = self.evidence(geometry, block).summable()
-        found = _from_positions(evidence, self._estimator) | _from_values(evidence, self._estimator)
-        scale = _climb(evidence) if self.standardize else np.ones(1)
+            block = replace(block, lb=choose_lb(self.constraints(geometry, block))[0][:, None])
+        means = mean_bounds(self.constraints(geometry, block))
+        found = _from_positions(means, self._estimator) | _from_values(means, self._estimator)
+        scale = _climb(means) if self.standardize else np.ones(1)
         scale = np.where(scale > 0, scale, np.nan)
         return {name: round_up(found[name] / scale, self.dtype) for name in MEASURES}
 
@@ -83,14 +87,15 @@ class Tune(Operation[Geometry]):
         self.outputs = {"lb": Output(float), "bd": Output(self.dtype), "error": Output(self.dtype)}
 
     def run(self, geometry: Geometry, block: Block) -> Results:
-        evidence = self.evidence(geometry, block).summable()
+        means = mean_bounds(self.constraints(geometry, block))
+        constraints = means.constraints
         if self.from_curve:
             source = _from_values if self.measure.startswith("d") else _from_positions
-            errors = source(evidence, self._estimator)[self.measure]
+            errors = source(means, self._estimator)[self.measure]
             best = np.arange(len(errors)), np.where(np.isnan(errors), np.inf, errors).argmin(axis=1)
-            error, bd = errors[best], evidence.pairs.bd[best]
-            lb = np.where(np.isnan(error), np.nan, evidence.pairs.lb[best])
+            error, bd = errors[best], constraints.pairs.bd[best]
+            lb = np.where(np.isnan(error), np.nan, constraints.pairs.lb[best])
         else:
-            lb, error = choose_lb(evidence, self._gap)
-            bd = evidence.cones.curve(block.y, lb[:, None])
+            lb, error = choose_lb(constraints, self._gap)
+            bd = constraints.cones.curve(block.y, lb[:, None])
         return {"lb": lb, "bd": round_up(bd, self.dtype), "error": round_up(error, self.dtype)}

@@ -8,15 +8,17 @@ from xlipfit._keywords import Options
 from xlipfit._types import Bools, Floats
 from xlipfit.core._block import Block
 from xlipfit.core._tiles import Results
-from xlipfit.core.bounds.band import FLAGS, Bounds, Estimate, band_outputs, pack_status
-from xlipfit.core.bounds.calibrated import calibrate_mean
-from xlipfit.core.bounds.evidence import Evidence
+from xlipfit.core.bounds.band import FLAGS, Bounds, band_outputs, pack_status
+from xlipfit.core.bounds.conformal_means import conformal_half_width
+from xlipfit.core.bounds.constraints import Constraints
+from xlipfit.core.bounds.means import MeanBounds
+from xlipfit.core.bounds.on_circle import mean_on_circle
 from xlipfit.core.bounds.suspects import Declared
 from xlipfit.core.estimators.estimator import Analysed
 from xlipfit.core.geometry.interface import Geometry
-from xlipfit.core.geometry.line import Line
-from xlipfit.core.operations.fill import Fill
+from xlipfit.core.kinds import mean_bounds
 from xlipfit.core.operations.operation import Operation, Setting, chosen_method
+from xlipfit.core.operations.stages import bounded, cross_validated, fitted
 from xlipfit.core.operations.straying import check_mean
 
 
@@ -28,21 +30,26 @@ class Mean(Operation[Geometry]):
         self.outputs = band_outputs(self.dtype, {})
 
     def run(self, geometry: Geometry, block: Block) -> Results:
-        evidence = self.evidence(geometry, block)
+        constraints = self.constraints(geometry, block)
+        means = mean_bounds(constraints)
         if block.weights is None:
             _check_mask(geometry, block)
-            found = self._over_domain(evidence.summable())
+            fit, bounds = self._over_domain(means)
         else:
-            found = self._over_cells(evidence.summable(), block.weights)
-        return self.written(*evidence.as_mean(*found))
+            fit, bounds = self._over_cells(means.constraints, block.weights)
+        start, turn = constraints.block.start, self.assumption.kind.turn
+        if start is not None and turn is not None:
+            fit, bounds = mean_on_circle(fit, bounds, start[:, 0], turn)
+        return self.written(fit, bounds)
 
-    def _over_domain(self, evidence: Evidence) -> tuple[Floats, Bounds]:
-        block, domain, pairs = evidence.block, evidence.integrals, evidence.pairs
-        between, withheld = self._between_readings(evidence)
+    def _over_domain(self, means: MeanBounds) -> tuple[Floats, Bounds]:
+        constraints, domain = means.constraints, means.domain
+        block, pairs = constraints.block, constraints.pairs
+        between, withheld = self._between_readings(means)
         whole = block.restore(domain.known[:, None] + domain.unknown[:, None] * between)
         lower, fit, upper = whole.clip(*self.assumption.limits).T.copy()
         if self._estimator.automatic:
-            fit = np.maximum(fit, evidence.floor)
+            fit = np.maximum(fit, self.assumption.floor(block))
             upper = np.maximum(upper, fit)
         filled, complete = ~np.isnan(fit), domain.unknown == 0
         withheld = withheld & filled & ~complete
@@ -51,30 +58,29 @@ class Mean(Operation[Geometry]):
             fit.shape,
             observed=complete & filled,
             extrapolated=domain.overhangs() & filled,
-            widened=evidence.contradicted & filled,
+            widened=constraints.contradicted() & filled,
             too_few=withheld,
             empty=~filled,
             empirical=pairs.empirical & filled & (self.coverage is None),
         )
         return fit, Bounds(lower, upper, status)
 
-    def _over_cells(self, evidence: Evidence, weights: Floats) -> tuple[Floats, Bounds]:
+    def _over_cells(self, constraints: Constraints, weights: Floats) -> tuple[Floats, Bounds]:
         """Each value is that of its whole cell, so only missing cells are in doubt."""
         weights = np.where(weights > 0, weights, 0.0)
-        weights = weights if evidence.masked is None else weights * ~evidence.masked
+        weights = weights if constraints.masked is None else weights * ~constraints.masked
         weights = weights / weights.sum(axis=1, keepdims=True)
-        fill, counted = Fill(self._estimator), weights != 0
-        filled, cells = fill.band(evidence)
+        filled, half = self._filled(constraints, weights)
+        cells, counted = bounded(constraints, self._estimator, filled), weights != 0
         lower, fit, upper = (
             np.sum(part * weights, axis=1, where=counted)
             for part in (cells.lower, filled, cells.upper)
         )
-        complete = (evidence.observed | ~counted).all(axis=1) & ~np.isnan(fit)
+        complete = (constraints.observed | ~counted).all(axis=1) & ~np.isnan(fit)
         flags = np.bitwise_or.reduce(np.where(counted, cells.status, 0), axis=1)
         flags &= FLAGS["extrapolated"] | FLAGS["widened"] | FLAGS["empirical"]
-        if self.coverage is not None:
-            half = calibrate_mean(evidence, fill.fit(evidence), weights, fill.fit, self.coverage)
-            ends = evidence.settled(evidence.beside(evidence.certain, filled), filled)[:2]
+        if half is not None:
+            ends = constraints.settled(constraints.beside(constraints.certain, filled), filled)[:2]
             certain = np.sum(np.array(ends) * weights, axis=2, where=counted)
             lower, upper = (fit + np.where(complete, 0.0, half) * [[-1], [1]]).clip(*certain)
             flags &= ~FLAGS["empirical"]
@@ -84,41 +90,49 @@ class Mean(Operation[Geometry]):
         )
         return fit, Bounds(lower, upper, status | flags * ~empty)
 
-    def _between_readings(self, evidence: Evidence) -> tuple[Floats, Bools]:
+    def _between_readings(self, means: MeanBounds) -> tuple[Floats, Bools]:
         """Columns of the lower bound, fit and upper bound of `y`, and where bounds are unknown."""
-        (lower, upper), empirical = evidence.mean_bounds, evidence.pairs.empirical
+        (lower, upper), empirical, half = means.bounds, means.constraints.pairs.empirical, None
         lower, upper = np.minimum(lower, upper), np.maximum(lower, upper)
         if self.coverage is not None or not isinstance(self._estimator, Analysed):
-            nodes, weights, filled = self._at_nodes(evidence)
+            nodes, weights = self._at_nodes(means)
+            filled, half = self._filled(nodes, weights)
         if isinstance(self._estimator, Analysed):
-            fit = np.where(np.isnan(lower), np.nan, self._estimator.mean(evidence))
+            fit = np.where(np.isnan(lower), np.nan, self._estimator.mean(means))
         else:
-            fit = np.sum(filled.value * weights, axis=1, where=weights > 0)
+            fit = np.sum(filled * weights, axis=1, where=weights > 0)
             fit = np.where(empirical & ~np.isnan(lower), fit, fit.clip(lower, upper))
             lower, upper = np.minimum(lower, fit), np.maximum(upper, fit)
         if self._checks_straying:
-            check_mean(evidence, fit)
-        if self.coverage is None:
-            return np.stack([lower, fit, upper], axis=1), evidence.mean_guard[1]
-        half = calibrate_mean(nodes, filled, weights, Fill(self._estimator).fit, self.coverage)
+            check_mean(means, fit)
+        if half is None:
+            return np.stack([lower, fit, upper], axis=1), means.guard[1]
         ends = fit[:, None] + np.nan_to_num(half)[:, None] * [-1, 1]
         ends = np.where(empirical[:, None], ends, ends.clip(lower[:, None], upper[:, None]))
         return np.insert(ends, 1, fit, axis=1), np.isnan(half)
 
-    def _at_nodes(self, evidence: Evidence) -> tuple[Evidence, Floats, Estimate]:
-        """`y` filled at enough points to take its mean, and their weights."""
-        (geometry, weights), block = evidence.integrals.quadrature(), evidence.block
+    def _filled(self, constraints: Constraints, weights: Floats) -> tuple[Floats, Floats | None]:
+        """The fit and, if it is calibrated, the half-width of its sum with these weights."""
+        if self.coverage is None:
+            return fitted(constraints, self._estimator), None
+        (fit, sd), folds = cross_validated(constraints, self._estimator)
+        return fit, conformal_half_width(constraints, sd, weights, folds, self.coverage)
+
+    def _at_nodes(self, means: MeanBounds) -> tuple[Constraints, Floats]:
+        """Constraints on `y` at enough points to take its mean, and their weights."""
+        (geometry, weights), block = means.domain.quadrature(), means.constraints.block
         signed = self.assumption.signed or block.offset is not None
-        nodes = evidence.on(geometry, replace(block, values=block.y, reference=None, offset=None))
+        block = replace(block, values=block.y, reference=None, offset=None)
+        nodes = means.constraints.on(geometry, block)
         nodes.assumption = replace(
-            self.assumption, limits=evidence.mean_limits, signed=signed, declared=Declared()
+            self.assumption, limits=means.limits, signed=signed, declared=Declared()
         )
-        return nodes, weights, Fill(self._estimator).fit(nodes)
+        return nodes, weights
 
 
 def _check_mask(geometry: Geometry, block: Block) -> None:
     varies = block.mask is not None and ((block.mask > 0) != (block.mask[:, :1] > 0)).any()
-    if varies and (isinstance(geometry, Line) or block.offset is not None):
+    if varies and (geometry.ordered or block.offset is not None):
         raise ValueError(
             "mask varies along what is averaged, which mean() allows only in space and without a "
             "reference; pass span for one stretch, or average the result of band(mask=...)"

@@ -1,6 +1,6 @@
 """The common calls, Lipfit and its band at an axis's own labels, in one kernel and with no copy.
 
-They give what `Fill` would, but for rounding.
+They give what `stages` would, but for rounding.
 """
 
 from collections.abc import Callable
@@ -14,7 +14,7 @@ from xlipfit.core._block import Block
 from xlipfit.core._tiles import Results
 from xlipfit.core.bounds.assumption import Kind
 from xlipfit.core.bounds.band import FLAGS, STATUS_DTYPE
-from xlipfit.core.bounds.evidence import Evidence
+from xlipfit.core.bounds.constraints import Constraints
 from xlipfit.core.geometry.line import Line
 from xlipfit.core.operations.operation import Setting
 from xlipfit.kernels.basics import cap_lb
@@ -31,8 +31,8 @@ def serves(setting: Setting) -> bool:
     return isinstance(line, Line) and line.sweeps_once and bare and plain
 
 
-def _usable_lb(evidence: Evidence) -> Floats:
-    return np.where(evidence.usable, cast(Floats, evidence.block.lb)[:, 0], np.nan)
+def _usable_lb(constraints: Constraints) -> Floats:
+    return np.where(constraints.usable, cast(Floats, constraints.block.lb)[:, 0], np.nan)
 
 
 def _room(block: Block, count: int) -> list[Array]:
@@ -44,21 +44,21 @@ def _room(block: Block, count: int) -> list[Array]:
     ]
 
 
-def one_fit(evidence: Evidence) -> Results:
-    block, line = evidence.block, cast(Line, evidence.geometry)
-    fit, facts = line.middle_into(block.values, _usable_lb(evidence), True, *_room(block, 1))
+def one_fit(constraints: Constraints) -> Floats:
+    block, line = constraints.block, cast(Line, constraints.geometry)
+    fit, facts = line.middle_into(block.values, _usable_lb(constraints), True, *_room(block, 1))
     block.summarized(facts[:, COUNT], facts[:, LEAST], facts[:, GREATEST])
-    return {"fit": fit}
+    return fit
 
 
-def one_band(evidence: Evidence, otherwise: Callable[[Evidence], Results]) -> Results:
-    block, line, lb = evidence.block, cast(Line, evidence.geometry), _usable_lb(evidence)
-    bd, out, narrow = cast(Floats, block.bd), _room(block, 5), evidence.assumption.dtype != float
+def one_band(constraints: Constraints, otherwise: Callable[[Constraints], Results]) -> Results:
+    block, line, lb = constraints.block, cast(Line, constraints.geometry), _usable_lb(constraints)
+    bd, out, narrow = cast(Floats, block.bd), _room(block, 5), constraints.assumption.dtype != float
     facts = sweep(
         line.x, line.order, line.period, block.values, lb, 2 * bd[:, 0], True, out, narrow
     )
     block.summarized(facts[:, COUNT], facts[:, LEAST], facts[:, GREATEST])
-    widened = evidence.assumption.contradicts(0.5 * facts[:, [GAIN]], block)
+    widened = constraints.assumption.contradicts(0.5 * facts[:, [GAIN]], block)
     if widened.any():
         out[-1] |= (widened * FLAGS["widened"]).astype(STATUS_DTYPE)[:, None]
     # The middle of a band that is far wider than the readings' range needs a gentler LB.
@@ -67,7 +67,7 @@ def one_band(evidence: Evidence, otherwise: Callable[[Evidence], Results]) -> Re
         some = replace(
             block, values=block.values[rows], lb=lb[rows, None], bd=bd[rows], flagged=None
         )
-        found = otherwise(evidence.on(line, some))
+        found = otherwise(constraints.on(line, some))
         for name, values in zip(_NAMES, out, strict=True):
             values[rows] = found[name]
     return dict(zip(_NAMES, out, strict=True))

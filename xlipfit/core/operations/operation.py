@@ -7,16 +7,16 @@ from typing import Any, Generic, Protocol, TypeVar
 from xlipfit._keywords import Options, refuse_conflicts
 from xlipfit._types import Array, Floats, Length, Sizes
 from xlipfit.core import _checks as checks
-from xlipfit.core._block import Block, Operands
-from xlipfit.core._tiles import Group, Output, Results, Task
+from xlipfit.core._block import Block, Group, Operands
+from xlipfit.core._tiles import Output, Results, Task
 from xlipfit.core.bounds.assumption import Assumption, Origin
 from xlipfit.core.bounds.band import Bounds
-from xlipfit.core.bounds.evidence import Evidence
+from xlipfit.core.bounds.constraints import Constraints
 from xlipfit.core.bounds.suspects import notice_suspects
 from xlipfit.core.estimators import ESTIMATORS, choose_estimator
 from xlipfit.core.estimators.estimator import Analysed, Estimator
 from xlipfit.core.geometry.interface import Geometry
-from xlipfit.core.kinds import gathered
+from xlipfit.core.kinds import constraints_on
 
 Over = TypeVar("Over")
 
@@ -71,8 +71,8 @@ class Operation(ABC, Generic[Over]):
     def run(self, over: Over, block: Block, /) -> Results:
         """The outputs for one tile. Each location's must not depend on what shares the tile."""
 
-    def evidence(self, geometry: Geometry, block: Block) -> Evidence:
-        return gathered(geometry, block, self.assumption, self.of, self.coverage is not None)
+    def constraints(self, geometry: Geometry, block: Block) -> Constraints:
+        return constraints_on(geometry, block, self.assumption, self.of)
 
     def written(self, fit: Floats, bounds: Bounds) -> dict[str, Array]:
         return bounds.around(fit, self.dtype, self.assumption.kind.turn)
@@ -89,7 +89,7 @@ def chosen_method(
     if method is None:
         nothing_given = setting.assumption.origin is Origin.NOTHING and of == "signal"
         method = "learned" if nothing_given or setting.group is not None else "lipfit"
-    return method, choose_estimator(method, setting.geometry, setting.assumption, setting.group)
+    return method, choose_estimator(method, setting.geometry, setting.assumption)
 
 
 def read_length(setting: Setting, name: str, value: Length | None) -> float | None:
@@ -98,7 +98,7 @@ def read_length(setting: Setting, name: str, value: Length | None) -> float | No
 
 def analysed(setting: Setting, method: str | None) -> tuple[str, Analysed]:
     method = checks.choice("method", method, list(ESTIMATORS))
-    estimator = choose_estimator(method, setting.geometry, setting.assumption, None)
+    estimator = choose_estimator(method, setting.geometry, setting.assumption)
     if not isinstance(estimator, Analysed):
         raise ValueError(
             f"method={method!r} has no worst-case errors in closed form; use 'lipfit', or see "

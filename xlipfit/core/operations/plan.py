@@ -34,16 +34,16 @@ class Plan(Operation[Geometry]):
             self.outputs["spwe"] = Output(self.dtype)
 
     def run(self, geometry: Geometry, block: Block) -> Results:
-        evidence = self.evidence(geometry, block)
-        picks, reach = _choose(evidence.reach, block.y, self._n)
+        constraints = self.constraints(geometry, block)
+        picks, reach = _choose(constraints.reach, block.y, self._n)
         if not self.assumption.count:
             return {"picks": picks, "distance": reach}
-        lb, bd, _, _ = evidence.pairs
+        lb, bd, _, _ = constraints.pairs
         if block.bd is not None:  # Without readings, there is nothing to contradict it.
             bd = np.where(block.summary[0][:, None] > 0, bd, block.bd)
         spwe = self.assumption.kind.capped(np.fmin.reduce(lb * reach[:, None] + 2 * bd, axis=1))
         distance = (
-            reach if evidence.reach is geometry else _left(cast(Line, geometry), block.y, picks)
+            reach if constraints.reach is geometry else _left(cast(Line, geometry), block.y, picks)
         )
         return {"picks": picks, "distance": distance, "spwe": round_up(spwe, self.dtype)}
 

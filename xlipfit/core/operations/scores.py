@@ -6,10 +6,9 @@ import numpy as np
 
 from xlipfit._types import Array, Floats, FloatType, Ints, Sizes
 from xlipfit.core._tiles import Output, Results
-from xlipfit.core.bounds.evidence import Evidence
+from xlipfit.core.bounds.constraints import Constraints
 from xlipfit.core.geometry.arcs import shorter
 from xlipfit.core.geometry.interface import Geometry
-from xlipfit.core.geometry.line import Line
 
 SCORES = ("mae", "rmse", "bias", "coverage", "half_width", "interval_score")
 #: The interval score of a band with no stated coverage is taken as if it had this one.
@@ -18,7 +17,7 @@ _ASSUMED = 0.95
 
 def gap_sizes(geometry: Geometry) -> list[int]:
     """Classes of gap, each up to so many missing steps or, in space, spacings from a reading."""
-    most = geometry.size if isinstance(geometry, Line) else math.isqrt(geometry.size)
+    most = geometry.size if geometry.ordered else math.isqrt(geometry.size)
     return [2**power for power in range(max(most - 1, 1).bit_length() + 1)]
 
 
@@ -37,14 +36,17 @@ class Tally:
 
     def add(self, rows: Ints, method: int, truth: Floats, band: Results, steps: Floats) -> None:
         """`steps` is the size of each hidden reading's gap."""
-        miss, lower, upper = band["fit"] - truth, band["lower"], band["upper"]
+        error, lower, upper = band["fit"] - truth, band["lower"], band["upper"]
         if self._turn is not None:
             offset = truth - (lower + upper) / 2
-            miss, truth = shorter(miss, self._turn), truth + (shorter(offset, self._turn) - offset)
+            error, truth = (
+                shorter(error, self._turn),
+                truth + (shorter(offset, self._turn) - offset),
+            )
         beyond = np.maximum(np.maximum(lower - truth, truth - upper), 0.0)
         width = np.where(np.isnan(beyond), np.nan, upper - lower)
         inside = np.where(np.isnan(beyond), np.nan, beyond == 0)
-        parts = np.abs(miss), miss**2, miss, inside, width / 2, width + self._penalty * beyond
+        parts = np.abs(error), error**2, error, inside, width / 2, width + self._penalty * beyond
         classes = self._sums.shape[-1]
         sizes = np.ceil(np.log2(np.fmax(steps, 1.0)) - 0.05).clip(0, classes - 1).astype(int)
         cells = np.arange(len(rows))[:, None] * classes + sizes
@@ -59,7 +61,7 @@ class Tally:
         return found | {"rmse": np.sqrt(found["rmse"]), "count": self._counts[0]}
 
 
-def missing_steps(evidence: Evidence, spacing: Floats) -> Floats:
+def missing_steps(constraints: Constraints, spacing: Floats) -> Floats:
     """The size of each query's gap, as `gap_sizes` counts it."""
-    steps = evidence.geometry.gaps(evidence.block.y) / spacing[:, None]
-    return np.asarray(steps - isinstance(evidence.geometry, Line))
+    steps = constraints.geometry.gaps(constraints.block.y) / spacing[:, None]
+    return np.asarray(steps - constraints.geometry.ordered)

@@ -14,21 +14,21 @@ from xlipfit.core.geometry.line import Line
 from xlipfit.core.operations.operation import Operation, Setting
 from xlipfit.kernels.suspects import departures
 
-#: With fewer readings, a series' usual misses are unknown.
+#: With fewer readings, a series' usual residuals are unknown.
 _FEWEST = 30
-#: The tail of the misses is extrapolated from these two quantiles, by this power of their ratio.
+#: The tail of the residuals is extrapolated from these two quantiles, by this power of their ratio.
 #: So heavy-tailed series, with their showers and floods, get much more room.
 _USUAL, _RARE, _POWER = 0.7, 0.93, 1.8
-#: That ratio for Gaussian misses, and how many misses it counts for beside a series' own.
+#: That ratio for Gaussian residuals, and how many residuals it counts for beside a series' own.
 _GAUSSIAN, _PRIOR = 1.75, 120
-#: The least room, in rare misses.
+#: The least room, in rare residuals.
 _LEAST = 3.0
 
 
 class Spikes(Operation[Geometry]):
     def __init__(self, setting: Setting, options: Options) -> None:
         super().__init__(setting, options)
-        if not isinstance(setting.geometry, Line):
+        if not setting.geometry.ordered:
             raise ValueError("spikes=True works along one axis; pass a single dim, such as time")
         self.outputs = {"bad": Output(bool, setting.queries)}
 
@@ -41,10 +41,13 @@ class Spikes(Operation[Geometry]):
         bad = sentinels(block.y)
         y, turn = np.where(bad, np.nan, block.y), self.assumption.kind.turn
         y = y if turn is None else Arcs(line, turn).unrolled(y)
-        misses, beyond = departures(*line.unfolded.axis[:2], y)
+        residuals, beyond = departures(*line.unfolded.axis[:2], y)
         if not line.size:
             return {"bad": bad}
-        count, ordered = np.isfinite(misses).sum(axis=1, keepdims=True), np.sort(misses, axis=1)
+        count, ordered = (
+            np.isfinite(residuals).sum(axis=1, keepdims=True),
+            np.sort(residuals, axis=1),
+        )
         usual, rare = (
             np.take_along_axis(ordered, (q * count).astype(int), 1) for q in (_USUAL, _RARE)
         )

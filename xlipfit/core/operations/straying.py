@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from xlipfit._types import NO_LIMITS, Floats, Ints
-from xlipfit.core.bounds.evidence import Evidence
+from xlipfit.core.bounds.constraints import Constraints
+from xlipfit.core.bounds.means import MeanBounds
 from xlipfit.core.geometry.integrals import Outline, integrals
 from xlipfit.kernels.basics import TOLERANCE, moments
 
@@ -21,43 +22,47 @@ _MESSAGE = (
 )
 
 
-def check_fit(evidence: Evidence, fit: Floats) -> None:
+def check_fit(constraints: Constraints, fit: Floats) -> None:
     # Few series can stray at all, and a sample of their labels shows which.
-    step = evidence.shape[1] // _SAMPLED + 1
-    if step > 1 and evidence.geometry.own:
-        y, some = evidence.block.values[:, ::step], fit[:, ::step]
+    step = constraints.shape[1] // _SAMPLED + 1
+    if step > 1 and constraints.geometry.own:
+        y, some = constraints.block.values[:, ::step], fit[:, ::step]
         few, mean, deviation = moments(y, np.zeros(y.shape, bool))
         level = moments(some, np.isfinite(y))[1]
         if not ((np.abs(level - mean) > 0.5 * _FAR * deviation) | (few < _FEWEST)).any():
             return
-    count, level, _ = moments(fit, evidence.closed)
+    count, level, _ = moments(fit, constraints.closed)
 
     def nearby(y: Floats, rows: Ints) -> Floats:
-        skip = evidence.closed[rows] | np.isnan(fit[rows])
-        return np.asarray(moments(evidence.geometry.of_rows(rows).nearest(y)[1], skip)[1])
+        skip = constraints.closed[rows] | np.isnan(fit[rows])
+        return np.asarray(moments(constraints.geometry.of_rows(rows).nearest(y)[1], skip)[1])
 
-    _check(evidence, np.where(count >= _FEWEST, level, np.nan), nearby)
+    _check(constraints, np.where(count >= _FEWEST, level, np.nan), nearby)
 
 
-def check_mean(evidence: Evidence, between: Floats) -> None:
+def check_mean(means: MeanBounds, between: Floats) -> None:
+    constraints = means.constraints
+
     def nearby(y: Floats, rows: Ints) -> Floats:
         flat = np.zeros((len(y), 1))
         return (
-            integrals(evidence.geometry.of_rows(rows), y)
+            integrals(constraints.geometry.of_rows(rows), y)
             .band(flat, flat, Outline(y), NO_LIMITS)
             .estimate[:, 0]
         )
 
-    _check(evidence, np.where(evidence.integrals.unknown > 0, between, np.nan), nearby)
+    _check(constraints, np.where(means.domain.unknown > 0, between, np.nan), nearby)
 
 
-def _check(evidence: Evidence, level: Floats, nearby: Callable[[Floats, Ints], Floats]) -> None:
+def _check(
+    constraints: Constraints, level: Floats, nearby: Callable[[Floats, Ints], Floats]
+) -> None:
     """The fills' level must lie far from both all the readings and the nearest."""
-    block = evidence.block
+    block = constraints.block
     if (
         block.reference is not None
-        or evidence.assumption.kind.turn
-        or evidence.assumption.basis != "given"
+        or constraints.assumption.kind.turn
+        or constraints.assumption.basis != "given"
     ):
         return
     count, mean, deviation = moments(block.y, np.zeros(block.y.shape, bool))

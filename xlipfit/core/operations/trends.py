@@ -11,7 +11,7 @@ from xlipfit.core import _checks as checks
 from xlipfit.core._block import Block
 from xlipfit.core._tiles import Output, Results
 from xlipfit.core.bounds.band import round_up
-from xlipfit.core.bounds.evidence import Evidence
+from xlipfit.core.bounds.constraints import Constraints
 from xlipfit.core.estimators.lipfit import choose_lb
 from xlipfit.core.geometry.cones import Cones
 from xlipfit.core.geometry.curves import inverse, slope_range
@@ -47,7 +47,7 @@ class Solver:
         if self.exact:
             return
         readings, locations = setting.workload()
-        chain = isinstance(setting.geometry, Line) and not self.every_pair
+        chain = setting.geometry.ordered and not self.every_pair
         edges, solves = readings if chain else math.comb(readings, 2), values * locations
         limit = _MAX_NEIGHBOURS if chain else _MAX_PAIRS
         exact = "use the closed form (norm='max', without solver), which has no such limit"
@@ -69,11 +69,13 @@ def curve_axis(lb: object, bd: object) -> tuple[str, str]:
     return ("lb", "bd") if bd is None else ("bd", "lb")
 
 
-def _whole(evidence: Evidence) -> Cones:
+def _whole(constraints: Constraints) -> Cones:
     """A curve describes all the readings, so a reset counts as a fall like any other."""
-    if sign := evidence.assumption.kind.sign:
-        return MonotoneCones(cast(Line, evidence.reach), sign, np.zeros(evidence.block.y.shape))
-    return evidence.cones
+    if sign := constraints.assumption.kind.sign:
+        return MonotoneCones(
+            cast(Line, constraints.reach), sign, np.zeros(constraints.block.y.shape)
+        )
+    return constraints.cones
 
 
 class Slopes(Operation[Geometry]):
@@ -85,7 +87,7 @@ class Slopes(Operation[Geometry]):
         self.outputs = {"slopes": Output(float, {"<slope>": 2})}
 
     def run(self, geometry: Geometry, block: Block) -> Results:
-        return {"slopes": slope_range(_whole(self.evidence(geometry, block)), block.y)}
+        return {"slopes": slope_range(_whole(self.constraints(geometry, block)), block.y)}
 
 
 class Lbbd(Operation[Geometry]):
@@ -98,15 +100,15 @@ class Lbbd(Operation[Geometry]):
         self.outputs = {"curve": Output(self.dtype, sizes)}
 
     def run(self, geometry: Geometry, block: Block) -> Results:
-        evidence, y, solver = self.evidence(geometry, block), block.y, self._solver
-        cones = _whole(evidence)
-        name, given = ("lb", evidence.block.lb) if block.bd is None else ("bd", block.bd)
+        constraints, y, solver = self.constraints(geometry, block), block.y, self._solver
+        cones = _whole(constraints)
+        name, given = ("lb", constraints.block.lb) if block.bd is None else ("bd", block.bd)
         assert given is not None
         if not solver.exact:
             from xlipfit.core.geometry.programs import solve_curves
 
             found = solve_curves(
-                evidence.reach, y, given, name, solver.norm, solver.every_pair, cones.climbs
+                constraints.reach, y, given, name, solver.norm, solver.every_pair, cones.climbs
             )
         elif name == "lb":
             found = cones.curve(y, given)
@@ -123,11 +125,11 @@ class Smooth(Operation[Geometry]):
         self.outputs = {"fit": Output(self.dtype, setting.queries)}
 
     def run(self, geometry: Geometry, block: Block) -> Results:
-        evidence = self.evidence(geometry, block)
-        y, given, cones = block.y, evidence.block.lb, evidence.cones
-        lb = choose_lb(evidence)[0] if given is None else given[:, 0].copy()
+        constraints = self.constraints(geometry, block)
+        y, given, cones = block.y, constraints.block.lb, constraints.cones
+        lb = choose_lb(constraints)[0] if given is None else given[:, 0].copy()
         if not self._solver.exact:
             from xlipfit.core.geometry.programs import solve_trends
 
-            y = solve_trends(evidence.reach, y, lb, self._solver.norm, cones.climbs)
+            y = solve_trends(constraints.reach, y, lb, self._solver.norm, cones.climbs)
         return {"fit": cones.middle(y, lb)}

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from copy import copy
-from dataclasses import replace
 
 import numpy as np
 
@@ -11,12 +10,11 @@ from xlipfit._types import Bools, Sizes
 from xlipfit.core import _checks as checks
 from xlipfit.core._block import Block
 from xlipfit.core._tiles import Results, Task
-from xlipfit.core.bounds.evidence import Evidence
-from xlipfit.core.bounds.holdout import Trial
-from xlipfit.core.bounds.patterns import hide, like_real, staggered
+from xlipfit.core.bounds.constraints import Constraints
 from xlipfit.core.estimators import ESTIMATORS, choose_estimator, methods_on
 from xlipfit.core.geometry.interface import Geometry
 from xlipfit.core.geometry.line import Line
+from xlipfit.core.models.patterns import hide, like_real, staggered
 from xlipfit.core.operations.fill import Band
 from xlipfit.core.operations.operation import Setting, read_length
 from xlipfit.core.operations.scores import Tally, gap_sizes, missing_steps, score_outputs
@@ -36,9 +34,7 @@ class Validate(Band):
         self.methods = [chosen] if isinstance(chosen, str) else list(chosen)
         if not self.methods:
             raise ValueError(f"methods is empty; choose among {methods_on(geometry)}")
-        self._estimators = [
-            choose_estimator(m, geometry, self.assumption, self.group) for m in self.methods
-        ]
+        self._estimators = [choose_estimator(m, geometry, self.assumption) for m in self.methods]
         self._gap = read_length(setting, "gap", options.gap)
         self.share = checks.fraction("share", options.share)
         seed = None if options.seed is None else checks.count("seed", options.seed, 0)
@@ -60,7 +56,7 @@ class Validate(Band):
         return Band.task(ready, geometry)
 
     def run(self, geometry: Geometry, block: Block) -> Results:
-        evidence, rows = self.evidence(geometry, block), np.arange(len(block.values))
+        constraints, rows = self.constraints(geometry, block), np.arange(len(block.values))
         tally = Tally(
             len(rows),
             len(self.methods),
@@ -68,27 +64,27 @@ class Validate(Band):
             self.coverage,
             self.assumption.kind.turn,
         )
-        for hidden in self._patterns(evidence, self._blocks):
-            trial = Trial.hiding(evidence, hidden)
-            steps = missing_steps(trial.evidence, evidence.spacing[0]) if self.gaps else np.ones(1)
+        for given, truth in constraints.folds(self._patterns(constraints), only_hidden=False):
+            steps = missing_steps(given, constraints.spacing[0]) if self.gaps else np.ones(1)
             for k, estimator in enumerate(self._estimators):
-                fill = replace(self.fill, estimator=estimator)
-                fit, bounds = fill.band(trial.evidence, fill.calibration(self.coverage))
+                fit, bounds = self._band(given, estimator)
                 band = bounds.around(fit, self.dtype) | {"fit": fit}
-                tally.add(rows, k, trial.truth, band, np.broadcast_to(steps, fit.shape))
+                tally.add(rows, k, truth, band, np.broadcast_to(steps, fit.shape))
         return tally.results()
 
-    def _patterns(self, evidence: Evidence, blocks: Bools) -> Iterator[Bools]:
+    def _patterns(self, constraints: Constraints) -> Iterator[Bools]:
         """Gaps like a location's own, a share at a time. Given a size, or no gaps, the blocks."""
-        y, geometry = evidence.block.y, evidence.geometry
-        missing = ~np.isfinite(y) if evidence.masked is None else ~np.isfinite(y) & ~evidence.masked
+        y, geometry, blocks = constraints.block.y, constraints.geometry, self._blocks
+        missing = (
+            ~np.isfinite(y) if constraints.masked is None else ~np.isfinite(y) & ~constraints.masked
+        )
         if isinstance(geometry, Line):  # Rows may be absent, and not NaN.
-            absent = geometry.steps > 1.5 * evidence.spacing[0][:, None]
+            absent = geometry.steps > 1.5 * constraints.spacing[0][:, None]
             missing = np.hstack([missing & geometry.placed, absent])
         gappy = np.asarray(missing.any(axis=1))
-        if evidence.block.together:
+        if self.group is not None:
             gappy[:] = (gappy & np.isfinite(y).any(axis=1)).any()
-            if isinstance(geometry, Line):  # Or the whole group would be out at once.
+            if geometry.ordered:  # Or the whole group would be out at once.
                 blocks = blocks[
                     (np.arange(blocks.size) + staggered(y, blocks.size)) % max(blocks.size, 1)
                 ]
@@ -96,5 +92,6 @@ class Validate(Band):
             yield blocks
             return
         phase = np.random.default_rng(self._seed).random()
-        for fold, hidden in enumerate(like_real(evidence, max(round(1 / self.share), 2), phase)):
+        seen, folds = constraints.observations, max(round(1 / self.share), 2)
+        for fold, hidden in enumerate(like_real(seen, constraints.block.mask, folds, phase)):
             yield hidden if gappy.all() else np.where(gappy[:, None], hidden, blocks & (fold == 0))

@@ -13,6 +13,9 @@ from xlipfit.kernels.lanes import greater, lesser
 _BLOCKS = 1024
 _SCORED = 8
 _CLASSES = 12
+#: In dealing: the fewest blocks that a fold has room for; the share of all gaps that a rare class
+#: gets if `even`; and the steps from which a gap is long.
+_ROOM, _FAIR, _LONG = 1.5, 0.3, 4.5
 
 
 @kernel
@@ -133,7 +136,7 @@ def deal(
                 else xs[i] - xs[i - 1] - step
             )
             if lack > 0.5 * step:
-                lengths[gaps] = min(lack / step, max(n / (1.5 * folds), 1.0))
+                lengths[gaps] = min(lack / step, max(n / (_ROOM * folds), 1.0))
                 classes[gaps] = min(int(0.5 * math.log2(lengths[gaps] + 0.5)), _CLASSES - 1)
                 wanted[classes[gaps]] += lack
                 gaps += 1
@@ -141,7 +144,7 @@ def deal(
         for k in range(_CLASSES):
             total += wanted[k]
         for k in range(_CLASSES):
-            wanted[k] += 0.3 * total * (even and wanted[k] > 0)
+            wanted[k] += _FAIR * total * (even and wanted[k] > 0)
         fold, end, last, rank = int(phase * folds), -np.inf, np.nan, -1
         for i in range(y.shape[1]):
             if not abs(y[r, columns[i]]) < np.inf:
@@ -154,7 +157,7 @@ def deal(
                 after += 1
             ends = x[i] == xs[0] or x[i] == xs[n - 1]
             far = greater(xs[after] - x[i], x[i] - xs[before])
-            if not even and n > 4 * folds and (ends or far > 4.5 * step):
+            if not even and n > 4 * folds and (ends or far > _LONG * step):
                 continue
             if x[i] > end and x[i] != last:
                 best, length = 0, 1.0

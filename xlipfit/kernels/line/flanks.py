@@ -82,6 +82,33 @@ def readings_at(
 
 @in_place
 def interleave(
+    xs: Floats, ys: Floats, xq: Floats, columns: Ints, wanted: Bools, nodes: Floats, index: Ints
+) -> None:
+    """Merge packed readings and the wanted queries into `nodes` of position and value.
+
+    Write the `index` of each wanted query's node and, in its last column, the number of nodes.
+    """
+    compact()
+    for r in range(len(xs)):
+        own, after, size, newest = r % len(xq), 0, 0, -np.inf
+        for j in range(xq.shape[1] + 1):
+            if j < xq.shape[1] and not wanted[r, columns[own, j]]:
+                continue
+            here = xq[own, j] if j < xq.shape[1] else np.inf
+            while xs[r, after] <= here:
+                newest = nodes[0, r, size] = xs[r, after]
+                nodes[1, r, size], size, after = ys[r, after], size + 1, after + 1
+            if j == xq.shape[1]:
+                break
+            if here > newest:
+                newest = nodes[0, r, size] = here
+                size += 1
+            index[r, columns[own, j]] = size - 1
+        index[r, -1] = size
+
+
+@in_place
+def join(
     xs: Floats,
     ys: Floats,
     counts: Ints,
@@ -89,42 +116,30 @@ def interleave(
     spacing: Floats,
     xq: Floats,
     columns: Ints,
-    skip: Bools,
-    nodes: Floats,
-    sizes: Ints,
-    index: Ints,
+    wanted: Bools,
     out: Floats,
 ) -> None:
-    """Merge packed readings and the queries into `nodes` of position and value, `sizes` in a row.
+    """At each wanted query, write the straight line, and how many readings its gap lacks.
 
-    For each query that is not to `skip`, write the `index` of its node, the straight line, and how
-    many readings its gap
-    lacks, at the spacing of those beside it or the usual one. That is NaN at a reading, and past an
-    open end the gap is twice the distance.
+    Those are counted at the spacing beside the gap, if that is wider than the usual one. A reading
+    lacks none, and past an open end the gap is twice the distance.
     """
     compact()
     for r in range(len(xs)):
-        own, n, after, size, newest = r % len(xq), counts[r], 0, 0, -np.inf
-        for j in range(xq.shape[1] + 1):
-            here = xq[own, j] if j < xq.shape[1] else np.inf
-            while xs[r, after] <= here:
-                newest = nodes[0, r, size] = xs[r, after]
-                nodes[1, r, size], size, after = ys[r, after], size + 1, after + 1
-            if j == xq.shape[1]:
-                break
-            if skip[r, columns[own, j]]:
+        own, n, after = r % len(xq), counts[r], 0
+        for j in range(xq.shape[1] if n else 0):
+            here, c = xq[own, j], columns[own, j]
+            if not wanted[r, c]:
                 continue
-            if here > newest:
-                newest = nodes[0, r, size] = here
-                size += 1
+            while xs[r, after] <= here:
+                after += 1
             left, right = after - 1 if after else n - 1, after if after < n else 0
             back = here - xs[r, left] + (0.0 if after else period)
             ahead = xs[r, right] - here + (0.0 if after < n else period)
-            gap, c = back + ahead, columns[own, j]
+            gap = back + ahead
             share = back / gap if gap < np.inf else 1.0 * (after == 0)
             local = lesser(xs[r, left] - xs[r, left - 1] if after > 1 else np.inf, np.inf)
             local = lesser(xs[r, right + 1] - xs[r, right] if after < n else np.inf, local)
             gap = gap if gap < np.inf else 2 * lesser(back, ahead)
-            index[r, c], out[0, r, c] = size - 1, ys[r, left] + share * (ys[r, right] - ys[r, left])
-            out[1, r, c] = gap / greater(local, spacing[r]) - 1 if back > 0 else np.nan
-        sizes[r] = size
+            out[0, r, c] = ys[r, left] + share * (ys[r, right] - ys[r, left])
+            out[1, r, c] = greater(gap / greater(local, spacing[r]) - 1, 1.0) if back > 0 else 0.0

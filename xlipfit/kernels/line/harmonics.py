@@ -1,6 +1,6 @@
 """Cycles in packed series, by least squares, one at a time on what the others leave.
 
-A cycle is a row of its pace in radians per unit, and the amplitudes of its cosine and sine.
+A cycle is a row of its angular frequency omega, and the amplitudes of its cosine and sine.
 """
 
 import math
@@ -29,9 +29,9 @@ _PER_TURN = 1 / (2 * math.pi)
 
 
 def remove_cycles(x: Floats, y: Floats, counts: Ints, cycles: Floats, fixed: int) -> None:
-    """Take each series' cycles out of `y`, and add them to `cycles`; a pace of 0 is none.
+    """Take each series' cycles out of `y`, and add them to `cycles`; an omega of 0 is none.
 
-    Positions are from their own mean. The paces of all but the first `fixed` are refined.
+    Positions are from their own mean. The frequencies of all but the first `fixed` are refined.
     """
     _remove(x, y, counts, cycles, fixed, np.zeros((2, x.shape[1])))
 
@@ -42,15 +42,15 @@ def _remove(x: Floats, y: Floats, counts: Ints, cycles: Floats, fixed: int, wave
         n = counts[r]
         most = 1 / (x[r, n - 1] - x[r, 0])
         for k in range(cycles.shape[1]):
-            pace, a, b, change = cycles[r, k, 0], cycles[r, k, 1], cycles[r, k, 2], 0.0
-            for step in range(0 if pace <= 0 else 1 if k < fixed else 3):
-                pace += lesser(most, greater(-most, change))
+            omega, a, b, change = cycles[r, k, 0], cycles[r, k, 1], cycles[r, k, 2], 0.0
+            for step in range(0 if omega <= 0 else 1 if k < fixed else 3):
+                omega += lesser(most, greater(-most, change))
                 cc = ss = cs = cy = sy = pull = size = broadcast(0.0)
                 for i in range(0, n, LANES):
-                    turns, rest = load(x, r, i) * (pace * _PER_TURN), load(y, r, i)
+                    turns, rest = load(x, r, i) * (omega * _PER_TURN), load(y, r, i)
                     seen = turns == turns
                     c, s = where(seen, cosine(turns), 0.0), where(seen, sine(turns), 0.0)
-                    if step:  # The cycle so far moves to its new pace.
+                    if step:  # The cycle so far moves to its new frequency.
                         rest = rest + a * (load(waves, 0, i) - c) + b * (load(waves, 1, i) - s)
                         store(y, r, i, rest)
                     store(waves, 0, i, c)
@@ -68,5 +68,5 @@ def _remove(x: Floats, y: Floats, counts: Ints, cycles: Floats, fixed: int, wave
                     store(y, r, i, rest)
                     pull = pull + where(slope == slope, slope * rest, 0.0)
                     size = size + greater(slope * slope, 0.0)
-                change = total(pull) / (total(size) + 1e-300)  # Newton's, for the pace.
-            cycles[r, k, 0], cycles[r, k, 1], cycles[r, k, 2] = pace, a, b
+                change = total(pull) / (total(size) + 1e-300)  # Newton's, for the frequency.
+            cycles[r, k, 0], cycles[r, k, 1], cycles[r, k, 2] = omega, a, b

@@ -1,9 +1,9 @@
 """The Gaussian estimate of a series at every node, in one pass each way.
 
-The covariance at lag t is a sum of terms ``weight·exp(-rate·t)·(cos(pace·t) + lean·sin(pace·t))``,
-each a row of `terms`. A term is one state, or two if it has a pace. States are held in a frame
-that turns with them, so a step only scales each: this is the Kalman filter of celerite
-(Foreman-Mackey and others, 2017), with de Jong's smoother.
+The covariance at lag t is a sum of terms, each a row of `terms`:
+``weight·exp(-rate·t)·(cos(omega·t) + sine·sin(omega·t))``. A term is one state, or two if it
+oscillates. States are held in a frame that turns with them, so a step only scales each: this is the
+Kalman filter of celerite (Foreman-Mackey and others, 2017), with de Jong's (1989) smoother.
 
 Each lane is a series. The states and nodes that it lacks are zeros, so it rounds as it would alone.
 """
@@ -34,12 +34,12 @@ from xlipfit.kernels.lanes import (
     where,
 )
 
-WEIGHT, RATE, PACE, LEAN = range(4)
+WEIGHT, RATE, FREQUENCY, SINE = range(4)
 #: Noise on every reading, as a share of the total weight. It keeps the pivots clear of rounding.
 JITTER = 1e-11
 #: The columns of a state's row. It is read off by `_READ`, and `_TIE` is its covariance with the
 #: signal. The matrix takes two products of `_LEFT` and `_RIGHT`, and `_VECTOR` gives `_PRODUCT`.
-_RATE, _PACE, _READ, _TIE, _DECAY, _COS, _SIN = range(0, 7 * LANES, LANES)
+_RATE, _FREQUENCY, _READ, _TIE, _DECAY, _COS, _SIN = range(0, 7 * LANES, LANES)
 _MEAN, _LEFT, _RIGHT, _VECTOR, _PRODUCT, _EXPLAINED, _EXPECTED, _WIDTH = range(56, 120, LANES)
 _PER_HALVING, _PER_TURN = 1 / math.log(2), 1 / (2 * math.pi)
 
@@ -59,7 +59,7 @@ class Smoothed(NamedTuple):
 def smooth(x: Floats, y: Floats, counts: Ints, terms: Floats, errors: bool | Bools) -> Smoothed:
     """For the first `counts` nodes of each row, which are sorted. A node at NaN is passed over."""
     used: Bools = terms[:, :, WEIGHT] > 0
-    paired, errors = used & (terms[:, :, PACE] > 0), np.broadcast_to(errors, counts.shape)
+    paired, errors = used & (terms[:, :, FREQUENCY] > 0), np.broadcast_to(errors, counts.shape)
     sizes = np.stack([counts, paired.sum(axis=1), used.sum(axis=1), errors], axis=1)
     each = np.arange(len(y))[:, None], np.argsort(-1 * used - paired, axis=1, kind="stable")
     each = each[0], each[1][:, : sizes[:, 2].max()]
@@ -104,8 +104,8 @@ def _smooth(
             k, second = 4 * (i // 2 if i < 2 * pairs else i - pairs), i < 2 * pairs and i & 1 == 1
             tie = zero if second else pick(terms, rows, k + WEIGHT)
             store(work, i, _RATE, pick(terms, rows, k + RATE) * _PER_HALVING)
-            store(work, i, _PACE, pick(terms, rows, k + PACE) * _PER_TURN)
-            store(work, i, _READ, pick(terms, rows, k + LEAN) if second else broadcast(1.0))
+            store(work, i, _FREQUENCY, pick(terms, rows, k + FREQUENCY) * _PER_TURN)
+            store(work, i, _READ, pick(terms, rows, k + SINE) if second else broadcast(1.0))
             store(work, i, _TIE, tie)
             noise = noise + JITTER * tie
         for side in range(2):
@@ -130,7 +130,7 @@ def _smooth(
                             decay = halved(lesser(load(work, i, _RATE) * step, 150.0))
                         store(work, i, _DECAY, decay)
                     for i in range(0, 2 * pairs, 2):
-                        turns = load(work, i, _PACE) * step
+                        turns = load(work, i, _FREQUENCY) * step
                         store(work, i, _COS, cosine(turns))
                         store(work, i, _SIN, sine(turns) * sign)
                 for i in range(0, 2 * pairs, 2):

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import xarray as xr
 
-from xlipfit.core._tiles import Group
+from xlipfit.core._block import Group
 from xlipfit.core.geometry.points import embed, usable_places
 from xlipfit.labeled.arguments import Names
 from xlipfit.labeled.execution.overlap import Tiles, along_axis, around_points

@@ -8,7 +8,6 @@ import xarray as xr
 
 from xlipfit._keywords import Options
 from xlipfit._types import Attrs
-from xlipfit.core.geometry.line import Line
 from xlipfit.core.operations.errors import Errors, Tune
 from xlipfit.core.operations.plan import Plan
 from xlipfit.core.operations.validate import Validate
@@ -66,7 +65,7 @@ def validate(data: xr.DataArray, where: Placement, given: Given, options: Option
     result = problem.per_location(operation := Validate(problem, options))
     result = result.assign_coords(method=operation.methods)
     if operation.gaps:
-        title = "missing steps" if isinstance(problem.geometry, Line) else "spacings from a reading"
+        title = "missing steps" if problem.geometry.ordered else "spacings from a reading"
         sizes = np.array(operation.gaps, np.int32)
         result = result.assign_coords(gap=("gap", sizes, described(f"{title}, at most", "1")))
     record: Attrs = {"basis": operation.basis, "share": operation.share}

@@ -121,9 +121,7 @@ def _from_network(
 ) -> xr.Dataset:
     """The monitors lie over their stations and then time."""
     time, stations = monitors.dims[-1], {dim: monitors.sizes[dim] for dim in monitors.dims[:-1]}
-    along_time = Placement(
-        time, where.per, where.periodic, where.period, None, None, None, span=where.span
-    )
+    along_time = Placement(time, where.per, where.periodic, where.period, span=where.span)
     turn = read_circular(data, given.circular, checks.limits(given.limits))
     circular = given.circular if turn is None else cast(float, turn)
     setting = Problem(monitors, along_time, Given(limits=given.limits, circular=circular))
@@ -143,8 +141,8 @@ def _from_network(
     positions = Positions(places, where._replace(per=None))
     rows = _rows(positions, places, stations, "monitors")
     sites = _sites(data, domain.axis, positions, at_sites, list(places))
-    if sites.dates is not None and (operation.k or not domain.period):
-        dates = sites.dates.values.values
+    if sites.positions is not None and (operation.k or not domain.period):
+        dates = sites.positions.values.values
         check_overlap(domain.axis.x, dates[np.isfinite(dates)], "the monitors and the sites", time)
     window = read_length(setting, "window", options.window)
     rest = domain.axis.x, positions.sphere, domain.period, window, operation.k
@@ -227,7 +225,7 @@ def _sites(
     rows = _rows(positions, dict(zip(names, places.values(), strict=True)), sizes, "the sites")
     position = xr.Variable((*sizes, "<axis>"), rows.reshape(*sizes.values(), len(names)))
     dates, place = Operand(_read_dates(axis, labels), along), Operand(position, ("<axis>",))
-    return Operands(Operand(data.variable, along), dates=dates, place=place)
+    return Operands(Operand(data.variable, along), positions=dates, place=place)
 
 
 def _read_dates(axis: Axis, labels: xr.Variable) -> xr.Variable:

@@ -65,9 +65,9 @@ def band(data: xr.DataArray, where: Placement, given: Given, options: Options) -
     _check_totals(data, problem)
     record = _record(problem, where, given, operation)
     record["dim"] = " ".join(map(str, problem.queries))
-    if operation.fill.max_gap is not None:
-        record["max_gap"] = operation.fill.max_gap
-    if not operation.fill.extrapolate:
+    if operation.max_gap is not None:
+        record["max_gap"] = operation.max_gap
+    if not operation.extrapolate:
         record["extrapolate"] = "no"
     what = subject(data) if operation.of == "signal" else f"the trend of {subject(data)}"
     return label_band(_joined(problem.at_queries(operation), problem), data, what, record)

@@ -10,8 +10,8 @@ import xarray as xr
 from xlipfit._keywords import refuse_conflicts
 from xlipfit._types import Length, Sizes
 from xlipfit.core import _checks as checks
-from xlipfit.core._block import Operands
-from xlipfit.core._tiles import Group, Operand
+from xlipfit.core._block import Group, Operands
+from xlipfit.core._tiles import Operand
 from xlipfit.core.bounds.assumption import Assumption, Kind, Origin, allows_negative, origin_of
 from xlipfit.core.bounds.band import result_dtype
 from xlipfit.core.geometry.interface import Geometry

@@ -1,0 +1,130 @@
+"""Every model is learned once, takes other readings, and says how sure it is."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.ndimage import gaussian_filter
+from scipy.signal import lfilter
+
+from tests.helpers import NAN, close
+from xlipfit import core
+from xlipfit.core._block import Group
+from xlipfit.core.geometry.line import Line
+from xlipfit.core.geometry.network import Network
+from xlipfit.core.geometry.space import Space
+from xlipfit.core.models import learn
+from xlipfit.core.models.composed import Blend
+from xlipfit.core.models.crossval import cross_validate
+from xlipfit.core.models.directions import learn_directions
+from xlipfit.core.models.field import scattered
+from xlipfit.core.models.group import joint, markov_field
+from xlipfit.core.models.model import Observations, Targets
+from xlipfit.core.models.monitors import Borrowed
+from xlipfit.core.models.series import state_space
+
+pytestmark = pytest.mark.filterwarnings("ignore:(invalid value|divide by zero)")
+
+
+def weather(rng, *shape):
+    return lfilter([0.6], [1, -0.8], rng.normal(size=shape))
+
+
+def complete(rng, kind):
+    """Observations with nothing missing, for which the default estimator picks this model."""
+    if kind == "series":
+        return Observations(Line(np.arange(400.0)), weather(rng, 10, 400))
+    if kind == "amounts":
+        return Observations(Line(np.arange(400.0)), (2 + weather(rng, 10, 400)) ** 4)
+    if kind == "network":
+        values = weather(rng, 1, 400) + 0.4 * weather(rng, 12, 400)
+        return Observations(Line(np.arange(400.0)), values, group=Group(1))
+    places = np.indices((24, 24)).reshape(2, -1).T * 1.0
+    values = 7 * gaussian_filter(weather(rng, 24, 24, 40), (2, 2, 0)).reshape(-1, 40)
+    values += 0.1 * rng.normal(size=values.shape)
+    if kind == "field":
+        return Observations(Space(places + 0.1 * rng.random(places.shape)), values.T[::5].copy())
+    return Observations(Line(np.arange(40.0)), values, places, group=Group(2, grid=True))
+
+
+@pytest.fixture(params=["series", "amounts", "network", "field", "grid"])
+def fold(request, rng):
+    seen = complete(rng, request.param)
+    return next(cross_validate(seen, [rng.random(seen.values.shape) < 0.25]))
+
+
+def test_the_deviation_is_that_of_the_errors(fold):
+    mean, sd = learn(fold.kept).predict(replace(fold.targets, sd=True))
+    scores = ((fold.truth - mean) / sd)[fold.targets.wanted]
+    assert np.std(scores) == pytest.approx(1, abs=0.25)
+
+
+def test_other_readings_are_used_and_nothing_is_learned_again(fold, rng, monkeypatch):
+    model = learn(fold.kept)
+    before = model.predict(fold.targets).mean
+    monkeypatch.delattr(state_space, "learn_terms")
+    monkeypatch.delattr(scattered, "learn_matern")
+    monkeypatch.delattr(markov_field, "learn_matern")
+    monkeypatch.delattr(joint.JointModel, "learn")
+    same = np.nanmean(abs(fold.residuals(model)))
+    assert same == pytest.approx(np.nanmean(abs(fold.truth - before)), rel=0.02)
+    fewer = np.where(rng.random(fold.truth.shape) < 0.6, NAN, fold.kept.values)
+    assert (
+        np.nanmean(abs(replace(fold, kept=fold.kept.holding(fewer)).residuals(model))) > 1.1 * same
+    )
+    np.testing.assert_array_equal(model.predict(fold.targets).mean, before)
+
+
+def test_a_target_need_not_be_a_position(fold):
+    geometry, model = fold.kept.geometry, learn(fold.kept)
+    if isinstance(geometry, Line):
+        beside = geometry.asking(geometry.labels + 1e-7)
+    else:
+        beside = Space(geometry.points, geometry.points + 1e-7)
+    on, off = (model.predict(Targets(g, fold.targets.wanted, True)) for g in (geometry, beside))
+    for here, there in zip(on, off, strict=True):
+        np.testing.assert_allclose(
+            there[fold.targets.wanted], here[fold.targets.wanted], 0.01, 1e-3
+        )
+
+
+@pytest.mark.parametrize("size", [5, 60])
+def test_directions_take_other_readings(rng, size):
+    """Small turns are unwrapped, and large ones taken as vectors."""
+    seen = Observations(Line(np.arange(400.0)), (size * weather(rng, 4, 400)) % 360)
+    fold = next(cross_validate(seen, [np.arange(400) % 4 == 0]))
+    mean, sd = learn_directions(seen, 360).given(fold.kept).predict(replace(fold.targets, sd=True))
+    errors = ((fold.truth - mean + 180) % 360 - 180)[fold.targets.wanted]
+    assert errors.std() == pytest.approx(sd[fold.targets.wanted].mean(), rel=0.25)
+    assert errors.std() < 0.7 * size
+
+
+def test_a_site_has_no_row_among_its_monitors(rng):
+    places, times = rng.random((61, 2)), np.arange(200.0)
+    values = weather(rng, 1, 200) + 0.3 * weather(rng, 61, 200)
+    network, line = (
+        Network(values[1:], places[1:], times, False, None, None, 3),
+        Line(times[::70], times),
+    )
+    site = Observations(line, values[:1, ::70], places[:1])
+    model, targets = (
+        Borrowed.learn(site, network, np.arange(60)),
+        Targets(line, times[None] >= 0, True),
+    )
+    mean, sd = model.predict(targets)
+    between = times % 70 > 0
+    assert np.std(((values[0] - mean) / sd)[0, between]) == pytest.approx(1, abs=0.25)
+    raised = model.given(site.holding(site.values + 1)).predict(targets).mean
+    close((raised - mean)[0, ::70], 1, atol=0.02)
+
+
+def test_stacking_finds_the_weight_of_least_squares(rng):
+    first, second = rng.normal(size=(2, 20_000)) * [[1], [2]]
+    assert Blend.weight_from(first, second) == pytest.approx(4 / 5, abs=0.01)
+    assert Blend.weight_from(first, first) == 0
+
+
+def test_rare_showers_are_not_taken_for_outliers(rng):
+    rain = rng.exponential(10, (20, 2000)) * (rng.random((20, 2000)) < 0.012)
+    kept = np.where(np.arange(2000) % 5, rain, NAN)
+    assert core.fit(np.arange(2000), kept).mean() == pytest.approx(np.nanmean(kept), rel=0.03)

@@ -1,0 +1,62 @@
+"""The estimate of a statistical model."""
+
+from typing import Any
+
+import numpy as np
+
+from xlipfit._types import Floats
+from xlipfit.core.bounds.constraints import Constraints
+from xlipfit.core.estimators.estimator import Estimator
+from xlipfit.core.models import learn
+from xlipfit.core.models.composed import Partition, Relearned
+from xlipfit.core.models.directions import learn_directions
+from xlipfit.core.models.model import Learn, Model, Observations, Prediction, Targets
+
+#: From this many readings, a model fits its own little better than it does new ones.
+_LONG = 200
+
+
+class Learned(Estimator):
+    """It learns from whatever it is asked about, unless it holds a `model` of what was `seen`."""
+
+    automatic = True
+
+    def __init__(
+        self, model: Model[Any] | None = None, seen: Observations[Any] | None = None
+    ) -> None:
+        self._model, self._seen = model, seen
+
+    @classmethod
+    def of(cls, constraints: Constraints) -> "Learned":
+        """To be cross-validated. A short record is learned afresh in each fold."""
+        seen, learn = constraints.observations, _estimator(constraints)
+        count = constraints.block.summary[0]
+        if seen.group is not None:
+            count = np.full(count.size, count.sum() / max(np.count_nonzero(count), 1))
+        short = (count < _LONG) & seen.geometry.ordered
+        return cls(
+            Partition.learn(seen, (short, lambda s: Relearned(s, learn)), (~short, learn)), seen
+        )
+
+    def estimate(self, constraints: Constraints) -> Floats:
+        return self.predict(constraints).mean
+
+    def predict(self, constraints: Constraints, sd: bool = False) -> Prediction:
+        seen, wanted = constraints.observations, np.ones(constraints.shape, bool)
+        if constraints.masked is not None:
+            wanted &= ~constraints.masked
+        # On an axis, a mean may need to know how well each reading stands for its stretch.
+        if not (sd and constraints.geometry.ordered):
+            wanted &= ~constraints.closed
+        if self._model is not None:
+            model = self._model if seen is self._seen else self._model.given(seen)
+        else:
+            idle = ~wanted.any(axis=1, keepdims=True) & (seen.group is None)
+            seen = seen.holding(np.where(idle, np.nan, seen.values)) if idle.any() else seen
+            model = _estimator(constraints)(seen)
+        return model.predict(Targets(constraints.geometry, wanted, sd))
+
+
+def _estimator(constraints: Constraints) -> Learn[Any]:
+    turn = constraints.assumption.kind.turn
+    return learn if turn is None else lambda observations: learn_directions(observations, turn)

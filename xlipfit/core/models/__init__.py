@@ -1,0 +1,20 @@
+"""Private: statistical models, which are learned once and then predict."""
+
+from typing import Any
+
+from xlipfit.core.models.model import Model, Observations
+
+
+def learn(observations: Observations[Any]) -> Model[Any]:
+    """The default estimator of real values. Each model is imported when it is first needed."""
+    if observations.group is not None:
+        from xlipfit.core.models.group import learn_group
+
+        return learn_group(observations, learn)
+    if observations.geometry.ordered:
+        from xlipfit.core.models.series import learn_series
+
+        return learn_series(observations)
+    from xlipfit.core.models.field import learn_fields
+
+    return learn_fields(observations)

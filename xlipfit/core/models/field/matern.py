@@ -1,0 +1,129 @@
+"""The covariance and anisotropy of one field, by Vecchia's (1988) approximate likelihood.
+
+Readings are put in a shuffled order, and some are kriged from the nearest of those before them.
+The early ones have only distant neighbours, so every scale has its say.
+"""
+
+import itertools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import cKDTree
+from scipy.special import expit
+
+from xlipfit._types import Floats, Ints
+from xlipfit.kernels.tree.kriging import CONSTANT, LINEAR, RANGE, krige
+
+#: The most readings that are kriged, and the neighbours of each. They set the time to learn.
+_TERMS, _NEIGHBOURS = 500, 14
+#: For the search, each parameter's start, step, least and greatest value.
+_SEARCH = {
+    "log of the range, in spacings": (2.0, 1.0, -1.0, 5.5),
+    "logit of the nugget's share of the variogram at one spacing": (-2.0, 2.0, -14.0, 6.0),
+    "logit of Matérn 1/2's share of the rest": (0.0, 2.0, -10.0, 8.0),
+}
+#: The same for the log of each stretch. Its step is also the deviation of its prior.
+_STRETCH = (0.0, 0.5, -5.0, 5.0)
+#: A step must gain this much log likelihood, so that rounding cannot steer the search.
+_GAIN = 0.05
+
+
+class Matern(NamedTuple):
+    """``k(r) = (a + b·(1 + r))·exp(-r)`` and a nugget, at ``r = |(x - x')·stretch| / range``.
+
+    That is a Matérn 1/2 plus a Matérn 3/2, with geometric anisotropy. The level is unknown too.
+    """
+
+    #: As `krige` takes them.
+    parameters: Floats
+    stretch: Floats
+
+    def at(self, distance: Floats) -> Floats:
+        """As the kernel has it, without the nugget."""
+        r, (constant, linear) = (
+            distance / self.parameters[RANGE],
+            self.parameters[[CONSTANT, LINEAR]],
+        )
+        return np.asarray(constant + (constant + r * linear) * np.exp(-r))
+
+
+class _Conditionals(NamedTuple):
+    """The terms of the likelihood: readings at `rows`, each with the neighbours it is given."""
+
+    points: Floats
+    values: Floats
+    rows: Ints
+    chosen: Ints
+
+    @classmethod
+    def of(cls, points: Floats, values: Floats, stretch: Floats) -> "_Conditionals":
+        order, ranks = np.random.default_rng(0).permutation(len(points)), np.arange(2, len(points))
+        if ranks.size > _TERMS:  # More of the early ones, which alone see the long scales.
+            ranks = np.unique(2 + ((ranks.size - 1) * np.linspace(0, 1, _TERMS) ** 3).astype(int))
+        chosen = nearest_earlier(points[order] @ stretch, ranks, _NEIGHBOURS)
+        used = np.union1d(ranks, chosen[chosen >= 0])
+        chosen = np.where(chosen < 0, -1, np.searchsorted(used, chosen))
+        return cls(points[order[used]], values[order[used]], np.searchsorted(used, ranks), chosen)
+
+    def cost(self, covariance: Matern) -> float:
+        """Minus the log likelihood of Laplace errors of any one size, which resists outliers."""
+        points = self.points @ covariance.stretch
+        found = krige(points, self.values, points[self.rows], self.chosen, covariance.parameters)
+        errors = np.abs(found[0] - self.values[self.rows]) / np.sqrt(found[1])
+        return float(errors.size * np.log(errors.mean()) + 0.5 * np.log(found[1]).sum())
+
+
+def nearest_earlier(points: Floats, ranks: Ints, count: int) -> Ints:
+    """For the points at these ranks, the nearest that come before them, padded with -1."""
+    chosen, stages = np.full((ranks.size, count), -1), np.log2(ranks).astype(int)
+    for stage in np.unique(stages):
+        rows = stages == stage
+        tree = cKDTree(points[: 2 ** (stage + 1)], balanced_tree=False, compact_nodes=False)
+        found = tree.query(points[ranks[rows]], range(1, 3 * count))[1]
+        found[found >= ranks[rows, None]] = -1
+        chosen[rows] = np.take_along_axis(found, np.argsort(found < 0, 1, "stable")[:, :count], 1)
+    return chosen
+
+
+def learn_matern(points: Floats, values: Floats, stretches: Floats) -> Matern:
+    """For values of unit variance."""
+    start, steps, least, most = np.transpose([*_SEARCH.values(), *[_STRETCH] * len(stretches)])
+    terms, own = _Conditionals.of(points, values, np.eye(points.shape[1])), len(_SEARCH)
+    late = slice(len(terms.rows) // 2, None)
+    apart = terms.points[terms.rows[late]] - terms.points[terms.chosen[late, 0]]
+    spacing = float(np.median(np.linalg.norm(apart, axis=1)))
+
+    def cost(point: Floats) -> float:
+        if (point < least).any() or (point > most).any():
+            return np.inf
+        prior = 0.5 * float(np.sum((point / steps)[own:] ** 2))
+        return terms.cost(_matern(point, spacing, stretches)) + prior
+
+    point = _coordinate_search(cost, start, steps)
+    if (np.abs(point) > steps)[own:].any():  # Other readings are now the nearest.
+        terms = _Conditionals.of(points, values, _matern(point, spacing, stretches).stretch)
+    return _matern(_coordinate_search(cost, point, steps / 2), spacing, stretches)
+
+
+def _coordinate_search(cost: Callable[[Floats], float], point: Floats, steps: Floats) -> Floats:
+    """Fixed steps along each axis in turn. scipy's searches would let rounding change a fill."""
+    best, idle, moves = cost(point), 0, itertools.cycle(np.diag(steps))
+    while idle < len(steps):
+        move, idle = next(moves), idle + 1
+        for step in (move, -move):
+            before = best
+            while (new := cost(point + step)) < best - _GAIN:
+                point, best, idle = point + step, new, 1
+            if best < before:
+                break
+    return point
+
+
+def _matern(point: Floats, spacing: float, stretches: Floats) -> Matern:
+    r, (nugget, rough) = math.exp(-point[0]), expit(point[1:3])
+    variograms = 1 - math.exp(-r) * np.array([1, 1 + r])
+    a, b = (1 - nugget) * np.array([rough, 1 - rough]) / variograms
+    logs, axes = np.linalg.eigh(np.tensordot(point[3:], stretches, 1))
+    return Matern(np.array([spacing / r, nugget, a + b, b]), (axes * np.exp(logs)) @ axes.T)

@@ -1,0 +1,90 @@
+"""Locations that inform each other: a network by regression, and a grid as a Markov field."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from xlipfit._types import Floats
+from xlipfit.core.geometry.flat import Frame, distinct_rows
+from xlipfit.core.geometry.line import Line
+from xlipfit.core.geometry.points import usable_places
+from xlipfit.core.models.composed import Blend, Partition, Residual
+from xlipfit.core.models.crossval import cross_validate
+from xlipfit.core.models.group.covariates import Covariates
+from xlipfit.core.models.group.markov_field import MarkovField
+from xlipfit.core.models.group.neighbours import FEWEST_SHARED, NeighbourRegression
+from xlipfit.core.models.group.tabulated import Tabulated
+from xlipfit.core.models.model import Learn, Model, Observations
+from xlipfit.core.models.patterns import like_real
+from xlipfit.core.models.transforms import Transformed
+from xlipfit.kernels.basics import row_mean, summarize
+
+#: With at least this many places, a grid is filled as a field. So are scattered places, from this
+#: many, if they outnumber the labels. This share of the places must be distinct.
+_GRID, _MESH, _DISTINCT = 64, 500, 0.9
+#: Work on single locations is shared out in parts of about this many values.
+_PART = 2**15
+
+
+def learn_group(observations: Observations[Any], learn: Learn[Any]) -> Model[Any]:
+    """`learn` is the default estimator, for single locations and for other variables."""
+
+    def alone(some: Observations[Any]) -> Model[Any]:
+        parts = min(max(some.values.size // _PART, some.threads), count := len(some.values))
+        owner, apart = np.arange(count) * parts // count, replace(some, group=None, predictors=None)
+        return Partition.learn(apart, *((owner == k, learn) for k in range(parts)))
+
+    count, least, greatest = summarize(observations.values)
+    varied, read = (count >= FEWEST_SHARED) & (greatest > least), count > 0
+    if (places := _as_field(observations.of_rows(np.flatnonzero(read)), varied.sum())) is not None:
+        return Partition.learn(observations, (read, lambda some: _grid(some, places, alone, learn)))
+    parts = (varied, lambda some: _network(some, alone)), (read & ~varied, alone)
+    return Partition.learn(observations, *parts)
+
+
+def _network(observations: Observations[Any], alone: Learn[Any]) -> Model[Any]:
+    def regressed(scaled: Observations[Any]) -> Model[Any]:
+        reference = Tabulated(scaled, NeighbourRegression.learn(scaled), alone)
+        return Residual.learn(scaled, reference, alone)
+
+    return Transformed.learn(observations, regressed)
+
+
+def _grid(
+    observations: Observations[Line],
+    places: tuple[Floats, Floats],
+    alone: Learn[Line],
+    learn: Learn[Line],
+) -> Model[Line]:
+    """The whole field is scaled as one. Other variables count for as much as they prove worth."""
+
+    def field(scaled: Observations[Line]) -> Model[Line]:
+        return Tabulated(scaled, MarkovField.learn(scaled, *places), alone)
+
+    def informed(scaled: Observations[Line]) -> Model[Line]:
+        plain = field(scaled)
+        if scaled.predictors is None:
+            return plain
+        reference = Tabulated(scaled, Covariates.learn(scaled, learn), alone)
+        model = Residual.learn(scaled, reference, field)
+        fold = next(cross_validate(scaled, like_real(scaled)))
+        return Blend(model, plain, Blend.weight_from(*map(fold.residuals, (model, plain))))
+
+    return Transformed.learn(observations, informed, pooled=True)
+
+
+def _as_field(observations: Observations[Any], varied: int) -> tuple[Floats, Floats] | None:
+    """The locations as points, and the ways to stretch them, if they are enough for a field."""
+    group, geometry, places = observations.group, observations.geometry, observations.places
+    if group is None or places is None or not geometry.ordered:
+        return None
+    enough = varied >= (_GRID if group.grid else max(_MESH, geometry.size))
+    if not enough or (points := usable_places(places, group.sphere)) is None:
+        return None
+    frame = Frame(
+        points, row_mean(observations.values), group.sphere, np.full(points.shape[1], np.inf)
+    )
+    points = frame(points)
+    distinct = len(distinct_rows(points)[0]) > _DISTINCT * len(points)
+    return (points, frame.stretches) if distinct else None

@@ -1,0 +1,62 @@
+"""What other variables say of a grid's anomalies."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from xlipfit._types import Floats
+from xlipfit.core.geometry.line import Line
+from xlipfit.core.models.group.tabulated import Table
+from xlipfit.core.models.group.time_steps import Steps
+from xlipfit.core.models.model import Learn, Model, Observations, Targets
+from xlipfit.kernels.basics import TOLERANCE
+
+
+@dataclass(frozen=True)
+class Covariates(Table[Line]):
+    """Least squares of each cell's anomaly on those of its own predictors, with shared slopes.
+
+    The predictors' gaps are filled first, each by a model of its own.
+    """
+
+    steps: Steps
+    models: list[Model[Line]]
+    slopes: Floats
+    mean: Floats
+
+    @classmethod
+    def learn(cls, observations: Observations[Line], learn: Learn[Line]) -> "Covariates":
+        steps, y = Steps.of(observations.geometry), observations.values
+        models = [learn(each) for each in _variables(observations)]
+        design = _anomalies(steps, models, observations)
+        y = (y[:, steps.order] - steps.seasonal_mean(y[:, steps.order]))[:, np.argsort(steps.order)]
+        sizes, known = design.std(axis=(0, 1)), np.isfinite(y)
+        sizes[sizes == 0] = 1.0
+        slopes = np.linalg.lstsq(design[known] / sizes, y[known], TOLERANCE)[0] / sizes
+        return cls(steps, models, slopes, design @ slopes)
+
+    def given(self, observations: Observations[Line]) -> "Covariates":
+        pairs = zip(self.models, _variables(observations), strict=True)
+        design = _anomalies(self.steps, [model.given(each) for model, each in pairs], observations)
+        return replace(self, mean=design @ self.slopes)
+
+    def deviations(self) -> Floats:
+        """The error of a filled predictor is left to the calibration."""
+        return np.zeros(self.mean.shape)
+
+
+def _variables(observations: Observations[Line]) -> list[Observations[Line]]:
+    assert observations.predictors is not None
+    each = np.moveaxis(observations.predictors, 1, 0)
+    return [replace(observations, values=values.copy(), predictors=None) for values in each]
+
+
+def _anomalies(steps: Steps, models: list[Model[Line]], observations: Observations[Line]) -> Floats:
+    """``[cell, time, predictor]``; zero where a cell never read one."""
+    found = []
+    for model, each in zip(models, _variables(observations), strict=True):
+        gaps = np.isnan(each.values)
+        filled = model.predict(Targets(each.geometry.at_positions, gaps)).mean
+        filled = np.where(gaps, filled, each.values)[:, steps.order]
+        found.append(steps.anomalies(filled - filled[:, :1])[:, np.argsort(steps.order)])
+    return np.nan_to_num(np.stack(found, axis=2))

@@ -1,0 +1,70 @@
+"""First fills of a network, which stay consistent when many of its series are out at once."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xlipfit._types import Floats
+from xlipfit.core._tiles import in_threads
+from xlipfit.core.models.group.ridge import ridge
+from xlipfit.core.models.group.similarity import Similarity
+from xlipfit.core.models.group.time_steps import Steps
+from xlipfit.core.models.group.vecchia import InverseCholesky, SparsePrecision
+from xlipfit.kernels.basics import TOLERANCE, row_mean
+
+#: The earlier series that predict each, the rounds of learning, and the steps of conjugate
+#: gradients in each.
+_EARLIER, _ROUNDS, _STEPS = 12, 2, 12
+#: The least deviation of an innovation, which keeps duplicates from stalling the solver.
+_LEAST = 0.01
+
+
+class JointModel(NamedTuple):
+    """As `vecchia` describes, with ridge regressions for the factor and AR(1) innovations.
+
+    It is learned by filling and regressing in turn, as in regularized EM (Schneider, 2001).
+    """
+
+    steps: Steps
+    precision: SparsePrecision
+    #: Each series' seasonal mean, on the basis of `steps`, and its innovation's autocorrelation.
+    seasons: Floats
+    rho: Floats
+
+    @classmethod
+    def learn(
+        cls, steps: Steps, z: Floats, similarity: Similarity, threads: int
+    ) -> tuple["JointModel", Floats]:
+        """Also its fill. The most complete series should come first."""
+        known, seasonal, rows = np.isfinite(z), steps.seasonal_mean(z), np.arange(len(z))
+        anomalies, rho, shape = steps.bridged(z - seasonal), np.zeros(len(z)), (len(z), _EARLIER)
+        factor = InverseCholesky(np.zeros(shape, int), np.zeros(shape), np.ones(len(z)))
+
+        def regress(row: int) -> None:
+            chosen, worth = similarity.best(row, _EARLIER, similarity.candidates[row] < row)
+            if chosen.size:
+                scales = np.sqrt(worth) / np.maximum(anomalies[chosen].std(axis=1), TOLERANCE)
+                design = anomalies[chosen] * scales[:, None]
+                weights = ridge(design, anomalies[row], known[row], steps.ticks, rho[row])
+                factor.earlier[row, : chosen.size] = chosen
+                factor.weights[row, : chosen.size] = weights * scales
+
+        for _ in range(_ROUNDS):
+            in_threads(regress, rows.tolist(), threads)
+            innovations = np.where(known, factor.times(anomalies), np.nan)
+            # The cycles that the innovations still hold belong to the seasonal means.
+            innovations -= (shift := steps.seasonal_mean(innovations))
+            shift = factor.solve(shift, np.ones(z.shape))
+            seasonal += shift
+            anomalies -= shift
+            rho[:] = steps.autocorrelation(innovations)
+            sizes = np.maximum(np.sqrt(row_mean(innovations**2)), _LEAST)
+            del innovations, shift
+            precision = SparsePrecision(factor._replace(deviation=sizes), steps.autoregression(rho))
+            anomalies[:] = precision.conditional_mean(anomalies, 1.0 - known, _STEPS)
+        return cls(steps, precision, seasonal @ steps.basis, rho), seasonal + anomalies
+
+    def filled(self, z: Floats) -> Floats:
+        seasonal = self.seasons @ self.steps.basis.T
+        start, gaps = self.steps.bridged(z - seasonal), 1.0 * np.isnan(z)
+        return np.asarray(seasonal + self.precision.conditional_mean(start, gaps, _ROUNDS * _STEPS))

@@ -1,0 +1,124 @@
+"""Each series of a network, regressed on those that follow it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from xlipfit._types import Bools, Floats, Ints
+from xlipfit.core._tiles import in_threads
+from xlipfit.core.geometry.interface import fingerprints, row_median
+from xlipfit.core.models.group.joint import JointModel
+from xlipfit.core.models.group.ridge import ridge
+from xlipfit.core.models.group.similarity import Similarity
+from xlipfit.core.models.group.tabulated import Table
+from xlipfit.core.models.group.time_steps import Steps
+from xlipfit.core.models.model import Observations
+from xlipfit.core.models.transforms import Scale
+from xlipfit.kernels.basics import TOLERANCE, summarize
+
+#: A series with fewer readings is filled alone, and informs no other.
+FEWEST_SHARED = 3
+#: Each series leans on this many others, and on the best few of them a step earlier and later too,
+#: with this share of their prior deviation.
+_CHOSEN, _LAGGED, _LAG_SCALE = 24, 4, 0.5
+#: A neighbour is checked against the median of this many, and may stray from it this many times as
+#: far as it has been seen to. Series that wander set new records without any fault.
+_WITNESSES, _ROOM = 9, 1.5
+#: Missing neighbours are filled from each other, so their share of the variance is lost only as
+#: this power of their share of the weights.
+_LOSS = 4
+
+
+@dataclass(frozen=True)
+class _Design:
+    """What is learned once."""
+
+    #: Of the series and then the predictors, those that are used, in the joint model's order.
+    order: Ints
+    #: The predictors that vary, and their scale.
+    useful: Bools
+    scale: Scale
+    joint: JointModel
+    #: For each series, the rows of its neighbours, and their prior variances.
+    neighbours: list[tuple[Ints, Floats]]
+
+
+class NeighbourRegression(Table[Any]):
+    """Ridge regression of each standardized series' anomaly on those of its neighbours.
+
+    A neighbour's penalty falls as its `Similarity` rises. Their own gaps are filled first, by a
+    `JointModel`, so that series which fail together do not echo each other. Given other readings,
+    the neighbours stay, and the coefficients are their posterior means again.
+    """
+
+    def __init__(self, design: _Design, z: Floats, filled: Floats, threads: int) -> None:
+        self._design, self._steps, self._known = design, design.joint.steps, np.isfinite(z)
+        self._rows = np.argsort(design.order)[: len(design.neighbours)]
+        self._back, anomalies = np.argsort(self._steps.order), self._steps.anomalies(filled)
+        self.mean = np.zeros((len(self._rows), z.shape[1]))
+        each = list(range(len(self._rows)))
+        self._shares = in_threads(lambda series: self._regress(series, anomalies), each, threads)
+
+    @classmethod
+    def learn(cls, observations: Observations[Any]) -> "NeighbourRegression":
+        steps, count = Steps.of(observations.geometry), len(observations.values)
+        others = observations.with_predictors()[count:]
+        readings, least, greatest = summarize(others)
+        scale = Scale.of(others[useful := (readings >= FEWEST_SHARED) & (greatest > least)])
+        z = _stacked(observations, useful, scale)
+        # An order that depends neither on how the series came, nor on their units.
+        order = np.lexsort([fingerprints(z), np.isnan(z).sum(axis=1)])
+        z = np.ascontiguousarray(z[np.ix_(order, steps.order)])
+        similarity = Similarity.of(steps, z - steps.seasonal_mean(z))
+        joint, filled = JointModel.learn(steps, z, similarity, observations.threads)
+        rows = np.argsort(order)[:count]
+        neighbours = [similarity.best(r, _CHOSEN, np.sqrt(similarity.cover[r])) for r in rows]
+        return cls(
+            _Design(order, useful, scale, joint, neighbours), z, filled, observations.threads
+        )
+
+    def given(self, observations: Observations[Any]) -> "NeighbourRegression":
+        design = self._design
+        z = _stacked(observations, design.useful, design.scale)
+        z = np.ascontiguousarray(z[np.ix_(design.order, self._steps.order)])
+        return NeighbourRegression(design, z, design.joint.filled(z), observations.threads)
+
+    def _regress(self, series: int, anomalies: Floats) -> Floats:
+        """Write one series' mean, and return each neighbour's share of the weights."""
+        row, (chosen, worth) = self._rows[series], self._design.neighbours[series]
+        if not (chosen.size and (known := self._known[row]).any()):
+            return np.zeros(chosen.size)
+        others = anomalies[chosen]
+        others = _guarded(others / np.maximum(others.std(axis=1, keepdims=True), TOLERANCE), known)
+        others *= np.sqrt(worth)[:, None]
+        if self._steps.ordered:
+            lagged = _LAG_SCALE * others[:_LAGGED]
+            others = np.vstack([others, *(lagged[:, beside] for beside in self._steps.beside)])
+        weights = ridge(
+            others, anomalies[row], known, self._steps.ticks, self._design.joint.rho[row]
+        )
+        self.mean[series] = (weights @ others)[self._back]
+        sizes = np.abs(weights[: chosen.size]) * np.sqrt(worth)
+        return np.asarray(sizes / (sizes.sum() + TOLERANCE))
+
+    def deviations(self) -> Floats:
+        """From the neighbours that are missing."""
+        pairs = zip(self._shares, self._design.neighbours, strict=True)
+        lost = np.array([shares @ ~self._known[chosen] for shares, (chosen, _) in pairs])
+        variance = self.mean.var(axis=1, keepdims=True) * lost[:, self._back] ** _LOSS
+        return np.ascontiguousarray(np.sqrt(variance))
+
+
+def _stacked(observations: Observations[Any], useful: Bools, scale: Scale) -> Floats:
+    others = observations.with_predictors()[len(observations.values) :]
+    return np.vstack([observations.values, scale.forward(others[useful])])
+
+
+def _guarded(others: Floats, known: Bools) -> Floats:
+    """One that strays from the rest much further than it ever did beside our readings may be faulty."""
+    if len(others) < 3:
+        return others
+    common = row_median(others[:_WITNESSES].T)
+    most = _ROOM * np.abs((others - common)[:, known]).max(axis=1, keepdims=True)
+    return np.asarray(common + (others - common).clip(-most, most))

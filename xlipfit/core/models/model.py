@@ -1,0 +1,94 @@
+"""What every statistical model takes and gives.
+
+An *estimator* is a function from `Observations` to a `Model`, usually a model's own `learn`.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
+
+from xlipfit._types import Bools, Floats, Ints
+from xlipfit.core._block import Group
+from xlipfit.core.geometry.interface import Geometry
+
+G = TypeVar("G", bound=Geometry)
+#: With fewer readings there is nothing to learn from, and they are simply interpolated.
+FEWEST = 10
+
+
+@dataclass(frozen=True)
+class Observations(Generic[G]):
+    """``values[location, position]`` at the geometry's positions. What is not finite is missing."""
+
+    geometry: G
+    values: Floats
+    #: Where each location stands, and ``[location, variable, position]`` of what may explain it.
+    places: Floats | None = None
+    predictors: Floats | None = None
+    #: If there is one, the locations may inform each other. Otherwise none may affect another.
+    group: Group | None = None
+    threads: int = 1
+
+    def holding(self, values: Floats) -> "Observations[G]":
+        return replace(self, values=values)
+
+    def of_rows(self, rows: Ints) -> "Observations[G]":
+        """These locations, which are in ascending order."""
+        if len(rows) == len(self.values):
+            return self
+        places, predictors = (a if a is None else a[rows] for a in (self.places, self.predictors))
+        geometry, values = self.geometry.of_rows(rows), self.values[rows]
+        return Observations(geometry, values, places, predictors, self.group, self.threads)
+
+    def with_predictors(self) -> Floats:
+        """The rows of the values, and then those of any predictors."""
+        if self.predictors is None:
+            return self.values
+        return np.vstack([self.values, self.predictors.reshape(-1, self.geometry.size)])
+
+    def as_targets(self) -> "Targets[G]":
+        return Targets(self.geometry.at_positions, np.ones(self.values.shape, bool))
+
+
+@dataclass(frozen=True)
+class Targets(Generic[G]):
+    """The geometry's queries, of which ``wanted[location, query]`` are to be predicted."""
+
+    geometry: G
+    wanted: Bools
+    #: Whether standard deviations are wanted, for all locations or for each. They take time.
+    sd: Bools | bool = False
+
+    def of_rows(self, rows: Ints) -> "Targets[G]":
+        if len(rows) == len(self.wanted):
+            return self
+        sd = self.sd if isinstance(self.sd, bool) else self.sd[rows]
+        return Targets(self.geometry.of_rows(rows), self.wanted[rows], sd)
+
+
+class Prediction(NamedTuple):
+    """``[location, query]``. Entries that were not wanted may hold anything, or `sd` be one NaN."""
+
+    mean: Floats
+    sd: Floats = np.full((1, 1), np.nan)
+
+
+class Model(ABC, Generic[G]):
+    """Parameters that have been learned, and the observations that they are conditioned on.
+
+    A model knows nothing of limits, masks or certain bands.
+    """
+
+    @abstractmethod
+    def given(self, observations: Observations[G]) -> "Model[G]":
+        """The same parameters, conditioned on other readings of the same locations."""
+
+    @abstractmethod
+    def predict(self, targets: Targets[G]) -> Prediction:
+        """The mean and standard deviation of what would be read at each target."""
+
+
+Learn: TypeAlias = Callable[[Observations[G]], Model[Any]]

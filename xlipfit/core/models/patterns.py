@@ -1,0 +1,142 @@
+"""Which readings to hide: blocks of a given size, or gaps like the real ones."""
+
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
+from functools import singledispatch
+from typing import Any
+
+import numpy as np
+
+from xlipfit._types import Bools, Floats, Ints
+from xlipfit.core.geometry.interface import Geometry, fingerprints
+from xlipfit.core.geometry.line import Line
+from xlipfit.core.geometry.points import point_keys
+from xlipfit.core.geometry.space import Space
+from xlipfit.core.models.model import Observations
+from xlipfit.kernels.basics import TOLERANCE
+from xlipfit.kernels.line import blocks
+
+FOLDS = 5
+Seed = int | Sequence[int] | None
+#: Steps of this share of a turn never repeat, and spread evenly.
+_GOLDEN = (5**0.5 - 1) / 2
+#: The most copies of a group's real gaps that make one fold, and the most that it hides of a row.
+_COPIES, _MOST = 40, 0.4
+#: In space, folds stand for these quantiles of the gaps' distance from a reading. A patch that is
+#: d spacings deep is about ``_WIDTH · (d - _RIM)`` readings wide.
+_DEPTHS, _WIDTH, _RIM = (0.3, 0.95), 3.5, 1.2
+
+
+@singledispatch
+def hide(geometry: Geometry, gap: float | None, share: float, seed: Seed) -> Bools:
+    """A random share of the positions, in blocks of size `gap`, or singly."""
+    raise NotImplementedError
+
+
+@hide.register
+def _stretches(line: Line, gap: float | None, share: float, seed: Seed) -> Bools:
+    x, order, _ = line.unfolded.axis
+    cells = x if gap is None else np.floor(x / gap + TOLERANCE)
+    block = np.empty(x.shape, int)
+    np.put_along_axis(block, order, (np.diff(cells, prepend=-np.inf) > 0).cumsum(axis=1) - 1, 1)
+    sizes, hidden = block.max(axis=1, initial=-1) + 1, np.zeros(x.shape, bool)
+    for size in np.unique(sizes):
+        count = min(max(round(share * size), 1), size)
+        # While there is room, blocks do not touch: two in a row would be a longer gap.
+        apart, rng = 2 * count <= size + 1, np.random.default_rng(seed)
+        chosen = np.sort(rng.choice(size - apart * (count - 1), count, replace=False))
+        hidden[sizes == size] = np.isin(block[sizes == size], chosen + apart * np.arange(count))
+    return hidden.reshape(line.labels.shape)
+
+
+@hide.register
+def _discs(space: Space, gap: float | None, share: float, seed: Seed) -> Bools:
+    # Points at one position go together, so the order of their rows cannot matter.
+    ranked, keys = space.unfolded.ranked, point_keys(space.unfolded.points, space.sphere)
+    distinct = np.sort(np.unique(keys[ranked], return_index=True)[1])
+    centres = np.random.default_rng(seed).permutation(ranked[distinct])
+    wanted = max(round(share * space.size), 1)
+
+    def covered(count: int) -> Bools:
+        if gap is None:
+            return np.isin(keys, keys[centres[:count]], kind="sort")
+        marks = np.full((1, space.size), np.nan)
+        marks[0, centres[:count]] = 0.0
+        return space.gaps(marks).ravel() < gap
+
+    return covered(bisect_left(range(wanted), wanted, 1, key=lambda n: covered(n).sum()))
+
+
+def like_real(
+    observations: Observations[Any],
+    mask: Floats | None = None,
+    folds: int = FOLDS,
+    phase: float = 0.0,
+    even: bool = False,
+) -> Iterator[Bools]:
+    """What to hide in each fold, as ``[series, position]``. The rows of any predictors follow.
+
+    Where `mask` is zero there is no gap. `phase`, from 0 to 1, moves the cuts. If `even`, the rare
+    sizes of gap in a series that stands alone get enough to be judged.
+    """
+    geometry, y = observations.geometry, observations.values
+    missing = ~np.isfinite(y) if mask is None else ~np.isfinite(y) & (mask > 0)
+    if not geometry.size:
+        return (missing for _ in range(folds))
+    if not geometry.ordered:
+        return _patches(geometry, y, missing, folds, phase)
+    line: Line = geometry.unfolded
+    if observations.group is not None:
+        known = np.isfinite(observations.with_predictors())
+        gaps = np.vstack([missing, ~known[len(y) :]]) & known.any(axis=1, keepdims=True)
+        if mask is not None:
+            gaps[len(y) :] &= np.repeat(
+                np.broadcast_to(mask > 0, y.shape), len(gaps) // len(y) - 1, 0
+            )
+        if gaps[: len(y)].any():
+            # Repeats stay or go together.
+            first = line.x.searchsorted(line.labels)
+            patterns = _shifted(line.in_order(known), line.in_order(gaps), folds, phase)
+            return (hidden[:, first] for hidden in patterns)
+    dealt = blocks.deal(*line.axis[:2], y, line.spacing(y)[0], folds, phase, even)
+    if observations.group is not None:  # Or they would all be out at once.
+        dealt = np.where(dealt < 0, -1, (dealt + staggered(y, folds)) % folds)
+    return (dealt == fold for fold in range(folds))
+
+
+def staggered(y: Floats, count: int) -> Ints:
+    """A number under `count` for each row, whatever their order, and whichever are empty."""
+    ranks = np.argsort(np.lexsort([fingerprints(y), ~np.isfinite(y).any(axis=1)]))
+    return (ranks * _GOLDEN % 1 * count).astype(int)[:, None]
+
+
+def _shifted(known: Bools, gaps: Bools, folds: int, phase: float) -> Iterator[Bools]:
+    """The real gaps moved along the axis, so that what went missing together is hidden together."""
+    size, turn, readings = known.shape[1], phase, known[gaps.any(axis=1)].sum()
+    for fold in range(folds):
+        hidden = np.zeros(known.shape, bool)
+        for _ in range(_COPIES):
+            turn = (turn + _GOLDEN) % 1
+            hidden |= np.roll(gaps, 1 + int(turn * (size - 1)), axis=1) & known
+            if hidden.sum() >= 0.5 * readings / folds:
+                break
+        # Where that would leave little to learn from, only some stretches of the axis take part.
+        parts = max(round(hidden.sum() * folds / max(readings, 1)), 1)
+        hidden &= np.arange(size) * 3 * parts // size % parts == fold % parts
+        yield hidden & (hidden.cumsum(axis=1) <= _MOST * known.sum(axis=1, keepdims=True))
+
+
+def _patches(space: Space, y: Floats, missing: Bools, folds: int, phase: float) -> Iterator[Bools]:
+    """Each fold hides some of the cells around random readings, at one of the holes' sizes."""
+    own, known, spacing = space.at_positions, np.isfinite(y), space.spacing(y)[0][:, None]
+    depths = np.sort(np.where(missing, own.gaps(y), np.nan), axis=1)
+    depths /= np.where(spacing > 0, spacing, np.inf)
+    shuffled = np.random.default_rng(int(phase * 2**32)).permutation(own.ranked)
+    ranks = np.empty(y.shape, int)
+    ranks[:, shuffled] = known[:, shuffled].cumsum(axis=1) - 1
+    count = known.sum(axis=1)
+    for fold, share in enumerate(np.linspace(*_DEPTHS, folds)):
+        depth = np.nan_to_num(depths[np.arange(len(y)), (share * missing.sum(axis=1)).astype(int)])
+        cells = np.maximum(count / np.maximum(_WIDTH * (depth - _RIM), 1.0) ** 2, 4 * folds)
+        marks = np.where(known & (ranks < cells[:, None]), ranks % folds == fold, np.nan)
+        yield known & (own.nearest(marks)[1] > 0.5)

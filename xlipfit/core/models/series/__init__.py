@@ -1,0 +1,58 @@
+"""Along one axis: a state-space Gaussian process for each series, blended with the line."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from xlipfit.core.geometry.line import Cycle, Line
+from xlipfit.core.models.composed import Partition
+from xlipfit.core.models.model import FEWEST, Model, Observations, Prediction, Targets
+from xlipfit.core.models.series.gap_blend import GapBlend
+from xlipfit.core.models.series.packed import as_observations
+from xlipfit.core.models.series.straight_line import StraightLine
+from xlipfit.kernels.basics import summarize
+
+#: The harmonics that are tried of a period that the user names.
+_HARMONICS = 12
+
+
+def learn_series(observations: Observations[Line]) -> Model[Line]:
+    """Readings within one period wrap round it. In a longer record, the period names a cycle."""
+    line, y = observations.geometry, observations.values
+    if line.period == np.inf:
+        return _Compact.learn(observations)
+    wraps = (line.spacing(y)[1] <= line.period) | (summarize(y)[0] < FEWEST)
+    unfolded = ~wraps, lambda some: _Compact.learn(some, unfold=True)
+    return Partition.learn(observations, (wraps, _Compact.learn), unfolded)
+
+
+@dataclass(frozen=True)
+class _Compact(Model[Line]):
+    """A model of the readings alone, in order, which spends no time on their gaps."""
+
+    model: Model[Line]
+    unfold: bool
+
+    @classmethod
+    def learn(cls, observations: Observations[Line], unfold: bool = False) -> Model[Line]:
+        seen = _compact(observations, unfold)
+        count, least, greatest = summarize(seen.values)
+        enough = (count >= FEWEST) & (greatest > least)
+        return cls(
+            Partition.learn(seen, (enough, GapBlend.learn), (~enough, StraightLine.learn)), unfold
+        )
+
+    def given(self, observations: Observations[Line]) -> Model[Line]:
+        return _Compact(self.model.given(_compact(observations, self.unfold)), self.unfold)
+
+    def predict(self, targets: Targets[Line]) -> Prediction:
+        line = targets.geometry
+        return self.model.predict(replace(targets, geometry=line.unfolded if self.unfold else line))
+
+
+def _compact(observations: Observations[Line], unfold: bool) -> Observations[Line]:
+    """Readings at one position count as one, their mean."""
+    line = observations.geometry
+    cycles = [*[Cycle(line.period, _HARMONICS)] * unfold, *line.cycles]
+    x, y, _ = (line := line.unfolded if unfold else line).pack(observations.values)
+    return as_observations(x, y, line.period, cycles)

@@ -1,0 +1,117 @@
+"""Harmonic regression, at the frequencies that the axis suggests and at the periodogram's peaks.
+
+Peaks are sought in rounds, each on what the last left, as in the CLEAN algorithm (Roberts, Lehár
+and Dreher, 1987). Frequencies are angular, and 0 stands for none.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import fft
+
+from xlipfit._types import Floats
+from xlipfit.core.geometry.line import Cycle
+from xlipfit.core.models.series.packed import Packed
+from xlipfit.kernels.basics import row_mean
+from xlipfit.kernels.line.harmonics import remove_cycles
+
+#: The rounds, and the most peaks in each. Strong tides hide weak ones until they are removed.
+_ROUNDS, _EACH_ROUND = 4, 6
+#: The readings must span this many periods of a suggested cycle, and of any other.
+_SUGGESTED, _FOUND = 0.9, 3
+#: A peak's background is the mean log power within this many Fourier frequencies of it or, if
+#: that is wider than a crowd of tides, within its own frequency over this number.
+_BACKGROUND, _RELATIVE = 12, 6
+#: A new peak lies this many Fourier frequencies from any known one. Tides crowd in short records.
+_RESOLVED = 0.8
+#: White noise gives a false peak in one series out of so many.
+_FALSE_ALARM = 150
+#: The periodogram's grid has at most this many cells a reading, however distant their bursts.
+_CELLS = 16
+#: The grid is this much longer than the record, so that its ends do not meet.
+_PADDING = 1.3
+
+
+def find_cycles(series: Packed, suggested: Sequence[Cycle]) -> tuple[Floats, Floats]:
+    """What the cycles leave of each series, and their rows as `remove_cycles` has them."""
+    frequencies = _suggested(series, suggested)
+    rows, fixed = np.arange(len(frequencies)), frequencies.shape[1]
+    cycles = np.zeros((rows.size, fixed + _ROUNDS * _EACH_ROUND, 3))
+    cycles[:, :fixed, 0] = frequencies
+    trend = _trend(series)
+    rest = series.y - trend
+    remove_cycles(series.offsets, rest, series.size, cycles, fixed)
+    for start in range(fixed, cycles.shape[1], _EACH_ROUND):
+        new = _from_periodogram(series.holding(rest).rows(rows), cycles[rows, :start, 0])
+        cycles[rows, start : start + _EACH_ROUND, 0] = new
+        if not (rows := rows[new[:, 0] > 0]).size:
+            break
+        some, theirs = rest[rows], cycles[rows]
+        for _ in range(2):  # Neighbouring peaks must settle between them.
+            remove_cycles(series.offsets[rows], some, series.size[rows], theirs, fixed)
+        rest[rows], cycles[rows] = some, theirs
+    return rest + trend, cycles
+
+
+def _suggested(series: Packed, suggested: Sequence[Cycle]) -> Floats:
+    """Lowest harmonics first, each once, where a series is long and fine enough to show them."""
+    pairs = sorted((k, period) for period, most in suggested for k in range(1, most + 1))
+    orders, periods = np.array(pairs).reshape(-1, 2).T
+    frequencies, extent = 2 * np.pi * orders / periods, series.extent[:, None]
+    seen = (frequencies * series.spacing[:, None] < np.pi) & (extent >= _SUGGESTED * periods)
+    for k in range(frequencies.size):
+        same = np.abs(frequencies[:k] - frequencies[k]) * extent < 1
+        seen[:, k] &= ~(same & seen[:, :k]).any(axis=1)
+    return np.asarray(frequencies * seen)
+
+
+def _trend(series: Packed) -> Floats:
+    """The least-squares line, whose own spectrum would bury the slower cycles."""
+    x, y = series.offsets, series.y
+    return np.asarray(row_mean(y)[:, None] + x * (row_mean(x * y) / row_mean(x * x))[:, None])
+
+
+def _from_periodogram(series: Packed, known: Floats) -> Floats:
+    """The strongest peaks that are not `known`, from the readings summed onto a regular grid."""
+    steps = np.maximum(series.spacing, series.extent / (_CELLS * series.size))
+    sizes = 2 ** np.ceil(np.log2(_PADDING * series.extent / steps)).astype(int)
+    found = np.zeros((len(steps), _EACH_ROUND))
+    for size in np.unique(sizes):
+        rows = np.flatnonzero(sizes == size)
+        some, step = series.rows(rows), steps[rows, None]
+        cells = np.fmin((some.x - some.x[:, :1]) / step + 0.5, size).astype(int)
+        cells += (size + 1) * np.arange(rows.size)[:, None]  # The last cell takes the padding.
+        grid = np.bincount(cells.ravel(), some.y.ravel(), rows.size * (size + 1))
+        spectrum = fft.rfft(grid.reshape(rows.size, -1)[:, :-1])
+        logs = np.log(spectrum.real**2 + spectrum.imag**2 + 1e-12)
+        unit, widths = 2 * np.pi / (size * step), size * step / some.extent[:, None]
+        found[rows] = unit * _peaks(logs, known[rows] / unit, widths)
+    return found
+
+
+def _peaks(logs: Floats, known: Floats, widths: Floats) -> Floats:
+    """The bins of the highest significant peaks. A Fourier frequency is `widths` bins wide.
+
+    Over its background, a periodogram is exponential, and the mean of its log is Euler's constant
+    too low. So the greatest of m bins passes ``log(m · _FALSE_ALARM)`` that seldom.
+    """
+    bins, sums = np.arange(size := logs.shape[1]), logs.cumsum(axis=1)
+    background, halves = np.empty(logs.shape), (_BACKGROUND * widths[:, 0]).astype(int)
+    for half in np.unique(halves):
+        # Near 0 the window stays about its bin, or a red spectrum would pass for a peak.
+        reach, own = np.maximum(half, bins // _RELATIVE), sums[halves == half]
+        start, stop = np.maximum(bins - reach - 1, 0), (bins + reach).clip(1, 3 * bins + 1)
+        stop = np.minimum(stop, size - 1)
+        background[halves == half] = (own[:, stop] - own[:, start]) / (stop - start)
+    clear = logs - background > np.log(np.log(size * _FALSE_ALARM)) + np.euler_gamma
+    rows, columns = np.nonzero(clear & (bins >= (_FOUND * widths).astype(int)))
+    new = (np.abs(known[rows] - columns[:, None]) > _RESOLVED * widths[rows]).all(axis=1)
+    least, out = np.full((len(logs), size + 1), np.inf), np.zeros((len(logs), _EACH_ROUND))
+    least[rows[new], columns[new]] = -np.inf
+    for row in np.unique(rows[new]):
+        from scipy.signal import find_peaks  # It is slow to import, and most series have none.
+
+        peaks = find_peaks(np.append(logs[row], logs[row, -2]), least[row])[0]
+        peaks = peaks[np.argsort(-logs[row, peaks])[:_EACH_ROUND]]
+        out[row, : peaks.size] = peaks
+    return out

@@ -1,0 +1,128 @@
+"""The covariance of a series: its variogram gives a first guess, which the likelihood refines.
+
+Its terms are rows for the smoother: a Matérn 1/2 and a Matérn 3/2 at each of several scales, the
+level, steady cycles, and damped cycles, whose phase wanders.
+"""
+
+import numpy as np
+
+from xlipfit._types import Bools, Floats
+from xlipfit.core.models.series.packed import Packed, each_at
+from xlipfit.kernels.algebra import nonnegative
+from xlipfit.kernels.line.smoother import FREQUENCY, RATE, SINE, WEIGHT, smooth
+from xlipfit.kernels.line.variogram import variogram
+
+#: The most scales, and the most damped cycles.
+_SCALES, _MOST_DAMPED = 20, 8
+_LEVEL = 2 * _SCALES
+_MATERN, _STEADY = slice(_LEVEL), slice(_LEVEL + 1, -_MOST_DAMPED)
+#: The shortest scale is the shortest lag over this number, and each next is this many times longer.
+_SHORTEST, _GROWTH = 4.0, 3.0
+#: A Matérn 3/2 decays this much faster than the 1/2 of its scale. It is approximated by a cycle of
+#: this frequency, as a share of its rate (Foreman-Mackey and others, 2017, section 4).
+_SMOOTH_RATE, _SMOOTH_FREQUENCY = 1.5, 0.25
+#: A lag needs this many pairs of readings, or the variogram of a short series is wild.
+_PAIRS = 3
+#: The least noise, as a share of the variogram at the shortest lag. Smooth profiles overshoot
+#: without it.
+_NUGGET = 0.02
+#: The prior variance of the level, in that of the readings.
+_LEVEL_WEIGHT = 4.0
+#: A damped cycle loses its phase over this many periods.
+_COHERENCE = 8.0
+#: Terms cost time, so a steady cycle needs this many times the power that noise would show, and
+#: this many to get a damped twin.
+_POWER, _CLEAR = 4.0, 8.0
+#: Under this many readings time is no matter, and the thresholds for terms fall in proportion.
+_LONG = 500
+
+
+def learn_terms(series: Packed, rest: Floats, cycles: Floats) -> Floats:
+    """For series of unit variance, which are `rest` without their cycles."""
+    terms = np.zeros((len(rest), _LEVEL + 1 + cycles.shape[1] + _MOST_DAMPED, 4))
+    threshold = np.minimum(series.size / _LONG, 1.0)[:, None]
+    _fit_variogram(series.holding(rest), terms, threshold)
+    step, frequencies = series.extent / (series.size - 1), cycles[:, :, 0]
+    power = 0.5 * (cycles[:, :, 1] ** 2 + cycles[:, :, 2] ** 2)
+    noise = 2 * _spectral_density(terms, frequencies, step) / series.size[:, None]
+    kept = power > threshold * _POWER * noise
+    terms[:, _STEADY, WEIGHT], terms[:, _STEADY, FREQUENCY] = power * kept, frequencies * kept
+    terms[:, _LEVEL, WEIGHT] = _LEVEL_WEIGHT
+    _update_weights(series, terms, threshold)
+    # Damping doubles the work, and shows only in a record that is twice as long as it takes.
+    periods = frequencies * series.extent[:, None] / (2 * np.pi)
+    damped = (terms[:, _STEADY, WEIGHT] > _CLEAR * noise) & (periods > 2 * _COHERENCE)
+    if (rows := np.flatnonzero(damped.any(axis=1))).size:
+        _add_damped(theirs := terms[rows], damped[rows], step[rows])
+        _update_weights(series.rows(rows), theirs, threshold[rows])
+        terms[rows] = theirs
+    return terms
+
+
+def _fit_variogram(series: Packed, terms: Floats, threshold: Floats) -> None:
+    """Non-negative least squares on relative errors, with weights as in Cressie (1985).
+
+    A term is taken up only if it lowers the weighted squares by `threshold`.
+    """
+    table, extent = variogram(series.x, series.y, series.size, series.spacing), series.extent
+    used = table[0] >= _PAIRS
+    columns = np.flatnonzero(used.any(axis=0))
+    used, (pairs, lags, values) = used[:, columns], np.where(used, table, 0.0)[:, :, columns]
+    nearest = np.arange(len(terms)), used.argmax(axis=1)
+    rates = _SHORTEST / lags[nearest][:, None] / _GROWTH ** np.arange(_SCALES)
+    rates *= rates * extent[:, None] > 1
+    rough, smooth = terms[:, 0:_LEVEL:2], terms[:, 1:_LEVEL:2]
+    rough[:, :, RATE], smooth[:, :, RATE] = rates, _SMOOTH_RATE * rates
+    smooth[:, :, FREQUENCY] = _SMOOTH_FREQUENCY * smooth[:, :, RATE]
+    smooth[:, :, SINE] = 1 / _SMOOTH_FREQUENCY
+    scales = np.count_nonzero(rates.any(axis=0))
+    spans = np.minimum(lags[:, :, None] * rates[:, None, :scales], 45.0)  # No denormals.
+    angles = _SMOOTH_RATE * _SMOOTH_FREQUENCY * spans
+    waves = np.cos(angles) + np.sin(angles) / _SMOOTH_FREQUENCY
+    design = np.empty((*lags.shape, 2 * scales + 1))
+    design[:, :, 0:-1:2] = 1 - np.exp(-spans)
+    design[:, :, 1:-1:2] = 1 - np.exp(-_SMOOTH_RATE * spans) * waves
+    design[:, :, -1] = floored = values + 1e-9 * values.max(axis=1, keepdims=True)
+    independent = np.minimum(pairs, extent[:, None] / lags)
+    design *= np.where(floored > 0, np.sqrt(independent / threshold) / floored, 0.0)[:, :, None]
+    terms[:, : 2 * scales, WEIGHT] = nonnegative(design, 1.0)
+    terms[:, 0, WEIGHT] = np.maximum(terms[:, 0, WEIGHT], _NUGGET * values[nearest] + 1e-12)
+
+
+def _spectral_density(terms: Floats, frequencies: Floats, step: Floats) -> Floats:
+    """Of the Matérn terms, for readings a step apart. NaN at a frequency of 0."""
+    rows, index = np.nonzero(terms[:, _MATERN, WEIGHT] > 0)
+    columns = np.flatnonzero(frequencies.any(axis=0))
+    weight, rate, own, _ = terms[rows, index].T[:, :, None]
+    omega, apart = frequencies[:, columns], step[rows, None]
+    waves, omega = np.cos(omega * step[:, None])[rows], omega[rows]
+    square, left = rate**2 + own**2, np.exp(-rate * apart)
+    smooth = 4 * rate * square / ((square - omega**2) ** 2 + (2 * rate * omega) ** 2) / apart
+    parts = weight * np.where(own > 0, smooth, (1 - left**2) / (1 - 2 * left * waves + left**2))
+    cells = rows[:, None] * frequencies.shape[1] + columns
+    sums = np.bincount(cells.ravel(), parts.ravel(), frequencies.size).reshape(frequencies.shape)
+    return np.where(frequencies > 0, sums, np.nan)
+
+
+def _update_weights(series: Packed, terms: Floats, least: Floats) -> None:
+    """One fixed-point step towards the greatest likelihood (MacKay, 1992).
+
+    A term with covariance C is multiplied by ``y'K⁻¹CK⁻¹y / tr(K⁻¹C)``. It is dropped if that
+    shrinks it to under `least` degrees of freedom.
+    """
+    parts, owner = series.in_pieces()
+    scores = smooth(parts.x, parts.y, parts.size, terms[owner], errors=True)[2:]
+    firsts = owner.searchsorted(np.arange(len(terms)))
+    explained, freedom = (np.add.reduceat(score, firsts) for score in scores)
+    live, idle = (terms[:, :, WEIGHT] > 0) & (freedom > 0), explained < np.minimum(freedom, least)
+    live[:, _LEVEL] = idle[:, 0] = False
+    terms[:, :, WEIGHT] *= np.where(live, np.maximum(explained / freedom, 0.0) * ~idle, 1.0)
+
+
+def _add_damped(terms: Floats, chosen: Bools, step: Floats) -> None:
+    """The first few chosen cycles get a damped twin, as strong as the noise within its band."""
+    first = np.argsort(~chosen, axis=1, kind="stable")[:, :_MOST_DAMPED]
+    frequencies = each_at(terms[:, _STEADY, FREQUENCY] * chosen, first)
+    rates = frequencies / (2 * np.pi * _COHERENCE)
+    weights = np.nan_to_num(_spectral_density(terms, frequencies, step)) * rates * step[:, None]
+    terms[:, -_MOST_DAMPED:, :SINE] = np.stack([weights, rates, frequencies], axis=2)

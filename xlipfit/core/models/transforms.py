@@ -1,0 +1,101 @@
+"""A model of transformed readings. The readings themselves are never changed."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from xlipfit._types import Bools, Floats
+from xlipfit.core.models.model import FEWEST, G, Learn, Model, Observations, Prediction, Targets
+from xlipfit.kernels.basics import row_mean
+
+#: The bulk of the readings leaves out this share at each end.
+_TAIL = 0.01
+#: In ranges of the bulk: how far beyond it a reading counts, so that one wild value does not
+#: spread; and how far a prediction may pass the readings, which stops extrapolation running away.
+_FENCE, _OVERSHOOT = 4.0, 0.25
+#: Amounts that are more skewed than this are modelled as square roots.
+_SKEWNESS = 1.0
+
+
+class Scale(NamedTuple):
+    """Winsorizing, square roots of skewed amounts, and standardizing. Columns."""
+
+    low: Floats
+    high: Floats
+    #: The range that predictions keep to.
+    least: Floats
+    greatest: Floats
+    rooted: Bools
+    centre: Floats
+    size: Floats
+
+    @classmethod
+    def of(cls, y: Floats) -> "Scale":
+        """For rows whose readings vary."""
+        ordered, count = np.sort(y, axis=1), np.isfinite(y).sum(axis=1, keepdims=True)
+        ordered, tail = (
+            ordered[:, : count.max(initial=0)],
+            np.maximum(_TAIL * count, count >= FEWEST).astype(int),
+        )
+        ranks = np.hstack([0 * count, tail, count // 3, count - 1 - tail, count - 1])
+        least, low, third, high, greatest = np.take_along_axis(ordered, ranks, 1).T[:, :, None]
+        # Where a third of the readings are dry, or the bulk is alike, the rare ones are the signal.
+        margin = np.where((third > least) & (high > low), _FENCE * (high - low), np.inf)
+        fences, overshoot = (low - margin, high + margin), _OVERSHOOT * (high - low)
+        low, high = np.maximum(fences[0], least), np.minimum(fences[1], greatest)
+        ordered = np.minimum(np.maximum(ordered, low), high)
+        unit = (ordered - low) / (high - low)  # Or cubes could overflow.
+        unit -= (level := row_mean(unit)[:, None])
+        variance = row_mean(squares := unit * unit)[:, None]
+        centre, size = low + level * (high - low), np.sqrt(variance) * (high - low)
+        skewed = row_mean(squares * unit)[:, None] > _SKEWNESS * variance**1.5
+        rooted = skewed & (low >= 0) & (np.sqrt(high) > np.sqrt(low))
+        if (rows := np.flatnonzero(rooted)).size:
+            centre[rows, 0] = row_mean(roots := np.sqrt(ordered[rows]))
+            size[rows, 0] = np.sqrt(row_mean((roots - centre[rows]) ** 2))
+        ends, floor = (low - overshoot, high + overshoot), np.where(rooted, 0, -np.inf)
+        return cls(np.maximum(fences[0], floor), fences[1], *ends, rooted, centre, size)
+
+    def fenced(self, y: Floats) -> Floats:
+        return np.asarray(np.minimum(np.maximum(y, self.low), self.high))
+
+    def forward(self, y: Floats) -> Floats:
+        z = self.fenced(y)
+        if self.rooted.any():
+            np.sqrt(z, out=z, where=self.rooted)
+        z -= self.centre
+        return np.multiply(z, 1 / self.size, out=z)
+
+
+@dataclass(frozen=True)
+class Transformed(Model[G]):
+    """A model of readings on a `Scale`.
+
+    If a root is N(m, s²), the amount has mean ``m² + s²`` and variance ``4m²s² + 2s⁴``. Taking
+    the mean, where m² would be the median, keeps totals.
+    """
+
+    model: Model[G]
+    scale: Scale
+
+    @classmethod
+    def learn(cls, seen: Observations[G], learn: Learn[G], pooled: bool = False) -> Model[G]:
+        """If `pooled`, the locations share one scale."""
+        scale = Scale.of(seen.values.reshape(1, -1) if pooled else seen.values)
+        return cls(learn(seen.holding(scale.forward(seen.values))), scale)
+
+    def given(self, observations: Observations[G]) -> Model[G]:
+        scaled = observations.holding(self.scale.forward(observations.values))
+        return Transformed(self.model.given(scaled), self.scale)
+
+    def predict(self, targets: Targets[G]) -> Prediction:
+        _, _, low, high, rooted, centre, size = self.scale
+        rooted = np.broadcast_to(rooted[:, 0], len(targets.wanted))
+        mean, sd = self.model.predict(replace(targets, sd=rooted | targets.sd))
+        mean, sd = mean * size + centre, sd * size
+        if (rows := np.flatnonzero(rooted)).size:
+            root, variance = np.maximum(mean[rows], 0.0), sd[rows] ** 2
+            mean[rows] = root**2 + variance
+            sd[rows] = np.sqrt(variance * (4 * root**2 + 2 * variance))
+        return Prediction(np.minimum(np.maximum(mean, low), high), sd)

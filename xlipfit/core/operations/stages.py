@@ -1,0 +1,77 @@
+"""The stages of a fill: estimate and clip, calibrate, bound and flag."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from xlipfit._types import Floats
+from xlipfit.core.bounds.band import Bounds, pack_status
+from xlipfit.core.bounds.conformal import HeldOut, Widths, narrowed
+from xlipfit.core.bounds.constraints import Constraints
+from xlipfit.core.estimators.estimator import Estimator
+from xlipfit.core.estimators.learned import Learned
+from xlipfit.core.kinds import estimate
+from xlipfit.core.models.model import Prediction
+from xlipfit.core.models.patterns import like_real
+
+
+def fitted(constraints: Constraints, estimator: Estimator) -> Floats:
+    """It finds no bounds, unless the estimator or the clipping asks for them."""
+    return _clipped(constraints, estimator, estimate(estimator, constraints))
+
+
+def _clipped(constraints: Constraints, estimator: Estimator, fit: Floats) -> Floats:
+    """An estimate held to the limits, the readings, a given band and the mask."""
+    fit = constraints.as_signal(fit)
+    if estimator.automatic:
+        fit = constraints.assumption.plausible(fit, constraints.block)
+    if constraints.of == "signal":
+        fit = constraints.kept(fit)
+    if estimator.clipped and constraints.assumption.basis == "given":
+        fit = constraints.within(fit, constraints.certain)
+    fit = constraints.held(fit)
+    return fit if constraints.masked is None else np.where(constraints.masked, np.nan, fit)
+
+
+def cross_validated(
+    constraints: Constraints, estimator: Estimator
+) -> tuple[Prediction, Iterator[HeldOut]]:
+    """The fit with its deviation, and folds in which the same model is given fewer readings.
+
+    An estimator without a model takes the learned one's deviation, and its distance from that.
+    """
+    learned, difference = Learned.of(constraints), constraints.assumption.kind.difference
+
+    def predict(given: Constraints) -> Prediction:
+        mean, sd = learned.predict(given, sd=True)
+        fit = _clipped(given, learned, mean)
+        if not isinstance(estimator, Learned):
+            mean, fit = fit, fitted(given, estimator)
+            sd = np.hypot(sd, difference(fit, mean))
+        return Prediction(fit, np.where(np.isnan(fit), np.nan, sd))
+
+    def folds() -> Iterator[HeldOut]:
+        patterns = like_real(constraints.observations, constraints.block.mask, even=True)
+        for given, truth in constraints.folds(patterns, only_hidden=True):
+            mean, sd = predict(given)
+            yield HeldOut(given, difference(truth, mean), sd)
+
+    return predict(constraints), folds()
+
+
+def bounded(
+    constraints: Constraints, estimator: Estimator, fit: Floats, widths: Widths | None = None
+) -> Bounds:
+    """The worst case around a fit or, given calibrated widths, those within what is certain."""
+    worst = constraints.bounds if widths is None else constraints.certain
+    lower, upper, status = constraints.beside(worst, fit)
+    # The bounds hold the fit, or at least have not crossed through rounding.
+    low, high = (fit, fit) if estimator.held else (upper, lower)
+    bounds = Bounds(np.minimum(lower, low), np.maximum(upper, high), status)
+    bounds = constraints.settled(bounds if widths is None else narrowed(bounds, fit, widths), fit)
+    if not (empty := np.isnan(fit)).any():
+        return bounds
+    lower, upper, status = bounds
+    lower[empty] = upper[empty] = np.nan
+    status = status & ~pack_status(empty.shape, extrapolated=empty, too_few=empty)
+    return Bounds(lower, upper, status | pack_status(empty.shape, empty=empty))
