@@ -1,5 +1,6 @@
 """Private: values that are not plain real numbers. Each kind wraps the steps that differ."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import cast
 
@@ -40,14 +41,13 @@ def constraints_on(
     return (chosen or Constraints)(geometry, block, assumption, of)
 
 
-def estimate(estimator: Estimator, constraints: Constraints) -> Floats:
-    """As the estimator gives it, for this kind of values."""
-    kind = constraints.assumption.kind
+def for_kind(estimator: Estimator, kind: Kind) -> Callable[[Constraints], Floats]:
+    """What gives the estimator's estimate of this kind of values."""
     if kind.coded and isinstance(estimator, Nearest):
-        return nearest_code(constraints)
-    if kind.turn is not None and isinstance(estimator, Analysed):
-        return estimate_on_circle(constraints, estimator, kind.turn)
-    return estimator.estimate(constraints)
+        return nearest_code
+    if (turn := kind.turn) is not None and isinstance(estimator, Analysed):
+        return lambda constraints: estimate_on_circle(constraints, estimator, turn)
+    return estimator.estimate
 
 
 def mean_bounds(constraints: Constraints) -> MeanBounds:

@@ -10,14 +10,15 @@ from xlipfit.core.bounds.conformal import HeldOut, Widths, narrowed
 from xlipfit.core.bounds.constraints import Constraints
 from xlipfit.core.estimators.estimator import Estimator
 from xlipfit.core.estimators.learned import Learned
-from xlipfit.core.kinds import estimate
+from xlipfit.core.kinds import for_kind
 from xlipfit.core.models.model import Prediction
 from xlipfit.core.models.patterns import like_real
 
 
 def fitted(constraints: Constraints, estimator: Estimator) -> Floats:
     """It finds no bounds, unless the estimator or the clipping asks for them."""
-    return _clipped(constraints, estimator, estimate(estimator, constraints))
+    estimate = for_kind(estimator, constraints.assumption.kind)
+    return _clipped(constraints, estimator, estimate(constraints))
 
 
 def _clipped(constraints: Constraints, estimator: Estimator, fit: Floats) -> Floats:

@@ -31,7 +31,9 @@ from xlipfit.labeled.results.attributes import (
 def fit(data: xr.DataArray, where: Placement, given: Given, options: Options) -> xr.DataArray:
     problem = Problem(data, where, given)
     problem.restore_reference()
-    return _filled(data, problem, Fit(problem, options))
+    operation, in_range = Fit(problem, options), _stays_in_range(problem)
+    _check_totals(data, problem)
+    return like_data(problem.at_queries(operation)["fit"], data, in_range)
 
 
 @fills_each
@@ -39,21 +41,19 @@ def smooth(data: xr.DataArray, where: Placement, given: Given, options: Options)
     problem = Problem(data, where, given)
     operation = Smooth(problem, options)
     _check_smoothable(data)
-    return _filled(data, problem, operation)
+    return like_data(problem.at_queries(operation)["fit"], data, _stays_in_range(problem))
 
 
-def _filled(data: xr.DataArray, problem: Problem, operation: Fit | Smooth) -> xr.DataArray:
+def _stays_in_range(problem: Problem) -> bool:
     low, high, _ = problem.assumption.declared
     # The middle of a whole curve's band, and a reference, can lead beyond the readings.
     strays = problem.is_difference or problem.assumption.count > 1
     limits = problem.assumption.limits
-    in_range = (
+    return (
         (not strays and not problem.assumption.kind.turn)
         or problem.assumption.kind.start is not None
         or (low <= limits[0] and limits[1] <= high)
     )
-    _check_totals(data, problem)
-    return like_data(problem.at_queries(operation)["fit"], data, in_range)
 
 
 @reports_each

@@ -28,7 +28,7 @@ _FIRST_STEPS, _STEPS = 10, 24
 _SAMPLED = 6
 #: A cell's own variance is shrunk towards its level's, which counts for this many readings.
 _PRIOR_READINGS = 4.0
-#: A gap's variance follows that of this many cells around it.
+#: A gap's variance follows that of this many cells around it, as its own may have one reading.
 _AROUND = 9
 #: However many patterns are fitted, this share of a cell's degrees of freedom is left.
 _LEAST_FREEDOM = 0.3

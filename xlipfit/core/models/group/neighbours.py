@@ -116,7 +116,7 @@ def _stacked(observations: Observations[Any], useful: Bools, scale: Scale) -> Fl
 
 
 def _guarded(others: Floats, known: Bools) -> Floats:
-    """One that strays from the rest much further than it ever did beside our readings may be faulty."""
+    """One that strays from the rest much further than it did beside our readings may be faulty."""
     if len(others) < 3:
         return others
     common = row_median(others[:_WITNESSES].T)
