@@ -62,10 +62,10 @@ def test_hidden_midwest_stations_are_predicted(midwest):
 @pytest.mark.parametrize(
     ("name", "peer", "most"),
     [
-        ("OSTIA, small holes, K", "`griddata`, cubic", 0.92),
-        ("OSTIA, large holes, K", "`griddata`, cubic", 0.95),
+        ("OSTIA, small holes, K", "`griddata`, cubic", 0.865),
+        ("OSTIA, large holes, K", "`griddata`, cubic", 0.775),
         ("Midwest ozone, ppb", "Inverse distance", 1.00),
-        ("Swiss rain, 0.1 mm", "Inverse distance", 1.01),
+        ("Swiss rain, 0.1 mm", "Inverse distance", 0.915),
     ],
 )
 def test_the_default_map_beats_the_best_simple_one(name, peer, most):

@@ -42,25 +42,26 @@ def test_cross_validated_lipfit_beside_long_absences(colorado):
 @pytest.mark.parametrize(
     ("name", "limits"),
     [
-        ("California ozone, ppb", [0.99, 0.89, 0.85]),
-        ("California 15-day means, ppb", [0.98, 0.93, 0.94]),
-        ("Colorado tmax, °C", [0.71, 0.28]),
-        ("Midwest ozone, ppb", [1.02, 0.93]),
-        ("NO2, µg/m³", [0.97, 0.86, 0.85, 0.87]),
-        ("OSTIA cells, K", [0.88, 0.63]),
-        ("Tides, m", [0.10, 0.15]),
-        ("River flow, mm", [1.01, 1.00, 0.99]),
-        ("Rain, mm", [1.02, 0.96]),
+        ("California ozone, ppb", [0.985, 0.875, 0.84]),
+        ("California 15-day means, ppb", [0.95, 0.915, 0.93]),
+        ("Colorado tmax, °C", [0.665, 0.25]),
+        ("Midwest ozone, ppb", [1.005, 0.915]),
+        ("NO2, µg/m³", [0.96, 0.815, 0.815, 0.835]),
+        ("OSTIA cells, K", [0.805, 0.59]),
+        ("Tides, m", [0.042, 0.0725]),
+        ("River flow, mm", [0.98, 0.985, 0.96]),
+        ("Rain, mm", [1.0, 0.94]),
+        ("Marylebone, deviations", [0.97, 0.805]),
     ],
 )
 def test_the_default_fit_beats_the_line_and_keeps_totals(name, limits):
     record = gaps.RECORDS[name]
     da = or_skip(record.load)
     for length, most in zip(record.lengths, limits, strict=True):
-        seeds = gaps.SEEDS if da.size < 50_000 else [0]
+        seeds = gaps.SEEDS if da.size < 60_000 else [0]
         _, ratio, total = gaps.against_linear(da, gaps.blocks(length), seeds)
         assert ratio <= most
-        assert total == pytest.approx(1, abs=0.1)
+        assert total == pytest.approx(1, abs=0.05)
 
 
 def test_the_empirical_band_with_one_day_in_six(california):
@@ -77,24 +78,24 @@ def test_the_baselines_of_the_network_table(california_means):
     assert 0.92 < kriged.coverage < student.coverage == pytest.approx(0.95, abs=0.01)
 
 
-@pytest.mark.parametrize(("year", "most"), [(2005, 2.45), (2006, 2.50)])
+@pytest.mark.parametrize(("year", "most"), [(2005, 2.37), (2006, 2.45)])
 def test_borrowing_from_three_samples(california_means, year, most):
     truth, sparse = samples.sampled_year(california_means, year)
     found = network.each_in_turn(network.borrow, truth, sparse, coverage=0.95)
     assert 0.93 <= found.inside <= 0.97
     assert found.mae <= most
-    assert found.half_width <= 7.0
+    assert found.half_width <= 6.7
 
 
 @pytest.mark.parametrize(
     ("name", "limits"),
     [
-        ("California ozone, ppb", [3.9, 4.05, 4.35]),
-        ("Midwest ozone, ppb", [5.3, 5.75]),
-        ("Colorado tmax, °C", [0.59, 0.67]),
-        ("River flow, mm", [0.27, 0.38]),
-        ("Rain, mm", [1.62]),
-        ("Marylebone, deviations", [0.27, 0.32]),
+        ("California ozone, ppb", [3.84, 3.98, 4.17]),
+        ("Midwest ozone, ppb", [5.17, 5.58]),
+        ("Colorado tmax, °C", [0.526, 0.617]),
+        ("River flow, mm", [0.245, 0.35]),
+        ("Rain, mm", [1.51]),
+        ("Marylebone, deviations", [0.247, 0.298]),
     ],
 )
 def test_a_network_fills_itself(name, limits):
@@ -105,7 +106,7 @@ def test_a_network_fills_itself(name, limits):
         assert mae(kept.lipfit.fit(across=da.dims[0]), da, hidden) <= most
 
 
-@pytest.mark.parametrize(("share", "most"), [(0.2, 0.195), (0.5, 0.305)])
+@pytest.mark.parametrize(("share", "most"), [(0.2, 0.119), (0.5, 0.17)])
 def test_a_grid_fills_its_own_clouds(share, most):
     sst, kept, hidden = across.clouded(share)
     fit = kept.lipfit.fit(across=across.GRID)
@@ -116,17 +117,17 @@ def test_a_grid_fills_its_own_clouds(share, most):
 @pytest.mark.parametrize(
     ("name", "length", "joined", "widest"),
     [
-        ("California ozone, ppb", 1, None, 17.5),
-        ("California ozone, ppb", 30, None, 23.5),
-        ("California ozone, ppb", 1, "station", 11),
-        ("Colorado tmax, °C", 6, None, 5.5),
+        ("California ozone, ppb", 1, None, 17.0),
+        ("California ozone, ppb", 30, None, 22.2),
+        ("California ozone, ppb", 1, "station", 10.5),
+        ("Colorado tmax, °C", 6, None, 4.97),
     ],
 )
 def test_calibrated_bands_are_narrow_and_hold(name, length, joined, widest):
     da = or_skip(gaps.RECORDS[name].load)
     kept, hidden = gaps.thinned(da, gaps.blocks(length), 0)
     found = score(kept.lipfit.band(coverage=0.95, across=joined), da, hidden)
-    assert 0.93 <= found.coverage <= 0.99
+    assert 0.93 <= found.coverage <= 0.965
     assert found.bounded > 0.99
     assert found.half_width <= widest
 

@@ -17,7 +17,7 @@ from xlipfit.kernels.basics import TOLERANCE
 
 #: A query further from the readings than this many times any hidden one gets no bounds.
 FURTHEST = 2.5
-#: Scales are classed in half octaves, and this many classes are told apart.
+#: The classes of distance from a reading, in octaves, and of scale, in half octaves.
 _CLASSES = 12
 #: Each correction is shrunk towards none, which counts for this many residuals.
 _PRIOR = 40.0
@@ -105,8 +105,11 @@ def _widths(
     unscored, usual = np.bincount(row[:count], minlength=size)[row] == 0, mean(sd, row)
     usual = np.where(unscored, sd, np.where(usual > 0, usual, mean(np.abs(residuals), row)))
     scale = np.sqrt(sd**2 + (_FLOOR * usual) ** 2) + np.finfo(float).tiny
-    level = np.nan_to_num(2 * np.log2(scale / usual) + _CLASSES / 2).clip(0, _CLASSES - 1)
-    for classes in [*[row] * together, pool * _CLASSES + level.astype(int)]:
+    levels = np.nan_to_num([np.log2(depth), 2 * np.log2(scale / usual) + _CLASSES / 2])
+    for classes in [
+        *[row] * together,
+        *(pool * _CLASSES + levels.clip(0, _CLASSES - 1).astype(int)),
+    ]:
         scale *= mean(relative(np.abs(residuals) / scale[:count]), classes, _PRIOR)
     # Each side gets its own semi-deviation, so skewed data get a lopsided band.
     scores = np.abs(residuals) / scale[:count]
