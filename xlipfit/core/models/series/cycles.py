@@ -7,7 +7,7 @@ and Dreher, 1987). Frequencies are angular, and 0 stands for none.
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from xlipfit._types import Floats
 from xlipfit.core.geometry.line import Cycle
@@ -40,7 +40,8 @@ def find_cycles(series: Packed, suggested: Sequence[Cycle]) -> tuple[Floats, Flo
     cycles[:, :fixed, 0] = frequencies
     trend = _trend(series)
     rest = series.y - trend
-    remove_cycles(series.offsets, rest, series.size, cycles, fixed)
+    if fixed:  # Or a first call would compile it for nothing.
+        remove_cycles(series.offsets, rest, series.size, cycles, fixed)
     for start in range(fixed, cycles.shape[1], _EACH_ROUND):
         new = _from_periodogram(series.holding(rest).rows(rows), cycles[rows, :start, 0])
         cycles[rows, start : start + _EACH_ROUND, 0] = new
@@ -95,23 +96,21 @@ def _peaks(logs: Floats, known: Floats, widths: Floats) -> Floats:
     Over its background, a periodogram is exponential, and the mean of its log is Euler's constant
     too low. So the greatest of m bins passes ``log(m · _FALSE_ALARM)`` that seldom.
     """
-    bins, sums = np.arange(size := logs.shape[1]), logs.cumsum(axis=1)
-    background, halves = np.empty(logs.shape), (_BACKGROUND * widths[:, 0]).astype(int)
-    for half in np.unique(halves):
-        # Near 0 the window stays about its bin, or a red spectrum would pass for a peak.
-        reach, own = np.maximum(half, bins // _RELATIVE), sums[halves == half]
-        start, stop = np.maximum(bins - reach - 1, 0), (bins + reach).clip(1, 3 * bins + 1)
-        stop = np.minimum(stop, size - 1)
-        background[halves == half] = (own[:, stop] - own[:, start]) / (stop - start)
-    clear = logs - background > np.log(np.log(size * _FALSE_ALARM)) + np.euler_gamma
-    rows, columns = np.nonzero(clear & (bins >= (_FOUND * widths).astype(int)))
-    new = (np.abs(known[rows] - columns[:, None]) > _RESOLVED * widths[rows]).all(axis=1)
-    least, out = np.full((len(logs), size + 1), np.inf), np.zeros((len(logs), _EACH_ROUND))
-    least[rows[new], columns[new]] = -np.inf
-    for row in np.unique(rows[new]):
-        from scipy.signal import find_peaks  # It is slow to import, and most series have none.
-
-        peaks = find_peaks(np.append(logs[row], logs[row, -2]), least[row])[0]
-        peaks = peaks[np.argsort(-logs[row, peaks])[:_EACH_ROUND]]
-        out[row, : peaks.size] = peaks
-    return out
+    size, sums = logs.shape[1], logs.cumsum(axis=1).ravel()
+    tops = logs == ndimage.maximum_filter1d(logs, 3, mode="mirror")
+    rows, bins = np.divmod(cells := np.flatnonzero(tops), size)
+    width, first = widths[rows, 0], cells - bins
+    # Near 0 the window stays about its bin, or a red spectrum would pass for a peak.
+    reach = np.maximum((_BACKGROUND * width).astype(int), bins // _RELATIVE)
+    start, stop = np.maximum(bins - reach - 1, 0), np.minimum(bins + reach, 3 * bins + 1)
+    stop = np.minimum(stop, size - 1)
+    heights = logs.take(cells) - (sums[first + stop] - sums[first + start]) / (stop - start)
+    clear = heights > np.log(np.log(size * _FALSE_ALARM)) + np.euler_gamma
+    clear = np.flatnonzero(clear & (bins >= (_FOUND * width).astype(int)))
+    apart = np.abs(known[rows[clear]] - bins[clear, None]) > _RESOLVED * width[clear, None]
+    new = clear[apart.all(axis=1)]
+    new = new[np.lexsort([-logs.take(cells[new]), rows[new]])]
+    ranks = np.arange(new.size) - rows[new].searchsorted(rows[new])
+    out = np.zeros((len(logs), _EACH_ROUND + 1))
+    out[rows[new], np.minimum(ranks, _EACH_ROUND)] = bins[new]
+    return out[:, :-1]
