@@ -73,6 +73,7 @@ def test_a_fold_shows_an_estimator_none_of_the_hidden_readings():
     close(residuals(Greatest(), constraints, [hidden]), [[NAN, 7, NAN, NAN]])
 
 
+@pytest.mark.filterwarnings("ignore:invalid value")  # As it is under any operation.
 @pytest.mark.parametrize("in_space", [False, True])
 def test_the_shortcut_for_lipfit_equals_its_trials(rng, in_space):
     x, y, lb = np.arange(30.0), rng.normal(size=(1, 30)).cumsum(axis=1), np.array([[0.4]])
