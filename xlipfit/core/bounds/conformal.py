@@ -59,9 +59,11 @@ def conformal_widths(
         rows, distance = cells // max(sd.shape[1], 1), given.geometry.nearest(given.block.y)[0]
         return [rows, sd.take(cells), distance.take(cells) / constraints.spacing[0][rows]]
 
+    # Where the model is certain, as at night, the band closes. Scores there would dilute the rest.
+    doubtful = (sd > 0).any(axis=1, keepdims=True)
     found, residuals = [], []
     for fold in folds:
-        cells = np.flatnonzero(np.isfinite(fold.residuals + fold.sd))
+        cells = np.flatnonzero(np.isfinite(fold.residuals + fold.sd) & ((fold.sd > 0) | ~doubtful))
         found.append(cases(fold.constraints, fold.sd, cells))
         residuals.append(fold.residuals.take(cells))
     cells = np.flatnonzero(np.isfinite(sd) & ~constraints.closed)
@@ -70,6 +72,8 @@ def conformal_widths(
     widths.reshape(2, -1)[:, cells] = _widths(
         constraints, np.concatenate(residuals), coverage, *columns
     )
+    widths *= (sd > 0) | ~doubtful
+    widths[:, constraints.unsupported] = np.nan
     return Widths(*widths)
 
 

@@ -49,7 +49,9 @@ def conformal_half_width(
     variance, _, distance = _by_gap(constraints, sd)
     half = np.maximum(conformal, student)[own] * np.sqrt(variance.sum(axis=1))
     needed = np.max(distance, axis=1, where=sd != 0, initial=0.0)
-    return np.where(needed <= FURTHEST * (furthest.max() if together else furthest), half, np.nan)
+    reached = needed <= FURTHEST * (furthest.max() if together else furthest)
+    guessed = (constraints.unsupported & (weights > 0)).any(axis=1)
+    return np.where(reached & ~guessed, half, np.nan)
 
 
 def _uncertain(constraints: Constraints) -> Bools:

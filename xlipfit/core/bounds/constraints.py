@@ -6,6 +6,7 @@ treats every query as lying at least that far from a reading.
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import reduce
 from typing import Any, Self, cast
 
 import numpy as np
@@ -123,6 +124,18 @@ class Constraints:
     @cached
     def outside(self) -> Bools:
         return self.geometry.outside(self.block.y)
+
+    @cached
+    def guesses(self) -> dict[str, Bools]:
+        """Where the readings cannot speak for an estimate, by the warning that says why."""
+        from xlipfit.core.bounds.support import unsupported
+
+        found = unsupported(self.observations).items()
+        return {message: where & ~self.observed for message, where in found if where.any()}
+
+    @property
+    def unsupported(self) -> Bools:
+        return reduce(np.logical_or, self.guesses.values(), np.zeros(self.shape, bool))
 
     @cached
     def _readings(self) -> tuple[Floats, Floats]:

@@ -9,7 +9,6 @@ from xlipfit.core.bounds.constraints import Constraints
 from xlipfit.core.estimators.estimator import Estimator
 from xlipfit.core.models import learn
 from xlipfit.core.models.composed import Partition, Relearned
-from xlipfit.core.models.directions import learn_directions
 from xlipfit.core.models.model import Learn, Model, Observations, Prediction, Targets
 
 #: From this many readings, a model fits its own little better than it does new ones.
@@ -29,7 +28,7 @@ class Learned(Estimator):
     @classmethod
     def of(cls, constraints: Constraints) -> "Learned":
         """To be cross-validated. A short record is learned afresh in each fold."""
-        seen, learn = constraints.observations, _estimator(constraints)
+        seen, learn = constraints.observations, estimator_for(constraints)
         count = constraints.block.summary[0]
         if seen.group is not None:
             count = np.full(count.size, count.sum() / max(np.count_nonzero(count), 1))
@@ -53,10 +52,14 @@ class Learned(Estimator):
         else:
             idle = ~wanted.any(axis=1, keepdims=True) & (seen.group is None)
             seen = seen.holding(np.where(idle, np.nan, seen.values)) if idle.any() else seen
-            model = _estimator(constraints)(seen)
+            model = estimator_for(constraints)(seen)
         return model.predict(Targets(constraints.geometry, wanted, sd))
 
 
-def _estimator(constraints: Constraints) -> Learn[Any]:
-    turn = constraints.assumption.kind.turn
-    return learn if turn is None else lambda observations: learn_directions(observations, turn)
+def estimator_for(constraints: Constraints) -> Learn[Any]:
+    """The default estimator for their kind of values."""
+    if (turn := constraints.assumption.kind.turn) is None:
+        return learn
+    from xlipfit.core.models.directions import learn_directions
+
+    return lambda observations: learn_directions(observations, turn)

@@ -12,6 +12,9 @@ from xlipfit.core.geometry.interface import Geometry, row_median
 from xlipfit.kernels.basics import TOLERANCE, cap_lb, choose
 from xlipfit.kernels.line import flanks, middle, slopes, sweeps
 
+#: The harmonics that are tried of a period that the user names.
+_HARMONICS = 12
+
 
 class Cycle(NamedTuple):
     """A period that the signal may repeat with, and how many of its harmonics to try."""
@@ -62,6 +65,11 @@ class Line(Geometry):
     def asking(self, at: Floats | None) -> "Line":
         """The same positions, with other queries."""
         return Line(self.labels, at, self.period, self.span, self.cycles, self.placed)
+
+    @property
+    def all_cycles(self) -> list[Cycle]:
+        """Any period that the user named, and then those that the axis suggests."""
+        return [*[Cycle(self.period, _HARMONICS)] * (self.period < np.inf), *self.cycles]
 
     @property
     def at_positions(self) -> "Line":

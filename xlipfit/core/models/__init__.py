@@ -10,11 +10,17 @@ def learn(observations: Observations[Any]) -> Model[Any]:
     if observations.group is not None:
         from xlipfit.core.models.group import learn_group
 
-        return learn_group(observations, learn)
-    if observations.geometry.ordered:
+        model = learn_group(observations, learn)
+    elif observations.geometry.ordered:
         from xlipfit.core.models.series import learn_series
 
-        return learn_series(observations)
-    from xlipfit.core.models.field import learn_fields
+        model = learn_series(observations)
+    else:
+        from xlipfit.core.models.field import learn_fields
 
-    return learn_fields(observations)
+        model = learn_fields(observations)
+    if not observations.geometry.ordered:
+        return model
+    from xlipfit.core.models.series.inflated import Inflated
+
+    return Inflated.around(model, observations)

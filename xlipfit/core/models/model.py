@@ -13,6 +13,7 @@ import numpy as np
 from xlipfit._types import Bools, Floats, Ints
 from xlipfit.core._block import Group
 from xlipfit.core.geometry.interface import Geometry
+from xlipfit.kernels.basics import row_mean
 
 G = TypeVar("G", bound=Geometry)
 #: With fewer readings there is nothing to learn from, and they are simply interpolated.
@@ -48,6 +49,11 @@ class Observations(Generic[G]):
         if self.predictors is None:
             return self.values
         return np.vstack([self.values, self.predictors.reshape(-1, self.geometry.size)])
+
+    @property
+    def pooled(self) -> Floats:
+        """One row, with the mean anomaly wherever any location has a reading."""
+        return row_mean((self.values - row_mean(self.values)[:, None]).T)[None]
 
     def as_targets(self) -> "Targets[G]":
         return Targets(self.geometry.at_positions, np.ones(self.values.shape, bool))

@@ -12,14 +12,14 @@ from xlipfit.kernels.basics import row_mean
 #: The bulk of the readings leaves out this share at each end.
 _TAIL = 0.01
 #: In ranges of the bulk: how far beyond it a reading counts, so that one wild value does not
-#: spread; and how far a prediction may pass the readings, which stops extrapolation running away.
-_FENCE, _OVERSHOOT = 4.0, 0.25
-#: Amounts that are more skewed than this are modelled as square roots.
+#: spread; and how far a prediction may pass the readings, which is where a trend stops.
+_FENCE, _OVERSHOOT = 4.0, 0.5
+#: Amounts that are more skewed than this are modelled as square roots or logarithms.
 _SKEWNESS = 1.0
 
 
 class Scale(NamedTuple):
-    """Winsorizing, square roots of skewed amounts, and standardizing. Columns."""
+    """Winsorizing, a Box-Cox power for skewed amounts, and standardizing. Columns."""
 
     low: Floats
     high: Floats
@@ -27,6 +27,7 @@ class Scale(NamedTuple):
     least: Floats
     greatest: Floats
     rooted: Bools
+    logged: Bools
     centre: Floats
     size: Floats
 
@@ -34,10 +35,8 @@ class Scale(NamedTuple):
     def of(cls, y: Floats) -> "Scale":
         """For rows whose readings vary."""
         ordered, count = np.sort(y, axis=1), np.isfinite(y).sum(axis=1, keepdims=True)
-        ordered, tail = (
-            ordered[:, : count.max(initial=0)],
-            np.maximum(_TAIL * count, count >= FEWEST).astype(int),
-        )
+        ordered = ordered[:, : count.max(initial=0)]
+        tail = np.maximum(_TAIL * count, count >= FEWEST).astype(int)
         ranks = np.hstack([0 * count, tail, count // 3, count - 1 - tail, count - 1])
         least, low, third, high, greatest = np.take_along_axis(ordered, ranks, 1).T[:, :, None]
         # Where a third of the readings are dry, or the bulk is alike, the rare ones are the signal.
@@ -50,12 +49,13 @@ class Scale(NamedTuple):
         variance = row_mean(squares := unit * unit)[:, None]
         centre, size = low + level * (high - low), np.sqrt(variance) * (high - low)
         skewed = row_mean(squares * unit)[:, None] > _SKEWNESS * variance**1.5
-        rooted = skewed & (low >= 0) & (np.sqrt(high) > np.sqrt(low))
-        if (rows := np.flatnonzero(rooted)).size:
-            centre[rows, 0] = row_mean(roots := np.sqrt(ordered[rows]))
-            size[rows, 0] = np.sqrt(row_mean((roots - centre[rows]) ** 2))
-        ends, floor = (low - overshoot, high + overshoot), np.where(rooted, 0, -np.inf)
-        return cls(np.maximum(fences[0], floor), fences[1], *ends, rooted, centre, size)
+        skewed &= (low >= 0) & (np.sqrt(high) > np.sqrt(low))
+        logged = np.zeros(skewed.shape, bool)
+        if (rows := np.flatnonzero(skewed)).size:
+            logged[rows, 0], centre[rows, 0], size[rows, 0] = _box_cox(ordered[rows])
+        floor = np.where(logged, low, np.where(skewed, np.maximum(fences[0], 0), fences[0]))
+        ends = low - overshoot, high + overshoot
+        return cls(floor, fences[1], *ends, skewed & ~logged, logged, centre, size)
 
     def fenced(self, y: Floats) -> Floats:
         return np.asarray(np.minimum(np.maximum(y, self.low), self.high))
@@ -64,16 +64,28 @@ class Scale(NamedTuple):
         z = self.fenced(y)
         if self.rooted.any():
             np.sqrt(z, out=z, where=self.rooted)
+        if self.logged.any():
+            np.log(z, out=z, where=self.logged)
         z -= self.centre
         return np.multiply(z, 1 / self.size, out=z)
+
+
+def _box_cox(ordered: Floats) -> tuple[Bools, Floats, Floats]:
+    """Whether logarithms are more likely to be Gaussian than roots (Box and Cox, 1964); and the
+    mean and deviation of the better."""
+    both = np.sqrt(ordered), np.log(ordered)
+    means = [row_mean(each) for each in both]
+    sizes = [np.sqrt(row_mean((v - m[:, None]) ** 2)) for v, m in zip(both, means, strict=True)]
+    logged = (sizes[1] * np.exp(means[1] / 2) < 2 * sizes[0]) & (ordered[:, 0] > 0)
+    return logged, np.where(logged, *means[::-1]), np.where(logged, *sizes[::-1])
 
 
 @dataclass(frozen=True)
 class Transformed(Model[G]):
     """A model of readings on a `Scale`.
 
-    If a root is N(m, s²), the amount has mean ``m² + s²`` and variance ``4m²s² + 2s⁴``. Taking
-    the mean, where m² would be the median, keeps totals.
+    If a root is N(m, s²), the amount has mean ``m² + s²`` and variance ``4m²s² + 2s⁴``. If a
+    logarithm is, it has mean ``exp(m + s²/2)``. Taking the mean, and not the median, keeps totals.
     """
 
     model: Model[G]
@@ -90,12 +102,17 @@ class Transformed(Model[G]):
         return Transformed(self.model.given(scaled), self.scale)
 
     def predict(self, targets: Targets[G]) -> Prediction:
-        _, _, low, high, rooted, centre, size = self.scale
-        rooted = np.broadcast_to(rooted[:, 0], len(targets.wanted))
-        mean, sd = self.model.predict(replace(targets, sd=rooted | targets.sd))
+        _, _, low, high, *powers, centre, size = self.scale
+        rooted, logged = (np.broadcast_to(each[:, 0], len(targets.wanted)) for each in powers)
+        mean, sd = self.model.predict(replace(targets, sd=rooted | logged | targets.sd))
         mean, sd = mean * size + centre, sd * size
         if (rows := np.flatnonzero(rooted)).size:
             root, variance = np.maximum(mean[rows], 0.0), sd[rows] ** 2
             mean[rows] = root**2 + variance
             sd[rows] = np.sqrt(variance * (4 * root**2 + 2 * variance))
+        if (rows := np.flatnonzero(logged)).size:
+            # More than the readings' own variance would make the mean run away.
+            variance = np.minimum(sd, size)[rows] ** 2
+            mean[rows] = np.exp(np.minimum(mean, np.log(high))[rows] + variance / 2)
+            sd[rows] = mean[rows] * np.sqrt(np.expm1(variance))
         return Prediction(np.minimum(np.maximum(mean, low), high), sd)

@@ -11,7 +11,9 @@ from xlipfit.core.bounds.assumption import Origin
 from xlipfit.core.bounds.band import Bounds, band_outputs
 from xlipfit.core.bounds.conformal import conformal_widths
 from xlipfit.core.bounds.constraints import Constraints
+from xlipfit.core.bounds.open_ends import at_open_ends
 from xlipfit.core.estimators.estimator import Estimator
+from xlipfit.core.estimators.learned import estimator_for
 from xlipfit.core.geometry.interface import Geometry
 from xlipfit.core.operations.one_pair import one_band, one_fit, serves
 from xlipfit.core.operations.operation import Operation, Setting, chosen_method, read_length
@@ -68,6 +70,8 @@ class Band(Operation[Geometry]):
         else:
             (fit, sd), folds = cross_validated(constraints, estimator)
             widths = conformal_widths(constraints, sd, folds, self.coverage)
+            learn = estimator_for(constraints)
+            widths = at_open_ends(constraints, learn, sd, widths, self.coverage)
         fit = self._in_allowed_gaps(constraints, fit)
         return fit, bounded(constraints, estimator, fit, widths)
 
@@ -94,4 +98,7 @@ class Fit(Band):
             fit = self._in_allowed_gaps(constraints, fitted(constraints, self._estimator))
         if self._checks_straying:
             check_fit(constraints, fit)
+        for message, where in constraints.guesses.items() if self.method == "learned" else ():
+            if np.isfinite(fit[where]).any():
+                block.notices.setdefault("guess", message)
         return {"fit": fit}

@@ -58,7 +58,7 @@ class Smoothed(NamedTuple):
 
 def smooth(x: Floats, y: Floats, counts: Ints, terms: Floats, errors: bool | Bools) -> Smoothed:
     """For the first `counts` nodes of each row, which are sorted. A node at NaN is passed over."""
-    used: Bools = terms[:, :, WEIGHT] > 0
+    used: Bools = terms[:, :, WEIGHT] != 0
     paired, errors = used & (terms[:, :, FREQUENCY] > 0), np.broadcast_to(errors, counts.shape)
     sizes = np.stack([counts, paired.sum(axis=1), used.sum(axis=1), errors], axis=1)
     each = np.arange(len(y))[:, None], np.argsort(-1 * used - paired, axis=1, kind="stable")

@@ -12,11 +12,14 @@ from xlipfit.core.geometry.points import usable_places
 from xlipfit.core.models.composed import Blend, Partition, Residual
 from xlipfit.core.models.crossval import cross_validate
 from xlipfit.core.models.group.covariates import Covariates
+from xlipfit.core.models.group.dry_days import AllDry, VarianceFunction
 from xlipfit.core.models.group.markov_field import MarkovField
 from xlipfit.core.models.group.neighbours import FEWEST_SHARED, NeighbourRegression
 from xlipfit.core.models.group.tabulated import Tabulated
+from xlipfit.core.models.group.time_steps import Steps
 from xlipfit.core.models.model import Learn, Model, Observations
 from xlipfit.core.models.patterns import like_real
+from xlipfit.core.models.series.inflated import find_atoms
 from xlipfit.core.models.transforms import Transformed
 from xlipfit.kernels.basics import row_mean, summarize
 
@@ -44,11 +47,19 @@ def learn_group(observations: Observations[Any], learn: Learn[Any]) -> Model[Any
 
 
 def _network(observations: Observations[Any], alone: Learn[Any]) -> Model[Any]:
-    def regressed(scaled: Observations[Any]) -> Model[Any]:
-        reference = Tabulated(scaled, NeighbourRegression.learn(scaled), alone)
-        return Residual.learn(scaled, reference, alone)
+    floored = np.isfinite(floor := find_atoms(observations.values)[0])
 
-    return Transformed.learn(observations, regressed)
+    def regressed(scaled: Observations[Any]) -> Model[Any]:
+        table, steps = NeighbourRegression.learn(scaled), Steps.of(scaled.geometry)
+        model = Residual.learn(scaled, Tabulated(scaled, table, alone), alone)
+        if not floored.any():
+            return model
+        z, fitted = scaled.values[:, steps.order], table.mean[:, steps.order]
+        fitted += steps.seasonal_mean(z - fitted)
+        return VarianceFunction.of(model, fitted, z - fitted, floored)
+
+    model = Transformed.learn(observations, regressed)
+    return AllDry(model, floor, observations) if floored.any() else model
 
 
 def _grid(

@@ -5,15 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from xlipfit.core.geometry.line import Cycle, Line
-from xlipfit.core.models.composed import Partition
+from xlipfit.core.models.composed import Partition, Residual
 from xlipfit.core.models.model import FEWEST, Model, Observations, Prediction, Targets
 from xlipfit.core.models.series.gap_blend import GapBlend
-from xlipfit.core.models.series.packed import as_observations
+from xlipfit.core.models.series.packed import Packed, as_observations
+from xlipfit.core.models.series.phases import unread_cycles
+from xlipfit.core.models.series.seasonal_mean import SeasonalMean
 from xlipfit.core.models.series.straight_line import StraightLine
 from xlipfit.kernels.basics import summarize
-
-#: The harmonics that are tried of a period that the user names.
-_HARMONICS = 12
 
 
 def learn_series(observations: Observations[Line]) -> Model[Line]:
@@ -38,9 +37,8 @@ class _Compact(Model[Line]):
         seen = _compact(observations, unfold)
         count, least, greatest = summarize(seen.values)
         enough = (count >= FEWEST) & (greatest > least)
-        return cls(
-            Partition.learn(seen, (enough, GapBlend.learn), (~enough, StraightLine.learn)), unfold
-        )
+        parts = (enough, _learn_varied), (~enough, StraightLine.learn)
+        return cls(Partition.learn(seen, *parts), unfold)
 
     def given(self, observations: Observations[Line]) -> Model[Line]:
         return _Compact(self.model.given(_compact(observations, self.unfold)), self.unfold)
@@ -50,9 +48,26 @@ class _Compact(Model[Line]):
         return self.model.predict(replace(targets, geometry=line.unfolded if self.unfold else line))
 
 
+def _learn_varied(seen: Observations[Line]) -> Model[Line]:
+    """A cycle with unread phases is taken out first. Only its first harmonic is safe to fit."""
+    line, series = seen.geometry, Packed.of(*seen.geometry.pack(seen.values))
+    found = None if line.period < np.inf else next(unread_cycles(series, line.cycles), None)
+    if found is None:
+        return GapBlend.learn(seen)
+    (rows, phases), holed = found, np.zeros(len(seen.values), bool)
+    holed[rows], seasons = True, SeasonalMean.of(series.rows(rows), phases)
+    left = [Cycle(period, 1 if period in phases.period else most) for period, most in line.cycles]
+
+    def seasonal(some: Observations[Line]) -> Model[Line]:
+        rest = replace(some, geometry=Line(some.geometry.labels, cycles=left))
+        return Residual.learn(rest, seasons, _learn_varied if left else GapBlend.learn)
+
+    return Partition.learn(seen, (holed, seasonal), (~holed, _learn_varied))
+
+
 def _compact(observations: Observations[Line], unfold: bool) -> Observations[Line]:
     """Readings at one position count as one, their mean."""
     line = observations.geometry
-    cycles = [*[Cycle(line.period, _HARMONICS)] * unfold, *line.cycles]
+    cycles = line.all_cycles if unfold else line.cycles
     x, y, _ = (line := line.unfolded if unfold else line).pack(observations.values)
     return as_observations(x, y, line.period, cycles)

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft, ndimage
 
-from xlipfit._types import Floats
+from xlipfit._types import Bools, Floats
 from xlipfit.core.geometry.line import Cycle
 from xlipfit.core.models.series.packed import Packed
 from xlipfit.kernels.basics import row_mean
@@ -17,8 +17,9 @@ from xlipfit.kernels.line.harmonics import remove_cycles
 
 #: The rounds, and the most peaks in each. Strong tides hide weak ones until they are removed.
 _ROUNDS, _EACH_ROUND = 4, 6
-#: The readings must span this many periods of a suggested cycle, and of any other.
-_SUGGESTED, _FOUND = 0.9, 3
+#: The readings must span this many periods of a suggested cycle, of one in a series that wanders,
+#: and of any other.
+SPANNED, _REPEATED, _FOUND = 0.9, 1.9, 3
 #: A peak's background is the mean log power within this many Fourier frequencies of it or, if
 #: that is wider than a crowd of tides, within its own frequency over this number.
 _BACKGROUND, _RELATIVE = 12, 6
@@ -32,9 +33,17 @@ _CELLS = 16
 _PADDING = 1.3
 
 
-def find_cycles(series: Packed, suggested: Sequence[Cycle]) -> tuple[Floats, Floats]:
-    """What the cycles leave of each series, and their rows as `remove_cycles` has them."""
-    frequencies = _suggested(series, suggested)
+def find_cycles(
+    series: Packed, suggested: Sequence[Cycle], wandering: Bools
+) -> tuple[Floats, Floats]:
+    """What the cycles leave of each series, and their rows as `remove_cycles` has them.
+
+    The shape of a series that wanders would pass for one long cycle, or on uneven levels for short
+    ones. So its cycles must repeat, and be resolved at its mean spacing.
+    """
+    coarse = np.maximum(series.spacing, wandering * series.extent / (series.size - 1))
+    series = series._replace(spacing=coarse)
+    frequencies = _suggested(series, suggested, np.where(wandering, _REPEATED, SPANNED)[:, None])
     rows, fixed = np.arange(len(frequencies)), frequencies.shape[1]
     cycles = np.zeros((rows.size, fixed + _ROUNDS * _EACH_ROUND, 3))
     cycles[:, :fixed, 0] = frequencies
@@ -54,12 +63,12 @@ def find_cycles(series: Packed, suggested: Sequence[Cycle]) -> tuple[Floats, Flo
     return rest + trend, cycles
 
 
-def _suggested(series: Packed, suggested: Sequence[Cycle]) -> Floats:
+def _suggested(series: Packed, suggested: Sequence[Cycle], spanned: Floats) -> Floats:
     """Lowest harmonics first, each once, where a series is long and fine enough to show them."""
     pairs = sorted((k, period) for period, most in suggested for k in range(1, most + 1))
     orders, periods = np.array(pairs).reshape(-1, 2).T
     frequencies, extent = 2 * np.pi * orders / periods, series.extent[:, None]
-    seen = (frequencies * series.spacing[:, None] < np.pi) & (extent >= _SUGGESTED * periods)
+    seen = (frequencies * series.spacing[:, None] < np.pi) & (extent >= spanned * periods)
     for k in range(frequencies.size):
         same = np.abs(frequencies[:k] - frequencies[k]) * extent < 1
         seen[:, k] &= ~(same & seen[:, :k]).any(axis=1)

@@ -12,6 +12,7 @@ from xlipfit.core.models.model import Model, Observations, Prediction, Targets
 from xlipfit.core.models.series.packed import Packed, as_observations
 from xlipfit.core.models.series.state_space import StateSpace
 from xlipfit.core.models.series.straight_line import StraightLine
+from xlipfit.core.models.series.terms import has_cycles
 from xlipfit.core.models.transforms import Scale, Transformed
 
 #: Gaps of class k lack about ``_RATIO ** (k - 1)`` readings. Class 0 is a reading.
@@ -38,9 +39,8 @@ class GapBlend(Model[Line]):
     model: StateSpace
     line: StraightLine
     seen: Packed
-    #: ``[series, class]``; and the most missing readings that a fold can stand for.
+    #: ``[series, class]``.
     weights: Floats
-    longest: Floats
 
     @classmethod
     def learn(cls, observations: Observations[Line]) -> Model[Line]:
@@ -48,10 +48,9 @@ class GapBlend(Model[Line]):
         scale = Scale.of(y := observations.values)
         model = StateSpace.learn(observations.holding(scale.forward(y)))
         seen = model.series.holding(scale.fenced(y[:, : model.series.y.shape[1]]))
-        longest = np.maximum(seen.size[:, None] / (2 * _EVERY), 1.0)
-        weights = np.full((len(y), _classes(longest).max() + 2), np.nan)
+        weights = np.full((len(y), _classes(_longest(seen)).max() + 2), np.nan)
         weights[:, 0] = 0.0
-        return cls(scale, model, StraightLine(seen, model.period), seen, weights, longest)
+        return cls(scale, model, StraightLine(seen, model.period), seen, weights)
 
     def given(self, observations: Observations[Line]) -> Model[Line]:
         model = self.model.given(observations.holding(self.scale.forward(y := observations.values)))
@@ -60,8 +59,8 @@ class GapBlend(Model[Line]):
 
     def predict(self, targets: Targets[Line]) -> Prediction:
         mean, sd = Transformed(self.model, self.scale).predict(targets)
-        straight, lacking = self.line.joined(targets)
-        cells = _classes(np.minimum(lacking, self.longest))
+        (straight, lacking), longest = self.line.joined(targets), _longest(self.seen)
+        cells = _classes(np.minimum(lacking, longest))
         cells += self.weights.shape[1] * np.arange(len(cells))[:, None]
         met = np.zeros(self.weights.shape, bool)
         met.put(cells, True)
@@ -69,8 +68,12 @@ class GapBlend(Model[Line]):
             if (rows := np.flatnonzero(met[:, size] & np.isnan(self.weights[:, size]))).size:
                 self._learn_weights(size, rows)
         weights = self.weights.take(cells)
-        if (beyond := lacking > 2 * self.longest).any():  # There, the line only gets worse.
-            weights = np.where(beyond, 1 - (1 - weights) * 2 * self.longest / lacking, weights)
+        if (beyond := lacking > 2 * longest).any():
+            # No fold speaks for these. The line only gets worse, if there is a mean or a cycle.
+            aim = (~self.model.wandering | has_cycles(self.model.terms))[:, None]
+            weights = np.where(beyond, aim + (weights - aim) * 2 * longest / lacking, weights)
+        if self.model.drifting.any():  # The line follows a trend between readings, but not beyond.
+            weights[self.line.outside(targets) & self.model.drifting[:, None]] = 1.0
         return Prediction(straight + weights * (mean - straight), sd)
 
     def _learn_weights(self, size: int, rows: Ints) -> None:
@@ -83,7 +86,7 @@ class GapBlend(Model[Line]):
         classes = np.where(shared[owner, None], mixed, alone) * (ranks < series.size[:, None] - 1)
         fold = next(cross_validate(as_observations(series.x, series.y, period), [classes > 0]))
         scale = Scale(*(cast(Array, part)[rows[owner]] for part in self.scale))
-        model = Transformed(StateSpace(self.model.terms[rows[owner]], series, period), scale)
+        model = Transformed(self.model.of_pieces(series, rows[owner]), scale)
         residuals = fold.residuals(model), fold.residuals(StraightLine(series, period))
         for k in (1, 2) if shared.any() else (size,):
             cells, tried = np.flatnonzero(classes == k), shared | (k == size)
@@ -103,6 +106,11 @@ def _weights(rows: Ints, residuals: list[Floats], count: int, worth: float) -> F
     ratios = np.fmin(errors.min(axis=1, keepdims=True) / errors, 1.0)
     odds = ratios ** (worth * np.bincount(rows, minlength=count)[:, None]) * np.exp(_GRID)
     return np.asarray((odds * _GRID).sum(axis=1) / odds.sum(axis=1))
+
+
+def _longest(series: Packed) -> Floats:
+    """The most missing readings that a fold can stand for."""
+    return np.maximum(series.size[:, None] / (2 * _EVERY), 1.0)
 
 
 def _classes(lacking: Floats) -> Ints:

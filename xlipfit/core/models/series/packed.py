@@ -34,6 +34,11 @@ class Packed(NamedTuple):
         """These, in ascending order."""
         return self if len(rows) == len(self.x) else Packed(*(cast(Array, p)[rows] for p in self))
 
+    @property
+    def ends(self) -> tuple[Floats, Floats]:
+        """Columns of the first and last position."""
+        return self.x[:, :1], each_at(self.x, np.maximum(self.size - 1, 0)[:, None])
+
     def holding(self, y: Floats) -> "Packed":
         return self._replace(y=y)
 

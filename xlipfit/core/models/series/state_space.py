@@ -9,6 +9,7 @@ from xlipfit.core.geometry.line import Line
 from xlipfit.core.models.model import Model, Observations, Prediction, Targets
 from xlipfit.core.models.series.cycles import find_cycles
 from xlipfit.core.models.series.packed import Packed, each_at
+from xlipfit.core.models.series.stationarity import drifts, wanders
 from xlipfit.core.models.series.terms import learn_terms
 from xlipfit.kernels.basics import row_mean
 from xlipfit.kernels.line.flanks import interleave
@@ -25,8 +26,8 @@ class StateSpace(Model[Line]):
 
         k(τ) = Σ w·exp(-c·τ)·(cos ωτ + s·sin ωτ),
 
-    which `terms` learns: Matérn 1/2 and 3/2 at several scales, a level, and cycles. A Kalman
-    smoother gives the mean and variance in time proportional to the record (Foreman-Mackey and
+    which `terms` learns: Matérn 1/2 and 3/2 at several scales, trends, a level, and cycles. A
+    Kalman smoother gives the mean and variance in time proportional to the record (Foreman-Mackey and
     others, 2017; de Jong, 1989). The variance is then scaled by a moving mean of the squared
     standardized leave-one-out residuals. At a reading, it predicts from all the others.
     """
@@ -34,12 +35,22 @@ class StateSpace(Model[Line]):
     terms: Floats
     series: Packed
     period: float
+    #: The series that do not return to their mean, and those with a trend.
+    wandering: Bools
+    drifting: Bools
 
     @classmethod
     def learn(cls, observations: Observations[Line]) -> "StateSpace":
         line = observations.geometry
         series = Packed.of(*line.pack(observations.values))
-        return cls(learn_terms(series, *find_cycles(series, line.cycles)), series, line.period)
+        rest, cycles = find_cycles(series, line.cycles, wandering := wanders(series))
+        kinds = wandering, drifts(series.holding(rest))
+        return cls(learn_terms(series, rest, cycles, *kinds), series, line.period, *kinds)
+
+    def of_pieces(self, pieces: Packed, rows: Ints) -> "StateSpace":
+        """For other readings, each row of which is a part of one of these series."""
+        kinds = self.wandering[rows], self.drifting[rows]
+        return StateSpace(self.terms[rows], pieces, self.period, *kinds)
 
     def given(self, observations: Observations[Line]) -> "StateSpace":
         return replace(self, series=self.series.given(observations))

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xlipfit._types import Floats
+from xlipfit._types import Bools, Floats
 from xlipfit.core.geometry.line import Line
 from xlipfit.core.models.model import Model, Observations, Prediction, Targets
 from xlipfit.core.models.series.packed import Packed
@@ -36,6 +36,11 @@ class StraightLine(Model[Line]):
         out, (x, y, size, spacing, *_) = np.full((2, *targets.wanted.shape), np.nan), self.series
         join(x, y, size, self.period, spacing, *targets.geometry.asked, targets.wanted, out)
         return out
+
+    def outside(self, targets: Targets[Line]) -> Bools:
+        """The targets beyond an open end."""
+        (first, last), at = self.series.ends, targets.geometry.at
+        return ((at < first) | (at > last)) & (self.period == np.inf)
 
     def predict(self, targets: Targets[Line]) -> Prediction:
         (mean, lacking), (x, y, _, spacing, *_) = self.joined(targets), self.series

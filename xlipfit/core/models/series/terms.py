@@ -1,7 +1,11 @@
 """The covariance of a series: its variogram gives a first guess, which the likelihood refines.
 
-Its terms are rows for the smoother: a Matérn 1/2 and a Matérn 3/2 at each of several scales, the
-level, steady cycles, and damped cycles, whose phase wanders.
+Its terms are rows for the smoother: a Matérn 1/2 and a Matérn 3/2 at each of several scales, a
+random walk, the level, steady cycles, and damped cycles, whose phase wanders.
+
+Where a series does not return to its mean, a scale holds a damped trend instead. That is an
+integrated Ornstein-Uhlenbeck process (Taylor, Cumberland and Sy, 1994), whose variogram is
+``w·(cτ - 1 + exp(-cτ))``: a random walk, less a Matérn 1/2. Those are the scale's two rows.
 """
 
 import numpy as np
@@ -14,8 +18,13 @@ from xlipfit.kernels.line.variogram import variogram
 
 #: The most scales, and the most damped cycles.
 _SCALES, _MOST_DAMPED = 20, 8
-_LEVEL = 2 * _SCALES
+_WALK, _LEVEL = 2 * _SCALES, 2 * _SCALES + 1
 _MATERN, _STEADY = slice(_LEVEL), slice(_LEVEL + 1, -_MOST_DAMPED)
+#: Beside a trend, a scale must fit this many times into the record to be told from it.
+_SLOW = 8.0
+#: In lengths of the record: how far a trend lasts, how far any other slope does, and the scale of
+#: the Matérn 1/2 that stands for a random walk.
+_TREND, _SLOPE, _ENDLESS = 9.0, 1 / 3, 100.0
 #: The shortest scale is the shortest lag over this number, and each next is this many times longer.
 _SHORTEST, _GROWTH = 4.0, 3.0
 #: A Matérn 3/2 decays this much faster than the 1/2 of its scale. It is approximated by a cycle of
@@ -31,21 +40,23 @@ _LEVEL_WEIGHT = 4.0
 #: A damped cycle loses its phase over this many periods.
 _COHERENCE = 8.0
 #: Terms cost time, so a steady cycle needs this many times the power that noise would show, and
-#: this many to get a damped twin.
+#: this many to get a damped twin or, in a series that wanders, to count at all.
 _POWER, _CLEAR = 4.0, 8.0
 #: Under this many readings time is no matter, and the thresholds for terms fall in proportion.
 _LONG = 500
 
 
-def learn_terms(series: Packed, rest: Floats, cycles: Floats) -> Floats:
+def learn_terms(
+    series: Packed, rest: Floats, cycles: Floats, wandering: Bools, drifting: Bools
+) -> Floats:
     """For series of unit variance, which are `rest` without their cycles."""
     terms = np.zeros((len(rest), _LEVEL + 1 + cycles.shape[1] + _MOST_DAMPED, 4))
     threshold = np.minimum(series.size / _LONG, 1.0)[:, None]
-    _fit_variogram(series.holding(rest), terms, threshold)
+    _fit_variogram(series.holding(rest), terms, threshold, wandering[:, None], drifting[:, None])
     step, frequencies = series.extent / (series.size - 1), cycles[:, :, 0]
     power = 0.5 * (cycles[:, :, 1] ** 2 + cycles[:, :, 2] ** 2)
     noise = 2 * _spectral_density(terms, frequencies, step) / series.size[:, None]
-    kept = power > threshold * _POWER * noise
+    kept = power > np.where(wandering[:, None], _CLEAR, threshold * _POWER) * noise
     terms[:, _STEADY, WEIGHT], terms[:, _STEADY, FREQUENCY] = power * kept, frequencies * kept
     terms[:, _LEVEL, WEIGHT] = _LEVEL_WEIGHT
     _update_weights(series, terms, threshold)
@@ -59,39 +70,57 @@ def learn_terms(series: Packed, rest: Floats, cycles: Floats) -> Floats:
     return terms
 
 
-def _fit_variogram(series: Packed, terms: Floats, threshold: Floats) -> None:
+def has_cycles(terms: Floats) -> Bools:
+    return np.asarray(terms[:, _STEADY, WEIGHT].any(axis=1))
+
+
+def _fit_variogram(
+    series: Packed, terms: Floats, threshold: Floats, wandering: Bools, drifting: Bools
+) -> None:
     """Non-negative least squares on relative errors, with weights as in Cressie (1985).
 
     A term is taken up only if it lowers the weighted squares by `threshold`.
     """
-    table, extent = variogram(series.x, series.y, series.size, series.spacing), series.extent
+    table, extent = variogram(*series[:4]), series.extent[:, None]
     used = table[0] >= _PAIRS
     columns = np.flatnonzero(used.any(axis=0))
     used, (pairs, lags, values) = used[:, columns], np.where(used, table, 0.0)[:, :, columns]
     nearest = np.arange(len(terms)), used.argmax(axis=1)
     rates = _SHORTEST / lags[nearest][:, None] / _GROWTH ** np.arange(_SCALES)
-    rates *= rates * extent[:, None] > 1
-    rough, smooth = terms[:, 0:_LEVEL:2], terms[:, 1:_LEVEL:2]
-    rough[:, :, RATE], smooth[:, :, RATE] = rates, _SMOOTH_RATE * rates
-    smooth[:, :, FREQUENCY] = _SMOOTH_FREQUENCY * smooth[:, :, RATE]
-    smooth[:, :, SINE] = 1 / _SMOOTH_FREQUENCY
+    rates *= rates * extent * np.where(drifting, _TREND, np.where(wandering, _SLOPE, 1.0)) > 1
+    trends = (drifting & (rates * extent < _SLOW)) | (wandering & (np.arange(_SCALES) > 0))
     scales = np.count_nonzero(rates.any(axis=0))
-    spans = np.minimum(lags[:, :, None] * rates[:, None, :scales], 45.0)  # No denormals.
-    angles = _SMOOTH_RATE * _SMOOTH_FREQUENCY * spans
-    waves = np.cos(angles) + np.sin(angles) / _SMOOTH_FREQUENCY
-    design = np.empty((*lags.shape, 2 * scales + 1))
-    design[:, :, 0:-1:2] = 1 - np.exp(-spans)
-    design[:, :, 1:-1:2] = 1 - np.exp(-_SMOOTH_RATE * spans) * waves
+    design = np.empty((*lags.shape, 2 * scales + 2))
+    design[:, :, 0] = lags / extent * (wandering | drifting)
+    spans = lags[:, :, None] * rates[:, None, :scales]
+    design[:, :, 1:-1:2], design[:, :, 2:-1:2] = _variograms(spans, trends[:, None, :scales])
     design[:, :, -1] = floored = values + 1e-9 * values.max(axis=1, keepdims=True)
-    independent = np.minimum(pairs, extent[:, None] / lags)
+    independent = np.minimum(pairs, extent / lags)
     design *= np.where(floored > 0, np.sqrt(independent / threshold) / floored, 0.0)[:, :, None]
-    terms[:, : 2 * scales, WEIGHT] = nonnegative(design, 1.0)
+    weights, endless = nonnegative(design, 1.0), 1 / (_ENDLESS * extent)
+    terms[:, _WALK, WEIGHT], terms[:, _WALK, RATE] = _ENDLESS * weights[:, 0], endless[:, 0]
+    terms[:, : 2 * scales, WEIGHT] = weights[:, 1:]
     terms[:, 0, WEIGHT] = np.maximum(terms[:, 0, WEIGHT], _NUGGET * values[nearest] + 1e-12)
+    rough, smooth = terms[:, 0:_WALK:2], terms[:, 1:_WALK:2]
+    rough[:, :, RATE], smooth[:, :, RATE] = rates, np.where(trends, endless, _SMOOTH_RATE * rates)
+    smooth[:, :, FREQUENCY] = _SMOOTH_FREQUENCY * smooth[:, :, RATE] * ~trends
+    smooth[:, :, SINE] = 1 / _SMOOTH_FREQUENCY
+    rough[:, :, WEIGHT] -= smooth[:, :, WEIGHT] * trends
+    smooth[:, :, WEIGHT] *= np.where(trends, rates / endless, 1.0)
+
+
+def _variograms(spans: Floats, trends: Bools) -> tuple[Floats, Floats]:
+    """Of each scale's two terms, at lags of so many scales. A trend takes the second's place."""
+    capped = np.minimum(spans, 45.0)  # No denormals.
+    angles, rough = _SMOOTH_RATE * _SMOOTH_FREQUENCY * capped, -np.expm1(-capped)
+    waves = np.cos(angles) + np.sin(angles) / _SMOOTH_FREQUENCY
+    smooth = 1 - np.exp(-_SMOOTH_RATE * capped) * waves
+    return rough * ~trends, np.where(trends, spans - rough, smooth)
 
 
 def _spectral_density(terms: Floats, frequencies: Floats, step: Floats) -> Floats:
     """Of the Matérn terms, for readings a step apart. NaN at a frequency of 0."""
-    rows, index = np.nonzero(terms[:, _MATERN, WEIGHT] > 0)
+    rows, index = np.nonzero(terms[:, _MATERN, WEIGHT])
     columns = np.flatnonzero(frequencies.any(axis=0))
     weight, rate, own, _ = terms[rows, index].T[:, :, None]
     omega, apart = frequencies[:, columns], step[rows, None]
@@ -114,7 +143,10 @@ def _update_weights(series: Packed, terms: Floats, least: Floats) -> None:
     scores = smooth(parts.x, parts.y, parts.size, terms[owner], errors=True)[2:]
     firsts = owner.searchsorted(np.arange(len(terms)))
     explained, freedom = (np.add.reduceat(score, firsts) for score in scores)
-    live, idle = (terms[:, :, WEIGHT] > 0) & (freedom > 0), explained < np.minimum(freedom, least)
+    rows, first = np.nonzero(terms[:, :, WEIGHT] < 0)
+    for score in explained, freedom:  # A trend's two rows are one term.
+        score[rows, first] = score[rows, first + 1] = score[rows, first] + score[rows, first + 1]
+    live, idle = (terms[:, :, WEIGHT] != 0) & (freedom > 0), explained < np.minimum(freedom, least)
     live[:, _LEVEL] = idle[:, 0] = False
     terms[:, :, WEIGHT] *= np.where(live, np.maximum(explained / freedom, 0.0) * ~idle, 1.0)
 

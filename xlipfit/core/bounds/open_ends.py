@@ -1,0 +1,87 @@
+"""Bands beyond an open end, calibrated on open ends: rolling-origin evaluation (Tashman, 2000).
+
+The record is cut short at several origins. Each time the model is learned afresh, and forecasts
+what was cut off. So a trend that it finds, or misses, counts among its errors.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from xlipfit._types import Floats, Ints
+from xlipfit.core.bounds.assumption import Kind
+from xlipfit.core.bounds.conformal import Widths, conformal_quantile
+from xlipfit.core.bounds.constraints import Constraints
+from xlipfit.core.geometry.line import Line
+from xlipfit.core.models.crossval import cross_validate
+from xlipfit.core.models.model import FEWEST, Learn, Observations
+from xlipfit.core.models.series.packed import Packed
+from xlipfit.core.models.series.stationarity import drifts
+
+#: The origins, over the half of the record that is next to the end. A group pools its scores.
+_ORIGINS, _GROUP_ORIGINS = 12, 3
+#: Without a trend, a query is like any gap within this share of the record, or so many spacings.
+_NEAR, _SPACINGS = 0.02, 2.5
+#: Scores are compared within classes of distance, in powers of four.
+_CLASSES = 12
+
+
+def at_open_ends(
+    constraints: Constraints, learn: Learn[Line], sd: Floats, widths: Widths, coverage: float
+) -> Widths:
+    """The widths, made wider wherever forecasts from the origins needed that."""
+    seen, line = constraints.observations, constraints.geometry
+    if not isinstance(line, Line) or line.period < np.inf or not line.size:
+        return widths
+    series = Packed.of(*line.pack(seen.values if seen.group is None else seen.pooled))
+    near = np.maximum(_NEAR * series.extent, _SPACINGS * series.spacing) * ~drifts(series)
+    near[series.size < 2 * FEWEST] = np.inf
+    half = 0.5 * (widths.below + widths.above)
+    factor = np.ones(half.shape)
+    for way, end in zip((-1, 1), series.ends, strict=True):
+        beyond = np.broadcast_to(way * (line.at - end), half.shape)
+        asked = (beyond > near[:, None]) & (half > 0)
+        if not asked.any():
+            continue
+        rows = np.flatnonzero(asked.any(axis=1) | (seen.group is not None))
+        own = np.arange(rows.size) * (seen.group is None)
+        ours = rows if seen.group is None else own[:1]
+        depth = way * (end[ours] - line.of_rows(rows).labels) / series.extent[ours, None]
+        steps = (series.extent / series.spacing)[ours]
+        found = _forecasts(seen.of_rows(rows), learn, depth, constraints.assumption.kind)
+        row, horizon, scores = map(np.concatenate, zip(*found, strict=True))
+        pools = own[row] * _CLASSES + _classes(horizon * steps[own[row]])
+        quantiles = conformal_quantile(scores, pools, rows.size * _CLASSES, coverage)
+        pools = own[:, None] * _CLASSES + _classes(beyond[rows] / series.spacing[ours, None])
+        needed = np.fmax(quantiles[pools] * sd[rows] / half[rows], 1.0)
+        factor[rows] = np.where(asked[rows], needed, factor[rows])
+    return Widths(widths.below * factor, widths.above * factor)
+
+
+def _forecasts(
+    seen: Observations[Line], learn: Learn[Line], depth: Floats, kind: Kind
+) -> Iterator[tuple[Ints, Floats, Floats]]:
+    """Rows, horizons and normalized scores. `depth` is each position's distance from the end.
+
+    Both are shares of the record. Series that stand alone try all their origins at once.
+    """
+    count, origins = len(seen.values), _ORIGINS if seen.group is None else _GROUP_ORIGINS
+    cuts = (np.arange(origins) + 1 / np.e) / (2 * origins)  # No reading lies exactly there.
+    horizons = [np.broadcast_to(cut - depth, seen.values.shape) for cut in cuts]
+    if seen.group is None:
+        rows, horizons = np.tile(np.arange(count), origins), [np.vstack(horizons)]
+        seen = Observations(seen.geometry.of_rows(rows), seen.values[rows])
+    for horizon, fold in zip(
+        horizons, cross_validate(seen, (h > 0 for h in horizons)), strict=True
+    ):
+        kept = fold.kept
+        if kept.predictors is not None:
+            kept = replace(kept, predictors=np.where(horizon[:, None] > 0, np.nan, kept.predictors))
+        mean, sd = learn(kept).predict(replace(fold.targets, sd=True))
+        scored = np.isfinite(scores := np.abs(kind.difference(fold.truth, mean)) / sd)
+        yield np.nonzero(scored)[0] % count, horizon[scored], scores[scored]
+
+
+def _classes(spacings: Floats) -> Ints:
+    return np.fmax(np.log2(spacings + 0.5) / 2, 0).clip(max=_CLASSES - 1).astype(int)

@@ -1,0 +1,105 @@
+"""The queries that the readings cannot speak for, where any estimate is a guess."""
+
+import numpy as np
+
+from xlipfit._types import Bools, Floats
+from xlipfit.core.geometry.line import Line
+from xlipfit.core.geometry.space import Space
+from xlipfit.core.models.model import FEWEST, Observations
+from xlipfit.core.models.series.packed import Packed, each_at
+from xlipfit.core.models.series.phases import BINS, Phases, unread_cycles
+from xlipfit.core.models.series.seasonal_mean import SeasonalMean
+from xlipfit.core.models.series.stationarity import drifts
+from xlipfit.kernels.basics import row_mean, row_range
+
+#: The readings speak this far beyond their ends, as a share of the length that they cover, and at
+#: least for this many spacings.
+_BEYOND, _SPACINGS = 1 / 3, 3.5
+#: Off a time axis, a shape speaks this many times less far. Its steps add up to under this many of
+#: its ranges, and any trend has a Student's t under this.
+_SHAPE, _SMOOTH, _STEADY = 10, 2.5, 12.0
+#: A phase is unread if the record lacks it for this many periods in all, and gaps like its others
+#: would cover it in every cycle less often than this.
+_LACKED, _CHANCE = 0.3, 1e-4
+
+GUESSING = (
+    "some values are guesses, as they lie {}. There, band(coverage=...) withholds its bounds and "
+    "sets too_few; to leave them out, {}"
+)
+_FAR = GUESSING.format("far from every reading", "pass extrapolate=False or max_gap")
+_UNREAD = GUESSING.format("in a part of a cycle that was never read", "pass max_gap or mask")
+
+
+def unsupported(seen: Observations[Line] | Observations[Space]) -> dict[str, Bools]:
+    """``[location, query]`` by the warning that they call for. Any may broadcast."""
+    geometry, y, group = seen.geometry, seen.values, seen.group
+    if not geometry.size:
+        return {}
+    if group is not None:  # Whatever any location reads informs them all.
+        y = seen.pooled
+    if isinstance(geometry, Space):
+        return {_FAR: np.array([_beyond_ball(geometry, row) for row in np.isfinite(y)])}
+    series = Packed.of(*geometry.unfolded.pack(y))
+    far = _far(geometry, series) if geometry.period == np.inf else np.zeros((1, 1), bool)
+    if group is not None and not group.grid:  # But not of each one's own seasons.
+        series = Packed.of(*geometry.unfolded.pack(seen.values))
+    return {_FAR: far, _UNREAD: _unread(geometry, series)}
+
+
+def _beyond_ball(space: Space, read: Bools) -> Bools:
+    """Far outside the ball around the readings' centre that holds them all."""
+    if read.sum() < 2:
+        return np.zeros(space.queries, bool)
+    open_axes = space.periods == np.inf
+    centre = np.mean(points := space.points[read][:, open_axes], axis=0)
+    own, asked = (((each - centre) ** 2).sum(axis=1) for each in (points, space.at[:, open_axes]))
+    return np.asarray(asked > (1 + 2 * _BEYOND) ** 2 * own.max())
+
+
+def _far(line: Line, series: Packed) -> Bools:
+    """Far beyond an open end, or deep in a gap that is longer than the rest of the record."""
+    x, at, steps = series.x, line.at, np.nan_to_num(np.diff(series.x))
+    widest, least = steps.argmax(axis=1)[:, None], _SPACINGS * series.spacing[:, None]
+    start, stop = each_at(x, widest), each_at(x, widest + 1)
+    covered = series.extent[:, None] - np.maximum(stop - start - least, 0.0)
+    reach = np.where(series.size[:, None] > 1, np.maximum(_BEYOND * covered, least), np.nan)
+    inner, (first, last) = (at > start + 1.5 * reach) & (at < stop - 1.5 * reach), series.ends
+    if not line.cycles and ((at < first - least) | (at > last + least)).any():
+        reach = np.where(_is_shape(series)[:, None], np.maximum(reach / _SHAPE, least), reach)
+    return np.asarray((at < first - reach) | (at > last + reach) | inner)
+
+
+def _is_shape(series: Packed) -> Bools:
+    """A smooth curve with no steady trend, such as a profile. No part of it is like another."""
+    travelled = row_mean(np.abs(np.diff(series.y))) * (series.size - 1)
+    smooth = (travelled < _SMOOTH * row_range(series.y)) & (series.size >= FEWEST)
+    return smooth & ~drifts(series, _STEADY)
+
+
+def _unread(line: Line, series: Packed) -> Bools:
+    found, cycles = np.zeros((len(series.x), line.queries), bool), line.all_cycles
+    for rows, phases in unread_cycles(series, cycles):
+        some = series.rows(rows)
+        holes = phases.holes(some.spacing)
+        holes *= _systematic(some, phases, holes) & (some.size >= FEWEST)[:, None]
+        if not cycles:  # Gaps may recur where nothing else does.
+            holes *= SeasonalMean.of(some, phases).table.any(axis=1, keepdims=True)
+        # A reading speaks for the half spacing on each side of it.
+        near = (
+            np.minimum(phases.back, phases.ahead)
+            <= BINS * some.spacing[:, None] / phases.period / 2
+        )
+        found[rows] |= phases.look_up(holes * ~near, line.of_rows(rows).at) > 0
+    return found
+
+
+def _systematic(series: Packed, phases: Phases, holes: Floats) -> Bools:
+    """If other gaps take up a share q of the record and last g on average, then one of width w
+    covers the same phase in n cycles with a chance of about ``(q·exp(-w/g))^n · period/w``."""
+    passes = np.maximum(np.floor(series.extent[:, None] / phases.period + 0.1), 1)
+    gaps = np.fmax(np.diff(series.x) - series.spacing[:, None], 0.0) / phases.period
+    gaps *= gaps < np.where(holes > 0, holes, 1).min(axis=1, keepdims=True) - 2 / BINS
+    total = gaps.sum(axis=1, keepdims=True)
+    length = (gaps**2).sum(axis=1, keepdims=True) / total
+    each = total * phases.period / series.extent[:, None] * np.exp(-holes / length)
+    return np.asarray((passes * holes >= _LACKED) & ~(each**passes / holes > _CHANCE))
