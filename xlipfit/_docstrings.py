@@ -46,7 +46,8 @@ mask : DataArray, optional
     For counters and running totals along an axis. Where the readings are in order, so are the fit
     and its bounds. Elsewhere, as at a reset, ``widened`` is set.""",
     "limits": """limits : (low, high), optional
-    Physical limits, either of which may be None. They clip filled values and bounds.""",
+    Physical limits, which clip filled values and bounds. Either may be None, or a DataArray
+    that is aligned by label, in which NaN means no limit.""",
     "gaps": """max_gap : float or duration, optional
     Longer gaps stay wholly empty. On an axis a gap runs from reading to reading; in space
     this is the greatest distance to a reading. A period folds the record first.

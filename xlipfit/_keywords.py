@@ -77,6 +77,10 @@ _CONFLICTS = {
         "limits={limits} cut the circle, on which no value is above another; leave them out, or "
         "pass circular=False if the values never cross their seam"
     ),
+    "circular varying_limits": (
+        "limits that vary cut the circle, on which no value is above another; leave them out, or "
+        "pass circular=False if the values never cross their seam"
+    ),
     "circular mean_of_reference": (
         "on a circle, the means of a reference and of the difference from it do not add up; take "
         "the mean of fit(reference=...)"

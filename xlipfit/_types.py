@@ -19,5 +19,7 @@ Sizes: TypeAlias = Mapping[Hashable, int]
 Duration: TypeAlias = str | datetime.timedelta | np.timedelta64
 Length: TypeAlias = float | Duration
 Limits: TypeAlias = tuple[float, float]
+#: Limits as ``[location, query]``, where either dimension may broadcast.
+Ends: TypeAlias = tuple[Floats, Floats]
 
 NO_LIMITS: Limits = (-np.inf, np.inf)

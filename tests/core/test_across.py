@@ -117,6 +117,7 @@ def test_a_faulty_neighbour_is_not_followed(stations):
     assert abs(kept.lipfit.fit(across="station")[0] - truth[0]).max() < truth[0].std()
 
 
+@pytest.mark.filterwarnings("ignore:some values are guesses")
 def test_stations_that_barely_overlap_or_hardly_read(stations):
     truth = stations[0]
     starts = np.linspace(-60, 260, 24)[:, None]

@@ -131,8 +131,10 @@ def test_it_is_never_wild_nor_much_worse_than_the_line(rng, name):
     ours, line = errors(truth, hidden)
     assert ours <= 1.1 * line
     da = series(np.where(hidden, NAN, truth))
-    far = da.lipfit.fit(at=np.arange(-5000.5, 5000, 50))
-    assert (abs(far - (da.max() + da.min()) / 2) <= 0.75 * (da.max() - da.min()) + 1e-9).all()
+    with pytest.warns(UserWarning, match="far from every reading"):
+        far = da.lipfit.fit(at=np.arange(-5000.5, 5000, 50))
+    room = 1.0 if name == "growth" else 0.75  # A trend goes on for longer.
+    assert (abs(far - (da.max() + da.min()) / 2) <= room * (da.max() - da.min()) + 1e-9).all()
 
 
 def test_an_outlier_does_not_spread(rng):

@@ -108,7 +108,7 @@ def test_a_site_has_no_row_among_its_monitors(rng):
     )
     site = Observations(line, values[:1, ::70], places[:1])
     model, targets = (
-        Borrowed.learn(site, network, np.arange(60)),
+        Borrowed.learn(site, network, np.arange(60), *network.by_distance(places[0])),
         Targets(line, times[None] >= 0, True),
     )
     mean, sd = model.predict(targets)

@@ -17,7 +17,7 @@ from xlipfit.core.operations.plan import Plan
 from xlipfit.core.operations.trends import Lbbd, Slopes, Smooth, curve_axis
 from xlipfit.core.operations.validate import Validate
 
-Limits = tuple[float | None, float | None]
+Limits = tuple[float | Array | None, float | Array | None]
 
 
 def fit(

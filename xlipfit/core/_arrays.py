@@ -9,6 +9,7 @@ import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 from numpy.typing import ArrayLike
 
+from xlipfit._keywords import refuse_conflicts
 from xlipfit._options import available_threads
 from xlipfit._types import Array, Floats, Length, Sizes
 from xlipfit.core import _checks as checks
@@ -19,7 +20,7 @@ from xlipfit.core._tiles import (
     location_shape,
     run_tiles,
 )
-from xlipfit.core.bounds.assumption import Assumption, allows_negative, origin_of
+from xlipfit.core.bounds.assumption import Assumption, origin_of, stated_ends
 from xlipfit.core.bounds.band import result_dtype
 from xlipfit.core.geometry.interface import Geometry
 from xlipfit.core.geometry.line import Line
@@ -122,12 +123,28 @@ class ArrayProblem:
             pair = [Operand(part[..., np.argsort(lbs)], ("pair",)) for part in (lbs, bds)]
             count = lbs.size
         self.operands = replace(self.operands, lb=pair[0], bd=pair[1])
-        dtype, ends = self.assumption.dtype, checks.limits(limits)
-        self.assumption = Assumption(dtype, origin, count, ends, allows_negative(limits))
+        dtype, (ends, arrays) = self.assumption.dtype, checks.limits(limits, np.ndarray)
+        self.assumption = Assumption(dtype, origin, count, ends, stated_ends(limits)[0])
+        for name, end in arrays.items():
+            self._add_limit(name, checks.numbers("limits", end))
         return self
+
+    def _add_limit(self, name: str, end: Floats) -> None:
+        """Its last axis matches the results', or has one entry."""
+        size, queries = (end := np.atleast_1d(end)).shape[-1], self.geometry.queries
+        if size not in (1, queries):
+            raise ValueError(
+                f"limits has shape {end.shape}, but there are {queries} results for each series; "
+                "its last axis must match them, or have one entry"
+            )
+        name = name if self.geometry.own else f"query_{name}"
+        self.operands = replace(self.operands, **{name: Operand(end, ("query",))})
 
     def of_kind(self, circular: float | None, monotone: str | None = None) -> Self:
         self.assumption = of_kind(self.assumption, self.geometry, circular, monotone)
+        refuse_conflicts(
+            circular=self.assumption.kind.turn, varying_limits=self.operands.varying_limits
+        )
         return self
 
     def within(self, across: int | Sequence[int] | None, mask: ArrayLike | None) -> None:

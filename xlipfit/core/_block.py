@@ -41,6 +41,12 @@ class Operands(Generic[T]):
     #: Zero where no value can exist: at the positions, and at the queries.
     mask: T | None = None
     query_mask: T | None = None
+    #: Limits that vary, NaN where there is none: at the positions or for the whole location, and
+    #: at the queries.
+    low: T | None = None
+    high: T | None = None
+    query_low: T | None = None
+    query_high: T | None = None
     #: Not zero where the file's flags call a value bad.
     flagged: T | None = None
     #: The location's own positions, if they are not shared; NaN where it has none.
@@ -55,6 +61,12 @@ class Operands(Generic[T]):
         """Those that are present, the data first."""
         named = ((each.name, getattr(self, each.name)) for each in fields(Operands))
         return [(name, operand) for name, operand in named if operand is not None]
+
+    @property
+    def varying_limits(self) -> bool:
+        return any(
+            end is not None for end in (self.low, self.high, self.query_low, self.query_high)
+        )
 
     def map(self, convert: Callable[[T], U]) -> "Operands[U]":
         return Operands(**{name: convert(operand) for name, operand in self.items()})

@@ -5,7 +5,7 @@ import os
 from collections.abc import Sequence
 from numbers import Integral, Real
 from pathlib import Path
-from typing import TypeGuard
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -89,15 +89,22 @@ def falling(bd: Array) -> None:
         )
 
 
-def limits(value: object) -> Limits:
+def limits(value: object, array: type | tuple[type, ...]) -> tuple[Limits, dict[str, Any]]:
+    """The ends that are numbers; and by their names, "low" and "high", those that are arrays."""
     if value is None:
-        return NO_LIMITS
+        return NO_LIMITS, {}
     if not isinstance(value, tuple | list | np.ndarray) or len(value) != 2:
         raise TypeError(f"limits must be (low, high), where either may be None, not {value!r}")
-    low, high = (none if end is None else end for end, none in zip(value, NO_LIMITS, strict=True))
+    named = dict(zip(("low", "high"), value, strict=True))
+    arrays = {name: end for name, end in named.items() if isinstance(end, array)}
+    low, high = (
+        none if end is None or name in arrays else end
+        for (name, end), none in zip(named.items(), NO_LIMITS, strict=True)
+    )
     if not (is_number(low) and is_number(high) and low <= high):
-        raise ValueError(f"limits must be numbers or None with low <= high, not {value!r}")
-    return float(low), float(high)
+        kind = "arrays" if array is np.ndarray else "DataArrays"
+        raise ValueError(f"limits must be numbers, {kind} or None with low <= high, not {value!r}")
+    return (float(low), float(high)), arrays
 
 
 def memory() -> float:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xlipfit._keywords import refuse_conflicts
-from xlipfit._types import NO_LIMITS, Bools, Floats, FloatType, Limits
+from xlipfit._types import NO_LIMITS, Bools, Ends, Floats, FloatType, Limits
 from xlipfit.core import _checks as checks
 from xlipfit.core._block import Block
 from xlipfit.core.bounds.suspects import Declared
@@ -73,6 +73,8 @@ class Assumption:
     signed: bool = False
     declared: Declared = field(default_factory=Declared)
     kind: Kind = field(default_factory=Kind)
+    #: The range of the quantity, at the ends that `limits` says nothing of.
+    physical: Limits = NO_LIMITS
 
     @property
     def basis(self) -> str:
@@ -81,15 +83,28 @@ class Assumption:
     def floor(self, block: Block) -> Floats:
         """What an automatic estimate stays above: zero, where no reading is negative."""
         possible = self.signed or self.limits[1] < 0 or self.kind.turn is not None
-        return np.where((block.readings_summary[1] < 0) | possible, -np.inf, 0.0)
+        negative = (block.readings_summary[1] < 0) | possible
+        for high in (end for end in (block.high, block.query_high) if end is not None):
+            negative = negative | (high < 0).any(axis=1)
+        return np.where(negative, -np.inf, 0.0)
+
+    def possible(self, block: Block) -> Ends:
+        """Each end of the physical range, at the locations whose readings keep to it."""
+        low, high = np.reshape(self.physical, (2, 1, 1))
+        if self.physical == NO_LIMITS:
+            return low, high
+        _, least, greatest = np.array(block.readings_summary)[:, :, None]
+        return np.where(least < low, -np.inf, low), np.where(greatest > high, np.inf, high)
 
     def plausible(self, fit: Floats, block: Block) -> Floats:
-        """An automatic estimate, kept above `floor`, and in any declared range as far as the
-        readings are."""
+        """An automatic estimate, kept above `floor`, in the physical range, and in any declared
+        range as far as the readings are."""
         low, high = self.declared[:2]
         if (low, high) != NO_LIMITS and self.kind.turn is None:
             _, least, greatest = np.array(block.readings_summary)[:, :, None]
             fit = np.clip(fit, np.fmin(least, low), np.fmax(greatest, high))
+        if self.physical != NO_LIMITS:
+            fit = np.clip(fit, *self.possible(block))
         return np.maximum(fit, self.floor(block)[:, None])
 
     def check(self, block: Block) -> None:
@@ -141,8 +156,9 @@ def origin_of(lb: object, bd: object, curve: object, tuned: bool = False) -> Ori
     return Origin.BD if lb is None else Origin.TUNED if tuned else Origin.PAIR
 
 
-def allows_negative(limits: object) -> bool:
-    """Whether the limits that a user passed speak of the low end: by a number, or by two Nones."""
+def stated_ends(limits: object) -> tuple[bool, bool]:
+    """Whether the limits that a user passed speak of each end: by a value, or by two Nones."""
     if not isinstance(limits, tuple | list | np.ndarray):
-        return False
-    return limits[0] is not None or limits[1] is None
+        return False, False
+    low, high = (end is not None for end in limits)
+    return low or not high, high or not low

@@ -11,11 +11,12 @@ from typing import Any, Self, cast
 
 import numpy as np
 
-from xlipfit._types import NO_LIMITS, Bools, Floats
+from xlipfit._types import Bools, Ends, Floats
 from xlipfit.core._block import Block
 from xlipfit.core._cached import cached
 from xlipfit.core.bounds.assumption import Assumption, Pairs
 from xlipfit.core.bounds.band import FLAGS, Bounds, pack_status
+from xlipfit.core.bounds.limits import is_limited, limits_at
 from xlipfit.core.geometry.cones import Cones
 from xlipfit.core.geometry.interface import Geometry
 from xlipfit.core.geometry.line import Line
@@ -61,6 +62,8 @@ class Constraints:
                 predictors=fold.kept.predictors,
                 offset=self.block.reference,
                 query_mask=fold.targets.wanted.astype(float) if only_hidden else None,
+                query_low=None,
+                query_high=None,
             )
             yield self.on(fold.kept.geometry, block), fold.truth
 
@@ -159,11 +162,15 @@ class Constraints:
             own = mask if same else self.geometry.nearest((mask > 0).astype(float))[1] - 0.25
         return None if own is None else np.broadcast_to(~(own > 0), self.shape)
 
+    @cached
+    def limits(self) -> Ends:
+        return limits_at(self.geometry, self.block, self.assumption)
+
     def as_signal(self, y: Floats) -> Floats:
         """Add the reference back, apply the limits, and empty what has no assumption."""
         values = self.block.restore(y)
-        if self.assumption.limits != NO_LIMITS:
-            values = np.clip(values, *self.assumption.limits)
+        if is_limited(self.limits):
+            values = np.clip(values, *self.limits)
         return values if self.usable.all() else np.where(self.usable[:, None], values, np.nan)
 
     @cached
@@ -198,7 +205,7 @@ class Constraints:
         given = self.assumption.basis == "given"
         if given and not (empirical := self.bounds.status & FLAGS["empirical"]).any():
             return self.bounds
-        ends = zip(self._readings, self.assumption.limits, strict=True)
+        ends = zip(self._readings, self.limits, strict=True)
         lower, upper = (np.where(self.closed, reading, limit) for reading, limit in ends)
         beyond = self.outside & ~self.observed
         loose = lower, upper, pack_status(self.shape, observed=self.observed, extrapolated=beyond)

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from xlipfit._types import NO_LIMITS, Bools, Floats, Limits
+from xlipfit._types import Bools, Ends, Floats
 from xlipfit.core._cached import cached
 from xlipfit.core.bounds.constraints import Constraints
+from xlipfit.core.bounds.limits import UNLIMITED, loosest
 from xlipfit.core.bounds.steps import OverSteps
 from xlipfit.core.geometry.integrals import Integrals, integrals
 
@@ -18,7 +19,7 @@ class MeanBounds:
             domain = integrals(constraints.geometry, block.y, block.mask)
         self.domain = OverSteps(constraints) if domain is None else domain
         #: Limits apply to the signal, so on a difference they can only clip the final mean.
-        self.limits = constraints.assumption.limits if block.offset is None else NO_LIMITS
+        self.limits = loosest(constraints.limits) if block.offset is None else UNLIMITED
 
     @cached
     def guard(self) -> tuple[Floats, Bools]:
@@ -31,7 +32,7 @@ class MeanBounds:
         pad = np.maximum(spacing - capped, 0.0) * empirical
         return pad, self.constraints.too_few(peak[:, None])[:, 0]
 
-    def tightest(self, limits: Limits) -> tuple[Floats, Floats]:
+    def tightest(self, limits: Ends) -> tuple[Floats, Floats]:
         """From the best pair for each bound."""
         lb, slack = self.constraints.pairs.lb, self.constraints.slack
         return self.domain.tightest(lb, slack, self.guard[0], limits)

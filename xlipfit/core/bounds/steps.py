@@ -5,7 +5,7 @@ from typing import cast
 
 import numpy as np
 
-from xlipfit._types import NO_LIMITS, Floats, Limits
+from xlipfit._types import NO_LIMITS, Ends, Floats
 from xlipfit.core.bounds.constraints import Constraints
 from xlipfit.core.geometry.cones import Cones
 from xlipfit.core.geometry.folding import span_parts, subdivided
@@ -61,7 +61,7 @@ class OverSteps(OverSpan):
         start, stop, middle = by_place(cast(Line, self._steps.reach).at, len(self._y))
         self._lengths, self._sag = stop - start, np.abs(middle - (start + stop) / 2)
 
-    def band(self, lb: Floats, slack: Floats, outline: Outline | None, limits: Limits) -> Averages:
+    def band(self, lb: Floats, slack: Floats, outline: Outline | None, limits: Ends) -> Averages:
         floor, ceiling = (by_place(end, len(lb))[2].clip(*limits) for end in self._steps.clamps)
         found = self._averages(self._y, lb, slack, floor, ceiling, self._steps.cones)
         if outline is None:

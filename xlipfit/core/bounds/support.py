@@ -14,13 +14,13 @@ from xlipfit.kernels.basics import row_mean, row_range
 
 #: The readings speak this far beyond their ends, as a share of the length that they cover, and at
 #: least for this many spacings.
-_BEYOND, _SPACINGS = 1 / 3, 3.5
+_BEYOND, _SPACINGS = 1 / 3, 10.5
 #: Off a time axis, a shape speaks this many times less far. Its steps add up to under this many of
 #: its ranges, and any trend has a Student's t under this.
 _SHAPE, _SMOOTH, _STEADY = 10, 2.5, 12.0
 #: A phase is unread if the record lacks it for this many periods in all, and gaps like its others
 #: would cover it in every cycle less often than this.
-_LACKED, _CHANCE = 0.3, 1e-4
+_LACKED, _CHANCE = 0.3, 1e-5
 
 GUESSING = (
     "some values are guesses, as they lie {}. There, band(coverage=...) withholds its bounds and "
@@ -61,11 +61,11 @@ def _far(line: Line, series: Packed) -> Bools:
     x, at, steps = series.x, line.at, np.nan_to_num(np.diff(series.x))
     widest, least = steps.argmax(axis=1)[:, None], _SPACINGS * series.spacing[:, None]
     start, stop = each_at(x, widest), each_at(x, widest + 1)
-    covered = series.extent[:, None] - np.maximum(stop - start - least, 0.0)
+    covered = series.extent[:, None] - (stop - start) * (stop - start > least)
     reach = np.where(series.size[:, None] > 1, np.maximum(_BEYOND * covered, least), np.nan)
     inner, (first, last) = (at > start + 1.5 * reach) & (at < stop - 1.5 * reach), series.ends
-    if not line.cycles and ((at < first - least) | (at > last + least)).any():
-        reach = np.where(_is_shape(series)[:, None], np.maximum(reach / _SHAPE, least), reach)
+    if not line.cycles and ((at < first - least / 3) | (at > last + least / 3)).any():
+        reach = np.where(_is_shape(series)[:, None], np.maximum(reach / _SHAPE, least / 3), reach)
     return np.asarray((at < first - reach) | (at > last + reach) | inner)
 
 
@@ -82,8 +82,10 @@ def _unread(line: Line, series: Packed) -> Bools:
         some = series.rows(rows)
         holes = phases.holes(some.spacing)
         holes *= _systematic(some, phases, holes) & (some.size >= FEWEST)[:, None]
-        if not cycles:  # Gaps may recur where nothing else does.
-            holes *= SeasonalMean.of(some, phases).table.any(axis=1, keepdims=True)
+        # Such gaps may recur where nothing else does, so the readings must show the cycle.
+        doubtful = (holes * phases.period < 1.5 * some.spacing[:, None]) | (not cycles)
+        if holes[doubtful].any():
+            holes *= ~doubtful | SeasonalMean.of(some, phases).table.any(axis=1, keepdims=True)
         # A reading speaks for the half spacing on each side of it.
         near = (
             np.minimum(phases.back, phases.ahead)
@@ -97,9 +99,14 @@ def _systematic(series: Packed, phases: Phases, holes: Floats) -> Bools:
     """If other gaps take up a share q of the record and last g on average, then one of width w
     covers the same phase in n cycles with a chance of about ``(q·exp(-w/g))^n · period/w``."""
     passes = np.maximum(np.floor(series.extent[:, None] / phases.period + 0.1), 1)
-    gaps = np.fmax(np.diff(series.x) - series.spacing[:, None], 0.0) / phases.period
-    gaps *= gaps < np.where(holes > 0, holes, 1).min(axis=1, keepdims=True) - 2 / BINS
-    total = gaps.sum(axis=1, keepdims=True)
-    length = (gaps**2).sum(axis=1, keepdims=True) / total
-    each = total * phases.period / series.extent[:, None] * np.exp(-holes / length)
-    return np.asarray((passes * holes >= _LACKED) & ~(each**passes / holes > _CHANCE))
+    step, middles = (
+        series.spacing[:, None] / phases.period,
+        (series.x[:, 1:] + series.x[:, :-1]) / 2,
+    )
+    gaps = np.fmax(np.diff(series.x) / phases.period - step, 0.0) * (
+        phases.look_up(holes, middles) == 0
+    )
+    total = gaps.sum(axis=1, keepdims=True) + step  # One more, as a short record may have none.
+    length = ((gaps**2).sum(axis=1, keepdims=True) + step**2) / total
+    each = total / (total + step * series.size[:, None]) * np.exp((step - holes) / length)
+    return np.asarray((passes * holes >= _LACKED) & (each**passes < _CHANCE * holes))

@@ -58,10 +58,7 @@ def suspects(y: Floats, declared: Declared, limits: Limits = (-np.inf, np.inf)) 
             "for missing values; remove them first with .lipfit.screen(spikes=True)"
         )
     if Declared(*limits).outside(y).any():
-        notices["limits"] = (
-            f"some readings lie outside limits={limits}. They are kept and inform the fill; if "
-            "they are wrong, remove them first with .where() or .clip()"
-        )
+        notices["limits"] = _OUTSIDE.format(f"limits={limits}")
     return notices
 
 
@@ -71,10 +68,17 @@ def notice_suspects(block: Block, declared: Declared, limits: Limits) -> None:
     marked = (least <= declared.mark) & (declared.mark <= greatest)
     if ((least < low) | (greatest > high) | marked).any():
         block.notices.update(suspects(block.values, declared, limits))
+    for end, beyond in (block.low, np.less), (block.high, np.greater):
+        if end is not None and (beyond(block.values, end) & np.isfinite(block.values)).any():
+            block.notices["limits"] = _OUTSIDE.format("limits")
     if block.flagged is not None and ((block.flagged > 0) & np.isfinite(block.values)).any():
         block.notices["declared"] = _DECLARED
 
 
+_OUTSIDE = (
+    "some readings lie outside {}. They are kept and inform the fill; if they are wrong, remove "
+    "them first with .where() or .clip()"
+)
 _DECLARED = (
     "some readings are marked as bad by the file's valid range, nodata value, default fill value "
     "or flags, and are being used; remove them first with .lipfit.screen()"

@@ -13,9 +13,10 @@ from functools import singledispatch
 
 import numpy as np
 
-from xlipfit._types import NO_LIMITS, Bools, Floats
+from xlipfit._types import Bools, Floats
 from xlipfit.core.bounds.assumption import Assumption, Origin
 from xlipfit.core.bounds.constraints import Constraints
+from xlipfit.core.bounds.limits import UNLIMITED, is_limited
 from xlipfit.core.bounds.means import MeanBounds
 from xlipfit.core.estimators.baselines import straight
 from xlipfit.core.estimators.estimator import Analysed, Estimator
@@ -72,7 +73,7 @@ class WholeCurve(Lipfit):
 
     def mean(self, means: MeanBounds) -> Floats:
         # The middle of clipped bounds would drift away from a limit as the band widens.
-        lower, upper = means.bounds if means.limits == NO_LIMITS else means.tightest(NO_LIMITS)
+        lower, upper = means.tightest(UNLIMITED) if is_limited(means.limits) else means.bounds
         return np.asarray(np.clip(0.5 * (lower + upper), *means.bounds))
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xlipfit._types import Bools, Floats, Limits
+from xlipfit._types import Bools, Ends, Floats
 from xlipfit.core.geometry.folding import span_parts, subdivided
 from xlipfit.core.geometry.interface import Geometry, row_median
 from xlipfit.core.geometry.line import Line
@@ -58,11 +58,11 @@ class Integrals(ABC):
         """Whether any of the domain lies beyond each series' readings."""
 
     @abstractmethod
-    def band(self, lb: Floats, slack: Floats, outline: Outline | None, limits: Limits) -> Averages:
+    def band(self, lb: Floats, slack: Floats, outline: Outline | None, limits: Ends) -> Averages:
         """Each pair's band, around an outline or else around its own middle."""
 
     def tightest(
-        self, lb: Floats, slack: Floats, pad: Floats, limits: Limits
+        self, lb: Floats, slack: Floats, pad: Floats, limits: Ends
     ) -> tuple[Floats, Floats]:
         """The bounds of the mean, from the best pair for each, with ``pad[series]`` further to
         go."""
@@ -101,9 +101,10 @@ class OverSpan(Integrals):
     def overhangs(self) -> Bools:
         return np.asarray(self._line.beyond(self._y, self._line.span).any(axis=1))
 
-    def band(self, lb: Floats, slack: Floats, outline: Outline | None, limits: Limits) -> Averages:
+    def band(self, lb: Floats, slack: Floats, outline: Outline | None, limits: Ends) -> Averages:
         knots, joined = outline or (np.empty((0, 0)), False)
-        return Averages(*means.averages(*self._series, lb, slack, knots, joined, *limits))
+        low, high = (np.broadcast_to(end[:, 0], len(lb)).copy() for end in limits)
+        return Averages(*means.averages(*self._series, lb, slack, knots, joined, low, high))
 
     def quadrature(self) -> tuple[Geometry, Floats]:
         """The trapezoid rule on the labels, with more nodes where those lie far apart."""
@@ -155,7 +156,7 @@ class _OverPoints(Integrals):
     def overhangs(self) -> Bools:
         return np.asarray((self._space.outside(self._y) & self._missing).any(axis=1))
 
-    def band(self, lb: Floats, slack: Floats, outline: Outline | None, limits: Limits) -> Averages:
+    def band(self, lb: Floats, slack: Floats, outline: Outline | None, limits: Ends) -> Averages:
         out, pad = np.empty((5, *lb.shape)), np.where(self._missing, 0.0, np.nan)
         level = None if outline is None else self._space.nearest(outline.knots)[1]
         for k in range(lb.shape[1]):

@@ -79,4 +79,9 @@ def of_kind(
         and abs(assumption.declared.high - assumption.declared.low - turn) < 0.01 * turn
     ):
         low = round(2 * assumption.declared.low / turn) * turn / 2
-    return replace(assumption, limits=NO_LIMITS, kind=Kind(turn, low if low > -np.inf else None))
+    return replace(
+        assumption,
+        limits=NO_LIMITS,
+        physical=NO_LIMITS,
+        kind=Kind(turn, low if low > -np.inf else None),
+    )

@@ -4,7 +4,7 @@ from typing import cast
 
 import numpy as np
 
-from xlipfit._types import Bools, Floats, Limits
+from xlipfit._types import Bools, Ends, Floats
 from xlipfit.core._cached import cached
 from xlipfit.core.bounds.band import Bounds
 from xlipfit.core.bounds.constraints import Constraints
@@ -67,7 +67,7 @@ class OverArcs(Integrals):
         return np.asarray(greatest - least + lb * furthest + slack > self._turn / 2)
 
     def tightest(
-        self, lb: Floats, slack: Floats, pad: Floats, limits: Limits
+        self, lb: Floats, slack: Floats, pad: Floats, limits: Ends
     ) -> tuple[Floats, Floats]:
         round_ = self._round(lb, slack := slack + lb * pad[:, None])
         lower, upper = self._real.tightest(np.where(round_, np.nan, lb), slack, 0 * pad, limits)
@@ -84,7 +84,7 @@ class OverArcs(Integrals):
         weights = self._cells[1]
         return np.asarray(np.sum(weights * values, axis=1, where=weights > 0))
 
-    def band(self, lb: Floats, slack: Floats, outline: Outline | None, limits: Limits) -> Averages:
+    def band(self, lb: Floats, slack: Floats, outline: Outline | None, limits: Ends) -> Averages:
         found = np.array(self._real.band(lb, slack, outline, limits))
         round_ = self._round(lb, slack)
         for k in np.flatnonzero(round_.any(axis=0)):

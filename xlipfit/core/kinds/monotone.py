@@ -8,6 +8,7 @@ from xlipfit._types import Bools, Floats
 from xlipfit.core._cached import cached
 from xlipfit.core.bounds.band import Bounds, pack_status
 from xlipfit.core.bounds.constraints import Constraints
+from xlipfit.core.bounds.limits import loosest
 from xlipfit.core.geometry.cones import Cones
 from xlipfit.core.geometry.interface import row_median
 from xlipfit.core.geometry.line import Line, taken
@@ -75,7 +76,7 @@ class Monotone(Constraints):
     def clamps(self) -> tuple[Floats, Floats]:
         low, high, broken = self._sides
         free = broken | (self.of == "trend")
-        low, high = (end.clip(*self.assumption.limits) for end in (low, high))
+        low, high = (end.clip(*loosest(self.limits)) for end in (low, high))
         return np.where(free, -np.inf, low), np.where(free, np.inf, high)
 
     def _clamped(self, values: Floats) -> Floats:

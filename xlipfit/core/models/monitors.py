@@ -115,13 +115,12 @@ class Borrowed(Model[Line]):
     residuals: Floats
 
     @classmethod
-    def learn(cls, site: Observations[Line], network: Network, tried: Ints) -> "Borrowed":
-        assert site.places is not None
-        nearby, apart = network.by_distance(site.places[0])
-        sampled, fold = (
-            network.sampled(site.geometry.labels),
-            stand_ins(network, tried, site.geometry),
-        )
+    def learn(
+        cls, site: Observations[Line], network: Network, tried: Ints, nearby: Ints, apart: Floats
+    ) -> "Borrowed":
+        """`nearby` holds all the monitors, nearest first, and `apart` their distances."""
+        sampled = network.sampled(site.geometry.labels)
+        fold = stand_ins(network, tried, site.geometry)
         ours = nearest_sampled(sampled, nearby[None], apart[None], network.k)
         theirs = nearest_sampled(
             sampled, network.neighbours[tried], network.apart[tried], network.k

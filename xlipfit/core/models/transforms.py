@@ -12,10 +12,11 @@ from xlipfit.kernels.basics import row_mean
 #: The bulk of the readings leaves out this share at each end.
 _TAIL = 0.01
 #: In ranges of the bulk: how far beyond it a reading counts, so that one wild value does not
-#: spread; and how far a prediction may pass the readings, which is where a trend stops.
-_FENCE, _OVERSHOOT = 4.0, 0.5
-#: Amounts that are more skewed than this are modelled as square roots or logarithms.
-_SKEWNESS = 1.0
+#: spread; and how far a prediction may pass the readings, or with a trend twice as far.
+_FENCE, _OVERSHOOT = 4.0, 0.25
+#: Amounts that are more skewed than this are modelled as square roots or logarithms, unless
+#: those are still this skewed.
+_SKEWNESS, _STILL_SKEWED = 1.0, 2.0
 
 
 class Scale(NamedTuple):
@@ -57,6 +58,10 @@ class Scale(NamedTuple):
         ends = low - overshoot, high + overshoot
         return cls(floor, fences[1], *ends, skewed & ~logged, logged, centre, size)
 
+    def with_trends(self, drifting: Bools) -> "Scale":
+        more = (self.greatest - self.least) * _OVERSHOOT / (1 + 2 * _OVERSHOOT) * drifting[:, None]
+        return self._replace(least=self.least - more, greatest=self.greatest + more)
+
     def fenced(self, y: Floats) -> Floats:
         return np.asarray(np.minimum(np.maximum(y, self.low), self.high))
 
@@ -77,6 +82,8 @@ def _box_cox(ordered: Floats) -> tuple[Bools, Floats, Floats]:
     means = [row_mean(each) for each in both]
     sizes = [np.sqrt(row_mean((v - m[:, None]) ** 2)) for v, m in zip(both, means, strict=True)]
     logged = (sizes[1] * np.exp(means[1] / 2) < 2 * sizes[0]) & (ordered[:, 0] > 0)
+    # A few wild values skew any record. Then its logarithms are skewed too, and no help.
+    logged &= row_mean(((both[1] - means[1][:, None]) / sizes[1][:, None]) ** 3) < _STILL_SKEWED
     return logged, np.where(logged, *means[::-1]), np.where(logged, *sizes[::-1])
 
 
@@ -92,7 +99,9 @@ class Transformed(Model[G]):
     scale: Scale
 
     @classmethod
-    def learn(cls, seen: Observations[G], learn: Learn[G], pooled: bool = False) -> Model[G]:
+    def learn(
+        cls, seen: Observations[G], learn: Learn[G], pooled: bool = False
+    ) -> "Transformed[G]":
         """If `pooled`, the locations share one scale."""
         scale = Scale.of(seen.values.reshape(1, -1) if pooled else seen.values)
         return cls(learn(seen.holding(scale.forward(seen.values))), scale)

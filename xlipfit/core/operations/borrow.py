@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import cache
 from threading import Lock
 from typing import Any, cast
@@ -9,7 +10,7 @@ from typing import Any, cast
 import numpy as np
 
 from xlipfit._keywords import Options
-from xlipfit._types import Floats, Sizes
+from xlipfit._types import NO_LIMITS, Floats, Sizes
 from xlipfit.core import _checks as checks
 from xlipfit.core._block import Block
 from xlipfit.core._tiles import Output, Results
@@ -80,18 +81,30 @@ class Borrow(Operation[Monitors]):
     def _sites(self, network: Monitors, block: Block) -> Iterator[AnySite]:
         assert block.positions is not None
         assert block.place is not None
-        for values, dates, place in zip(block.values, block.positions, block.place, strict=True):
+        for row, (values, dates) in enumerate(zip(block.values, block.positions, strict=True)):
             taken = np.isfinite(values + dates)
-            yield self._site(network, dates[taken], values[taken], place)
+            low, high = (
+                end if end is None else end[[row]] for end in (block.query_low, block.query_high)
+            )
+            own = Block(
+                values[None, taken], place=block.place[[row]], query_low=low, query_high=high
+            )
+            yield self._site(network, dates[taken], own)
 
-    def _site(self, network: Monitors, dates: Floats, samples: Floats, place: Floats) -> AnySite:
+    def _site(self, network: Monitors, dates: Floats, own: Block) -> AnySite:
+        """`own` holds its samples, its place and its limits."""
+
         def make(part: Network, values: Floats) -> Site:
             signed = self.assumption.signed or part is not network or (part.k > 0 and part.signed)
             lent = Assumption(
                 np.dtype(np.float64), Origin.PAIR, part.lb.size, self.assumption.limits, signed
             )
-            return Site(part, lent, dates, values, place)
+            physical = self.assumption.physical if part is network else NO_LIMITS
+            return Site(
+                part, replace(lent, physical=physical), dates, replace(own, values=values[None])
+            )
 
+        samples = own.values[0]
         return (
             make(network, samples)
             if isinstance(network, Network)
@@ -140,13 +153,9 @@ class LeftOut(Borrow):
             samples = network.on_dates(network.values, site.dates, nearest=True)
             truth = np.where(np.isin(network.times, site.dates), np.nan, network.values)
             for monitor in site.nearby[site.sampled[site.nearby]][:_LEFT_OUT]:
-                taken, place = np.isfinite(samples[monitor]), network.positions[monitor]
-                stand_in = self._site(
-                    cast(Monitors, without(monitor)),
-                    site.dates[taken],
-                    samples[monitor, taken],
-                    place,
-                )
+                taken, place = np.isfinite(samples[monitor]), network.positions[[monitor]]
+                own = replace(site.block, values=samples[None, monitor, taken], place=place)
+                stand_in = self._site(cast(Monitors, without(monitor)), site.dates[taken], own)
                 if stand_in.dates.size:
                     fit, bounds = stand_in.band(self.coverage)
                     band = bounds.around(fit, np.dtype(np.float64))

@@ -52,7 +52,7 @@ class CircularSite:
         )
         first, self._start = self._parts[0], turn_starts(samples[None], compass.kind)
         self.dates, self.monitors, self.apart = first.dates, first.monitors, first.apart
-        self.nearby, self.sampled = first.nearby, first.sampled
+        self.nearby, self.sampled, self.block = first.nearby, first.sampled, first.block
 
     def _worst_case(self, coverage: float | None) -> tuple[Floats, Bounds, Floats]:
         """As a site's. The arc holds every direction within both components' errors."""

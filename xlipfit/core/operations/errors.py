@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from xlipfit._keywords import Options, refuse_conflicts
-from xlipfit._types import NO_LIMITS, Floats
+from xlipfit._types import Floats
 from xlipfit.core import _checks as checks
 from xlipfit.core._block import Block
 from xlipfit.core._tiles import Output, Results
 from xlipfit.core.bounds.assumption import Origin
 from xlipfit.core.bounds.band import round_up
+from xlipfit.core.bounds.limits import UNLIMITED
 from xlipfit.core.bounds.means import MeanBounds
 from xlipfit.core.estimators.estimator import Analysed
 from xlipfit.core.estimators.lipfit import choose_lb
@@ -36,7 +37,7 @@ def _from_positions(means: MeanBounds, estimator: Analysed) -> dict[str, Floats]
 def _from_values(means: MeanBounds, estimator: Analysed) -> dict[str, Floats]:
     constraints = means.constraints
     outline = estimator.outline(constraints.block.y)
-    band = means.domain.band(constraints.pairs.lb, constraints.slack, outline, NO_LIMITS)
+    band = means.domain.band(constraints.pairs.lb, constraints.slack, outline, UNLIMITED)
     die = np.maximum(band.upper - band.estimate, band.estimate - band.lower)
     return {
         "dspwe": band.peak_error,

@@ -11,6 +11,7 @@ from xlipfit.core.bounds.band import FLAGS, STATUS_DTYPE, Bounds
 from xlipfit.core.bounds.conformal import Widths, narrowed
 from xlipfit.core.bounds.constraints import Constraints
 from xlipfit.core.bounds.lent import half_width, mean_half_width, monitors_needed
+from xlipfit.core.bounds.limits import without_limits
 from xlipfit.core.estimators.estimator import Estimator
 from xlipfit.core.estimators.learned import Learned
 from xlipfit.core.estimators.lipfit import Lipfit
@@ -26,27 +27,19 @@ _TRIED = 100
 class Site(Constraints):
     """One site's samples, with the curves that the network lends it."""
 
-    def __init__(
-        self,
-        network: Network,
-        assumption: Assumption,
-        dates: Floats,
-        samples: Floats,
-        place: Floats,
-    ) -> None:
+    def __init__(self, network: Network, assumption: Assumption, dates: Floats, own: Block) -> None:
+        assert own.place is not None
         self._network, self.dates, self.sampled = network, dates, network.sampled(dates)
-        self._line = Line(dates, network.times, network.period)
-        super().__init__(
-            self._line, replace(self._lent(samples[None]), place=place[None]), assumption
-        )
-        self.nearby, apart = network.by_distance(place)
-        chosen = nearest_sampled(self.sampled, self.nearby[None], apart[None], network.k)
+        self._line, self._own = Line(dates, network.times, network.period), own
+        super().__init__(self._line, self._lent(own.values), assumption)
+        self.nearby, self._distances = network.by_distance(own.place[0])
+        chosen = nearest_sampled(self.sampled, self.nearby[None], self._distances[None], network.k)
         self.monitors, self.apart = chosen
 
     def _lent(self, samples: Floats) -> Block:
         rows = len(samples), 1
         lb, bd = np.tile(self._network.lb, rows), np.tile(self._network.greatest_curve, rows)
-        return Block(samples, lb, bd)
+        return replace(self._own, values=samples, lb=lb, bd=bd)
 
     def tried(self, coverage: float | None) -> Ints:
         count = max(_TRIED, 2 * monitors_needed(coverage or 0.5))
@@ -58,11 +51,12 @@ class Site(Constraints):
         estimator: Estimator = Lipfit.under(self.assumption)
         if network.k:
             self.bounds = self._from_differences(estimator)
-            model = Borrowed.learn(self.observations, network, tried)
+            model = Borrowed.learn(self.observations, network, tried, self.nearby, self._distances)
             estimator, residuals = Learned(model, self.observations), model.residuals
         elif coverage is not None:
             fold = stand_ins(network, tried, self._line)
-            theirs = Constraints(self._line, self._lent(fold.kept.values), self.assumption)
+            block = without_limits(self._lent(fold.kept.values))
+            theirs = Constraints(self._line, block, self.assumption)
             residuals = fold.truth - fitted(theirs, estimator)
         fit = fitted(self, estimator)
         return fit, bounded(self, estimator, fit), residuals

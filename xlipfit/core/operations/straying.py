@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from xlipfit._types import NO_LIMITS, Floats, Ints
+from xlipfit._types import Floats, Ints
 from xlipfit.core.bounds.constraints import Constraints
+from xlipfit.core.bounds.limits import UNLIMITED
 from xlipfit.core.bounds.means import MeanBounds
 from xlipfit.core.geometry.integrals import Outline, integrals
 from xlipfit.kernels.basics import TOLERANCE, moments
@@ -47,7 +48,7 @@ def check_mean(means: MeanBounds, between: Floats) -> None:
         flat = np.zeros((len(y), 1))
         return (
             integrals(constraints.geometry.of_rows(rows), y)
-            .band(flat, flat, Outline(y), NO_LIMITS)
+            .band(flat, flat, Outline(y), UNLIMITED)
             .estimate[:, 0]
         )
 

@@ -84,13 +84,13 @@ def averages(
     slacks: Floats,
     knots: Floats,
     joined: bool,
-    floor: float,
-    ceiling: float,
+    floors: Floats,
+    ceilings: Floats,
 ) -> Floats:
     """Per pair: the means of lower, estimate and upper, then the supremum and mean of pef.
 
     The estimate passes through `knots`, one at each reading, in straight lines if `joined` and
-    otherwise in steps. Without knots it is the band's middle. `floor` and `ceiling` clip the means.
+    otherwise in steps. Without knots it is the band's middle. Each series' limits clip its means.
     """
     out = np.full((5, *lbs.shape), np.nan)
     xs, ys = np.empty(x.shape[1]), np.empty(x.shape[1])
@@ -101,7 +101,7 @@ def averages(
         count = gather(x, order, y, r, xs, ys)
         if count == 0:
             continue
-        span = spans[r % len(spans)]
+        span, floor, ceiling = spans[r % len(spans)], floors[r], ceilings[r]
         n = make_nodes(xs[:count], ys[:count], period, span, nodes)
         levels = np.full((4, n), np.nan)
         if knots.size:

@@ -9,6 +9,7 @@ import xarray as xr
 from xlipfit._warn import warn
 from xlipfit.labeled.inputs.cf import geographic_role
 from xlipfit.labeled.inputs.declared import read_declared
+from xlipfit.labeled.inputs.limits import read_limits
 
 _STANDARD = re.compile(
     r"\w*_(from|to)_direction(_\w+)?|direction_of_\w+|\w*azimuth_angle|(grid_)?longitude|"
@@ -50,11 +51,11 @@ def declared_turn(data: xr.DataArray, announce: bool = True) -> float | None:
     return turn
 
 
-def read_circular(data: xr.DataArray, circular: object, limits: tuple[float, float]) -> object:
+def read_circular(data: xr.DataArray, circular: object, limits: object) -> object:
     """The keyword, or what the data declare. Limits within a turn say that they never wrap."""
     if circular is None:
-        turn = declared_turn(data)
-        return turn if turn and limits[1] - limits[0] >= turn * (1 - 1e-6) else None
+        turn, ((low, high), varying) = declared_turn(data), read_limits(limits, data)
+        return turn if turn and not varying and high - low >= turn * (1 - 1e-6) else None
     if not isinstance(circular, bool | np.bool_):
         return circular
     if circular and _turn(data) is None:

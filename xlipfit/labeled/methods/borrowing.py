@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -9,10 +10,9 @@ import xarray as xr
 
 from xlipfit._keywords import Options, refuse_conflicts
 from xlipfit._types import Array, Attrs, Floats, Sizes
-from xlipfit.core import _checks as checks
 from xlipfit.core._block import Operands
 from xlipfit.core._tiles import Operand
-from xlipfit.core.bounds.assumption import Assumption, Origin
+from xlipfit.core.bounds.assumption import Assumption, Origin, stated_ends
 from xlipfit.core.bounds.band import result_dtype
 from xlipfit.core.geometry.folding import distinct_positions
 from xlipfit.core.geometry.points import embed
@@ -30,8 +30,9 @@ from xlipfit.labeled.inputs.cf import check_same_pole, find_geographic, is_rotat
 from xlipfit.labeled.inputs.declared import read_declared, warning_of_bad_values
 from xlipfit.labeled.inputs.dimensions import as_names, choose_dims, coordinate, coords_within
 from xlipfit.labeled.inputs.kinds import check_not_codes, read_circular
+from xlipfit.labeled.inputs.limits import physical_range, read_limits
 from xlipfit.labeled.inputs.roles import with_positions
-from xlipfit.labeled.methods.problem import Problem, assemble
+from xlipfit.labeled.methods.problem import Problem, assemble, spanning
 from xlipfit.labeled.results.attributes import (
     described,
     label_band,
@@ -122,18 +123,22 @@ def _from_network(
     """The monitors lie over their stations and then time."""
     time, stations = monitors.dims[-1], {dim: monitors.sizes[dim] for dim in monitors.dims[:-1]}
     along_time = Placement(time, where.per, where.periodic, where.period, span=where.span)
-    turn = read_circular(data, given.circular, checks.limits(given.limits))
+    turn, (limits, varying) = (
+        read_circular(data, given.circular, given.limits),
+        read_limits(given.limits, data),
+    )
     circular = given.circular if turn is None else cast(float, turn)
-    setting = Problem(monitors, along_time, Given(limits=given.limits, circular=circular))
-    signed = setting.assumption.signed or is_temperature(data)
+    setting = Problem(monitors, along_time, Given(limits=limits, circular=circular))
+    refuse_conflicts(circular=(kind := setting.assumption.kind).turn, varying_limits=varying)
     setting.assumption = Assumption(
         result_dtype(data.dtype),
         Origin.PAIR,
         1,
         setting.assumption.limits,
-        signed,
+        stated_ends(given.limits)[0] or is_temperature(data) or is_temperature(monitors),
         read_declared(data),
-        kind := setting.assumption.kind,
+        kind,
+        physical_range(data, given.limits),
     )
     domain, (places, at_sites) = cast(LineDomain, setting.domain), _paired(monitors, data, where)
     distinct_positions(domain.axis.x)
@@ -141,6 +146,9 @@ def _from_network(
     positions = Positions(places, where._replace(per=None))
     rows = _rows(positions, places, stations, "monitors")
     sites = _sites(data, domain.axis, positions, at_sites, list(places))
+    for name, end in varying.items():
+        limit = _limit_at_sites(end, data, monitors, sites.values.core)
+        sites = replace(sites, **{f"query_{name}": limit})
     if sites.positions is not None and (operation.k or not domain.period):
         dates = sites.positions.values.values
         check_overlap(domain.axis.x, dates[np.isfinite(dates)], "the monitors and the sites", time)
@@ -226,6 +234,24 @@ def _sites(
     position = xr.Variable((*sizes, "<axis>"), rows.reshape(*sizes.values(), len(names)))
     dates, place = Operand(_read_dates(axis, labels), along), Operand(position, ("<axis>",))
     return Operands(Operand(data.variable, along), positions=dates, place=place)
+
+
+def _limit_at_sites(
+    end: xr.DataArray, data: xr.DataArray, monitors: xr.DataArray, samples: tuple[Hashable, ...]
+) -> Operand[xr.Variable]:
+    """Over the sites and the monitors' times, where the results lie."""
+    time = monitors.dims[-1]
+    sites = [dim for dim in end.dims if dim != time]
+    if unknown := [dim for dim in sites if dim not in data.dims or dim in samples]:
+        raise ValueError(
+            f"limits varies along {unknown[0]!r}; with monitors it may vary only between the sites "
+            f"and along the monitors' {time!r}, so select or rename that dimension"
+        )
+    end = align("limits", end, data.coords.to_dataset(), sites)
+    end = align("limits", end, monitors.coords.to_dataset(), [time])
+    return spanning(
+        "limits", end.variable, {time: monitors.sizes[time]} if time in end.dims else {}
+    )
 
 
 def _read_dates(axis: Axis, labels: xr.Variable) -> xr.Variable:

@@ -12,7 +12,7 @@ from xlipfit._types import Length, Sizes
 from xlipfit.core import _checks as checks
 from xlipfit.core._block import Group, Operands
 from xlipfit.core._tiles import Operand
-from xlipfit.core.bounds.assumption import Assumption, Kind, Origin, allows_negative, origin_of
+from xlipfit.core.bounds.assumption import Assumption, Kind, Origin, origin_of, stated_ends
 from xlipfit.core.bounds.band import result_dtype
 from xlipfit.core.geometry.interface import Geometry
 from xlipfit.core.kinds import of_kind
@@ -30,6 +30,7 @@ from xlipfit.labeled.inputs.arrays import (
     align,
     check_same_quantity,
     check_values,
+    covers,
     is_lazy,
     read_mask,
     same_labels,
@@ -44,6 +45,7 @@ from xlipfit.labeled.inputs.kinds import (
     read_circular,
     real_parts,
 )
+from xlipfit.labeled.inputs.limits import physical_range, read_limits
 from xlipfit.labeled.inputs.units import conversion, slope_factor
 from xlipfit.labeled.results.attributes import BD_TITLE, LB_TITLE, slope_units
 from xlipfit.labeled.results.stored import check_curve, check_norm, stored_meaning
@@ -72,7 +74,7 @@ class Problem:
             positions=self.domain.positions,
         )
         self._frame, self._reference = data.coords.to_dataset(), None
-        self._turn = read_circular(data, given.circular, checks.limits(given.limits))
+        self._turn = read_circular(data, given.circular, given.limits)
         if given.reference is not None:
             reference = warning_of_bad_values(
                 "reference", check_same_quantity("reference", given.reference, data)
@@ -87,7 +89,7 @@ class Problem:
         flagged = flagged_bad(data, given.beside(data))
         if flagged is not None:
             sizes = {dim: data.sizes[dim] for dim in self.domain.dims}
-            self.operands = replace(self.operands, flagged=_spanning("a flag", flagged, sizes))
+            self.operands = replace(self.operands, flagged=spanning("a flag", flagged, sizes))
         self.group: Group | None = None
         self._tiles: Mapping[Hashable, Tiles] = {}
         if where.across is not None:
@@ -105,26 +107,52 @@ class Problem:
 
     def _add_mask(self, given: object) -> None:
         """It lies on the data's labels, or on those of `at`."""
-        mask, domain = read_mask(given, self.data.name), self.domain
-        queries = xr.Dataset(coords={} if self.geometry.own else domain.coords)
-        along = [dim for dim in mask.dims if dim in domain.sizes and not self.geometry.own]
+        mask, domain, queries = read_mask(given, self.data.name), self.domain, self._queries
         on_queries = any(
             dim not in domain.dims
             or (same_labels(mask, queries, dim) and not same_labels(mask, self._frame, dim))
+            for dim in self._along_queries(mask)
+        )
+        self._add_beside("mask", "mask", mask, on_queries)
+
+    def _add_limit(self, name: str, end: xr.DataArray) -> None:
+        """With `at`, it is read there, unless it has the data's labels and lacks some of those."""
+        domain, along = self.domain, self._along_queries(end)
+        on_queries = any(
+            dim not in domain.dims
+            or covers(end, self._queries, dim)
+            or not (covers(end, self._frame, dim) or dim not in end.indexes)
             for dim in along
         )
+        between = not (on_queries or self.geometry.own or self.geometry.ordered)
+        if between and set(domain.dims) & set(end.dims):
+            raise ValueError(
+                "limits lie at the data's positions, but results are wanted at others; give them "
+                "on the labels of at, for example by fitting them there first"
+            )
+        self._add_beside(name, "limits", end, on_queries)
+
+    @property
+    def _queries(self) -> xr.Dataset:
+        return xr.Dataset(coords={} if self.geometry.own else self.domain.coords)
+
+    def _along_queries(self, array: xr.DataArray) -> list[Hashable]:
+        return [dim for dim in array.dims if dim in self.domain.sizes and not self.geometry.own]
+
+    def _add_beside(self, name: str, keyword: str, array: xr.DataArray, on_queries: bool) -> None:
+        """An operand with a value at each position, at each query, or for each whole location."""
+        domain = self.domain
         sizes = domain.sizes if on_queries else {dim: self.data.sizes[dim] for dim in domain.dims}
-        whole = set(sizes) & set(mask.dims) or domain.positions is not None
+        whole = set(sizes) & set(array.dims) or (domain.positions is not None and name == "mask")
         core = tuple(sizes) if whole else ()
-        mask = align("mask", mask, queries if on_queries else self._frame, core)
-        operand = _spanning(
-            "mask", self.operand("mask", mask, core).values, {d: sizes[d] for d in core}
-        )
-        self.operands = replace(self.operands, **{"query_mask" if on_queries else "mask": operand})
+        array = align(keyword, array, self._queries if on_queries else self._frame, core)
+        values = self.operand(keyword, array, core).values
+        operand = spanning(keyword, values, {dim: sizes[dim] for dim in core})
+        self.operands = replace(self.operands, **{"query_" * on_queries + name: operand})
 
     def add_weights(self, weights: xr.Variable) -> None:
         sizes = {dim: self.data.sizes[dim] for dim in self.domain.dims}
-        self.operands = replace(self.operands, weights=_spanning("the cells", weights, sizes))
+        self.operands = replace(self.operands, weights=spanning("the cells", weights, sizes))
 
     def _add_group(self, across: Names, predictors: Sequence[xr.DataArray]) -> None:
         self._locations = locations = Locations(self.data, across, self.domain.dims)
@@ -139,12 +167,18 @@ class Problem:
             self.operands = replace(self.operands, predictors=stacked)
 
     def _assume(self, given: Given) -> Assumption:
-        data, limits = self.data, checks.limits(given.limits)
-        signed = allows_negative(given.limits) or is_temperature(data)
+        data, (limits, varying) = self.data, read_limits(given.limits, self.data)
         plain = Assumption(
-            result_dtype(data.dtype), Origin.NOTHING, 0, limits, signed, read_declared(data)
+            result_dtype(data.dtype),
+            limits=limits,
+            signed=stated_ends(given.limits)[0] or is_temperature(data),
+            declared=read_declared(data),
+            physical=physical_range(data, given.limits),
         )
         assumption = of_kind(plain, self.geometry, self._turn, given.monotone)
+        refuse_conflicts(circular=assumption.kind.turn, varying_limits=varying)
+        for name, end in varying.items():
+            self._add_limit(name, end)
         if assumption.kind == Kind() and holds_codes(data):
             assumption = replace(assumption, kind=Kind(coded=True))
         ordered = assumption.kind.sign or assumption.kind.coded
@@ -301,7 +335,7 @@ class Problem:
         return frame.drop_vars([dim for dim in dims if dim in frame.coords])
 
 
-def _spanning(name: str, variable: xr.Variable, sizes: Sizes) -> Operand[xr.Variable]:
+def spanning(name: str, variable: xr.Variable, sizes: Sizes) -> Operand[xr.Variable]:
     """An operand over all of these dimensions."""
     for dim, size in sizes.items():
         if variable.sizes.get(dim, size) != size:

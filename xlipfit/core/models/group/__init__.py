@@ -20,6 +20,8 @@ from xlipfit.core.models.group.time_steps import Steps
 from xlipfit.core.models.model import Learn, Model, Observations
 from xlipfit.core.models.patterns import like_real
 from xlipfit.core.models.series.inflated import find_atoms
+from xlipfit.core.models.series.packed import Packed
+from xlipfit.core.models.series.stationarity import drifts
 from xlipfit.core.models.transforms import Transformed
 from xlipfit.kernels.basics import row_mean, summarize
 
@@ -59,6 +61,9 @@ def _network(observations: Observations[Any], alone: Learn[Any]) -> Model[Any]:
         return VarianceFunction.of(model, fitted, z - fitted, floored)
 
     model = Transformed.learn(observations, regressed)
+    if isinstance(line := observations.geometry, Line):
+        drifting = drifts(Packed.of(*line.unfolded.pack(observations.values)))
+        model = replace(model, scale=model.scale.with_trends(drifting))
     return AllDry(model, floor, observations) if floored.any() else model
 
 

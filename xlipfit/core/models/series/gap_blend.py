@@ -50,6 +50,7 @@ class GapBlend(Model[Line]):
         seen = model.series.holding(scale.fenced(y[:, : model.series.y.shape[1]]))
         weights = np.full((len(y), _classes(_longest(seen)).max() + 2), np.nan)
         weights[:, 0] = 0.0
+        scale = scale.with_trends(model.drifting)
         return cls(scale, model, StraightLine(seen, model.period), seen, weights)
 
     def given(self, observations: Observations[Line]) -> Model[Line]:

@@ -96,7 +96,7 @@ def _all_alike(series: Packed, phases: Phases, atoms: Floats, targets: Targets[L
     edges = keys.searchsorted(np.arange(len(atoms) + 1) * BINS * laps)
     sizes, totals = np.diff(edges), np.diff(passed[edges])
     needed = np.maximum(np.ceil(np.log(_CHANCE) / np.log1p(-totals / sizes) / 2), _FEWEST_LIKE)
-    found = targets.wanted & ((totals > 0) & (2 * needed < sizes))[:, None]
+    found: Bools = targets.wanted & ((totals > 0) & (2 * needed < sizes))[:, None]
     places = phases.cells(targets.geometry.at)
     for way, steps in (-1, phases.back), (1, phases.ahead):  # The nearest bins that were read.
         rows, own = np.nonzero(found)[0], places[found]

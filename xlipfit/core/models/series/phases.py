@@ -49,7 +49,8 @@ class Phases(NamedTuple):
         """The sums of the values in each bin."""
         known, rows = np.isfinite(x + values), np.arange(len(x))[:, None]
         cells = self.cells(x) % BINS + BINS * rows
-        return np.bincount(cells[known], values[known], BINS * len(x)).reshape(-1, BINS)
+        sums = np.bincount(cells[known], values[known], BINS * len(x))
+        return np.asarray(sums, float).reshape(-1, BINS)
 
     def look_up(self, table: Floats, x: Floats) -> Floats:
         return each_at(table, self.cells(x) % BINS)

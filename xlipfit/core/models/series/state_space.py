@@ -27,8 +27,8 @@ class StateSpace(Model[Line]):
         k(τ) = Σ w·exp(-c·τ)·(cos ωτ + s·sin ωτ),
 
     which `terms` learns: Matérn 1/2 and 3/2 at several scales, trends, a level, and cycles. A
-    Kalman smoother gives the mean and variance in time proportional to the record (Foreman-Mackey and
-    others, 2017; de Jong, 1989). The variance is then scaled by a moving mean of the squared
+    Kalman smoother gives the mean and variance in time proportional to the record (Foreman-Mackey
+    and others, 2017; de Jong, 1989). The variance is then scaled by a moving mean of the squared
     standardized leave-one-out residuals. At a reading, it predicts from all the others.
     """
 
