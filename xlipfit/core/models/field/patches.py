@@ -1,0 +1,190 @@
+"""Kriging in overlapping patches, which gives a smooth surface across a hole of any size.
+
+Each node of a lattice kriges its surroundings from one set of readings: all that are near it, and
+ever fewer of those further off. The patches are joined by a partition of unity (Wendland, 2002).
+Nodes that lie far from any reading give way to those of a lattice twice as coarse.
+"""
+
+import itertools
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
+
+from xlipfit._types import Floats, Ints
+from xlipfit.core.geometry.flat import distinct_rows
+from xlipfit.core.models.composed import Blend
+from xlipfit.core.models.field.matern import Matern
+from xlipfit.kernels.tree.kriging import NUGGET
+
+#: The finest lattice's pitch, in spacings. A node counts within this many pitches of a reading.
+_PITCH, _REACH = 4.0, 0.8
+#: So few readings make one patch.
+_FEW = 160
+#: A patch takes this many of the nearest readings, then of each fourfold thinner sample, and the
+#: rest of its total from the thinnest. Over so many lattices, it starts from the same sample.
+_NEAREST, _TOTAL, _LAG = (48, 28, 20, 12, 8), 104, 3
+#: The readings that are hidden in discs, to weigh the two covariances on each lattice.
+_DISCS = 96
+#: Shares of the variance that are added in turn, until rounding lets the matrix be factored.
+_JITTERS = (1e-12, 1e-8, 1e-3)
+#: Targets are taken this many at a time, which bounds the memory.
+_BATCH = 2048
+
+
+def smoothstep(t: Floats) -> Floats:
+    t = t.clip(0, 1)
+    return t * t * (3 - 2 * t)
+
+
+class Patches:
+    """For the stretched points of a `tree`, which lie about a `spacing` apart.
+
+    A Matérn covariance is learned mostly from near neighbours, and may lean too hard on the rim of
+    a large hole. So coarse patches blend it with a plane plus de Wijs' logarithmic variogram, whose
+    kriging is harmonic interpolation (Besag and Mondal, 2005). `weights` holds that one's share on
+    each lattice, and gains entries as they are needed.
+    """
+
+    def __init__(self, tree: cKDTree, values: Floats, matern: Matern, spacing: float) -> None:
+        self._tree, self._values, self._matern, self._spacing = tree, values, matern, spacing
+        self._centre, self._unstretch = tree.data.mean(axis=0), np.linalg.inv(matern.stretch)
+        self._samples, self.weights = [(np.arange(values.size), tree)], {0: 0.0}
+        while (rows := self._samples[-1][0]).size > _FEW:
+            width = spacing * 2 ** len(self._samples)
+            rows = rows[_thinned((tree.data[rows] - self._centre) / width)]
+            self._samples.append((rows, cKDTree(tree.data[rows], balanced_tree=False)))
+        some = slice(None, None, values.size // 10_000 + 1)
+        offsets = (tree.data[some] - self._centre) @ self._unstretch
+        # The curve of the globe is too slight an axis to carry a slope.
+        self._plane = (
+            self._unstretch @ np.linalg.lstsq(offsets, values[some] - values.mean(), 0.05)[0]
+        )
+
+    def at(self, points: Floats, sd: bool, weight_on: Callable[[int], float]) -> Floats:
+        """Rows of the mean and the variance."""
+        out, left = np.zeros((2, len(points))), np.ones(len(points))
+        levels = len(self._samples) + 1 if len(self._samples) > 1 else 0
+        for level in range(levels):
+            if not (rows := np.flatnonzero(left)).size:
+                return out
+            pitch = _PITCH * self._spacing * 2**level
+            nodes, node, target, shares = _corners((points[rows] - self._centre) / pitch)
+            nodes, target = self._centre + pitch * nodes, rows[target]
+            near = np.isfinite(self._tree.query(nodes, distance_upper_bound=_REACH * pitch)[0])
+            shares, edges = shares * left[target], node.searchsorted(np.arange(len(nodes) + 1))
+            sets = self._sets(nodes[near], max(level - _LAG, 0))
+            for k, chosen in zip(np.flatnonzero(near), sets, strict=True):
+                own = slice(edges[k], edges[k + 1])
+                found = self._patch(chosen, points[target[own]], sd, weight_on(level))
+                out[:, target[own]] += shares[own] * found
+            left = np.bincount(target, shares * ~near[node], len(points))
+        if (rows := np.flatnonzero(left)).size:
+            weight = weight_on(max(levels - 1, 0))
+            out[:, rows] += left[rows] * self._patch(self._samples[-1][0], points[rows], sd, weight)
+        return out
+
+    def weight_on(self, level: int) -> float:
+        """By least squares on readings in the middle of hidden discs, as deep as the lattice's
+        targets are. A disc may take at most a fifth of the readings."""
+        if level not in self.weights:
+            radius = _PITCH * self._spacing * 2 ** (level - 1)
+            if 5 * np.pi * (radius / self._spacing) ** 2 > self._values.size:
+                return self.weight_on(level - 1)
+            rows = np.random.default_rng(level).choice(self._values.size, _DISCS, replace=False)
+            centres = self._tree.data[rows]
+            sets = self._sets(centres, max(level - 2, 0), radius)
+            both = [
+                (
+                    self._patch(chosen, centre[None], False, 0.0)[0],
+                    self._harmonic(chosen, centre[None]),
+                )
+                for chosen, centre in zip(sets, centres, strict=True)
+            ]
+            matern, harmonic = self._values[rows] - np.transpose(both)[0]
+            self.weights[level] = Blend.weight_from(harmonic, matern)
+        return self.weights[level]
+
+    def _sets(self, nodes: Floats, first: int, radius: float = 0.0) -> Iterator[Ints]:
+        """The readings for each node, from the `first` sample on, but none within the radius."""
+        samples, found = self._samples[min(first, len(self._samples) - 1) :], []
+        counts = [_NEAREST[min(k, len(_NEAREST) - 1)] for k in range(len(samples) - 1)]
+        counts.append(max(_TOTAL - sum(counts), _NEAREST[-1]))
+        for (rows, tree), count in zip(samples, counts, strict=True):
+            most = tree.query_ball_point(nodes, radius, return_length=True).max() if radius else 0
+            apart, index = tree.query(nodes, range(1, min(count + most, rows.size) + 1))
+            beyond = apart >= radius
+            found.append(np.where(beyond & (beyond.cumsum(axis=1) <= count), rows[index], -1))
+        return (np.unique(each[each >= 0]) for each in np.hstack(found))
+
+    def _patch(self, chosen: Ints, targets: Floats, sd: bool, weight: float) -> Floats:
+        points, values = self._tree.data[chosen], self._values[chosen]
+        out = _krige(self._matern.at, self._matern.parameters[NUGGET], points, values, targets, sd)
+        if weight:
+            out[0] += weight * (self._harmonic(chosen, targets) - out[0])
+        return out
+
+    def _harmonic(self, chosen: Ints, targets: Floats) -> Floats:
+        points, targets = self._tree.data[chosen] - self._centre, targets - self._centre
+        level = 10 * np.log(1 / self._spacing + 2)  # Far above the variogram.
+
+        def covariance(distance: Floats) -> Floats:
+            return np.asarray(level - np.log1p(distance / self._spacing))
+
+        rest = self._values[chosen] - points @ self._plane
+        found = _krige(
+            covariance, 0.0, points @ self._unstretch, rest, targets @ self._unstretch, False
+        )
+        return np.asarray(found[0] + targets @ self._plane)
+
+
+def _krige(
+    covariance: Callable[[Floats], Floats],
+    nugget: float,
+    points: Floats,
+    values: Floats,
+    targets: Floats,
+    sd: bool,
+) -> Floats:
+    """One factorization serves all the targets. The variance is scaled as `Kriging` says."""
+    matrix, out = covariance(cdist(points, points)), np.zeros((2, len(targets)))
+    sill = matrix[0, 0] + nugget
+    for jitter in _JITTERS:
+        matrix.flat[:: len(points) + 1] = sill * (1 + jitter)
+        factor, failed = lapack.dpotrf(matrix.T, lower=True, clean=False)
+        if not failed:
+            break
+    weights = lapack.dpotrs(factor, values, lower=True)[0]
+    for start in range(0, len(targets), _BATCH):
+        ties = covariance(cdist(targets[some := slice(start, start + _BATCH)], points))
+        out[0, some] = ties @ weights
+        if sd:
+            known = (lapack.dtrtrs(factor, ties.T, lower=True)[0] ** 2).sum(axis=0)
+            out[1, some] = np.maximum(sill - known, nugget) * (values @ weights) / len(points)
+    return out
+
+
+def _thinned(points: Floats) -> Ints:
+    """In each unit cube, the point nearest to its middle. No grid lies on their faces."""
+    cubes, apart = np.zeros(len(points), np.int64), np.zeros(len(points))
+    for column in points.T:
+        cube, within = np.divmod(column + 1 / np.e, 1.0)
+        cubes = cubes * int(np.ptp(cube) + 1) + (cube - cube.min()).astype(np.int64)
+        apart += (within - 0.5) ** 2
+    order = np.lexsort([apart, cubes])
+    return np.sort(order[np.diff(cubes[order], prepend=-1) != 0])
+
+
+def _corners(points: Floats) -> tuple[Floats, Ints, Ints, Floats]:
+    """The nodes of the unit lattice around some points; then pairs of a node and a point, in order
+    of node, with their shares."""
+    base, within = np.divmod(points, 1.0)
+    corners = np.array(list(itertools.product((0, 1), repeat=points.shape[1])))
+    upper = smoothstep(within)
+    shares = np.where(corners[:, None], upper, 1 - upper).prod(axis=2)
+    corner, point = np.nonzero(shares)
+    nodes, node = distinct_rows(base[point] + corners[corner])
+    order = np.argsort(node, kind="stable")
+    return nodes, node[order], point[order], shares[corner, point][order]
