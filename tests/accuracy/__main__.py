@@ -1,4 +1,5 @@
 import argparse
+import warnings
 from pathlib import Path
 
 import xlipfit  # noqa: F401
@@ -27,6 +28,7 @@ def main(arguments=None):
     if asked.data is not None and not any((asked.data / name).exists() for name in SOURCES):
         parser.error(f"{asked.data} holds none of the station files; --help lists them")
     data.folder = asked.data
+    warnings.filterwarnings("ignore", "some values are guesses")
     for name in asked.tables or TABLES:
         print(markdown(TABLES[name]), end="\n\n", flush=True)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tests.accuracy import gaps, samples
+from tests.accuracy import classes, gaps, samples
 from tests.accuracy.scores import average, score
 
 SHARES = (0.8, 0.9, 0.95)
@@ -18,6 +18,16 @@ def in_blocks(da, length, seeds=(0,), **keywords):
         calibrated(da, *gaps.thinned(da, gaps.blocks(length), seed), **keywords) for seed in seeds
     ]
     return [average(scores) for scores in zip(*trials, strict=True)]
+
+
+def worst_class(da, length, **keywords):
+    """Of the share that the 90% band held. Its peaks are the highest fills, not the highest truths,
+    which no band could be expected to hold."""
+    kept, hidden = gaps.thinned(da, gaps.blocks(length), 0)
+    band = kept.lipfit.band(coverage=0.9, **keywords)
+    held, bounded = (band.lower <= da) & (da <= band.upper), band.lower.notnull()
+    trial = held, bounded, hidden, classes.in_time(band.fit.where(hidden), kept)
+    return classes.worst([trial], min, "{:.1%}".format)
 
 
 def annual_means(means, coverage=0.9):

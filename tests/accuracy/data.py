@@ -3,6 +3,7 @@
 from functools import cache
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
 from tests.accuracy.sources import describe
@@ -91,6 +92,42 @@ def tharandt():
     table = _stations("tharandt_fluxes_1998.nc")[["NEE", "LE", "H"]].squeeze(drop=True)
     values = table.to_dataarray("flux")
     return values / values.std("time")
+
+
+def argo():
+    return _stations("argo_float_5900446.nc").drop_vars(["time", "lat", "lon"])
+
+
+def ndvi():
+    """The composites of good quality, over (site, time)."""
+    table = _stations("modis_ndvi_2000_2018.nc")
+    return table.ndvi.where(table.quality <= 1).T
+
+
+def well():
+    return _stations("dutch_well_1980_2015.nc")
+
+
+def mauna_loa():
+    from statsmodels.datasets import co2
+
+    weekly = co2.load_pandas().data.co2
+    return xr.DataArray(weekly.to_numpy(), {"time": weekly.index.to_numpy()})
+
+
+def air_temperature():
+    import iris_sample_data
+
+    return _load(Path(iris_sample_data.path) / "A1B_north_america.nc").air_temperature
+
+
+def relief(name, key):
+    """One of matplotlib's, with its cells as small angles so that the peers can take them."""
+    from matplotlib import cbook
+
+    heights = cbook.get_sample_data(name)[key][:200, :240].astype(float)
+    coords = zip(("latitude", "longitude"), heights.shape, strict=True)
+    return xr.DataArray(heights, {k: np.arange(n) / 1024 for k, n in coords}).expand_dims(time=1)
 
 
 def wind(hours=slice(17_520)):

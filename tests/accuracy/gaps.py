@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tests.accuracy import data
+from tests.accuracy import classes, data
 from tests.accuracy.scores import mae
 
 SEEDS = range(5)
@@ -70,6 +70,18 @@ def against_linear(da, hide, seeds=SEEDS, **keywords):
         ours, linear = (mae(f, da, hidden) for f in (fit, kept.lipfit.fit(method="linear")))
         found.append([ours, ours / linear, fit.where(hidden).mean() / da.where(hidden).mean()])
     return np.mean(found, axis=0)
+
+
+def worst_class(da, trials, **keywords):
+    """Of the fit's error over linear's, for pairs of what is kept and what is hidden."""
+    return classes.worst(
+        (
+            *(abs(kept.lipfit.fit(**k) - da) for k in (keywords, {"method": "linear"})),
+            hidden,
+            classes.in_time(da, kept),
+        )
+        for kept, hidden in trials
+    )
 
 
 def climatology(y, periods):

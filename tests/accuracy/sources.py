@@ -35,6 +35,17 @@ SOURCES = {
     "tharandt_fluxes_1998.nc": Source(
         "`NEE`, `LE` and `H` over `time`", "`Example_DETha98` in the R package REddyProc"
     ),
+    "argo_float_5900446.nc": Source(
+        "`temperature` and `salinity` over `profile` and `level`, with `pressure`, `time`, `lat` "
+        "and `lon`",
+        "float 5900446 in the repository argopy-data",
+    ),
+    "modis_ndvi_2000_2018.nc": Source(
+        "`ndvi` and `quality` over `time` and `site`", "`MOD13A1` in the R package phenofit"
+    ),
+    "dutch_well_1980_2015.nc": Source(
+        "`level` and `evaporation` over `time`", "the first example of the Python package Pastas"
+    ),
     "swiss_rain_sic97.nc": Source(
         "`rain_true` over `station`, with `x` and `y` in metres, and `rain` at the 100 given",
         "`sic97` in the R package gstat",

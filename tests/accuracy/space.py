@@ -4,26 +4,35 @@ from functools import partial
 
 import numpy as np
 from scipy.interpolate import griddata
-from scipy.ndimage import gaussian_filter
+from scipy.ndimage import correlate1d, distance_transform_edt, gaussian_filter
 from scipy.spatial import cKDTree
 
-from tests.accuracy import data
+from tests.accuracy import classes, data
 from tests.accuracy.scores import mae
 
 GRID = {"dim": ("latitude", "longitude")}
 STATIONS = {"dim": "station", "coords": ("lat", "lon")}
 
 
-def clouds(field, size, seed):
-    """The highest fifth of white noise smoothed over `size` cells, anew at each time."""
+def clouds(field, size, seed, share=0.2):
+    """The highest share of white noise smoothed over `size` cells, anew at each time."""
     noise = np.random.default_rng(seed).normal(size=field.shape)
     smooth = gaussian_filter(noise, size, mode=("reflect", "wrap"), axes=(1, 2))
-    return field.notnull() & (smooth > np.quantile(smooth, 0.8, axis=(1, 2), keepdims=True))
+    return field.notnull() & (smooth > np.quantile(smooth, 1 - share, axis=(1, 2), keepdims=True))
 
 
 def outages(field, seed):
     """Each value is hidden with a chance of a fifth."""
     return field.notnull() & (np.random.default_rng(seed).random(field.shape) < 0.2)
+
+
+def roughness(fit, kept):
+    """Over 8 cells from any reading, the 99.9th percentile of the fill's Laplacian, in standard
+    deviations of the readings."""
+    apart = distance_transform_edt(kept.isnull(), [1e9, 1, 1][-kept.ndim :])
+    bends = sum(correlate1d(fit.values.astype(float), [1, -2, 1], axis) for axis in (-1, -2))
+    inner = ..., slice(1, -1), slice(1, -1)
+    return np.quantile(abs(bends[inner][apart[inner] > 8]), 0.999) / float(kept.std())
 
 
 def _on_sphere(places):
@@ -100,9 +109,40 @@ def contest(field, seed):
 FIELDS = {
     "OSTIA, small holes, K": (lambda: data.ostia()[::9], partial(clouds, size=1), GRID, range(5)),
     "OSTIA, large holes, K": (lambda: data.ostia()[::9], partial(clouds, size=4), GRID, range(5)),
+    "Air temperature, K": (
+        lambda: data.air_temperature()[::40],
+        partial(clouds, size=4, share=1 / 3),
+        GRID,
+        range(2),
+    ),
+    "Terrain, m": (
+        partial(data.relief, "jacksboro_fault_dem.npz", "elevation"),
+        partial(clouds, size=10, share=1 / 3),
+        GRID,
+        range(2),
+    ),
+    "Coastal relief (blind), m": (
+        partial(data.relief, "topobathy.npz", "topo"),
+        partial(clouds, size=8, share=1 / 3),
+        GRID,
+        range(5),
+    ),
     "Midwest ozone, ppb": (data.midwest, outages, STATIONS, range(5)),
     "Swiss rain, 0.1 mm": (swiss, contest, STATIONS, [0]),
 }
+
+
+def by_class(name):
+    """Our worst class beside linear `griddata`; and on a grid, the roughness of our worst fill."""
+    load, hide, where, seeds = FIELDS[name]
+    field, trials, rough = load(), [], []
+    for hidden in (hide(field, seed=seed) for seed in seeds):
+        kept, names = field.where(~hidden), where.get("coords", where["dim"])
+        fits = kept.lipfit.fit(**where), _refill(PEERS["`griddata`, linear"], kept, hidden, names)
+        trials.append((*(abs(fit - field) for fit in fits), hidden, classes.in_space(field, kept)))
+        if field.ndim == 3 and field.notnull().all():
+            rough.append(roughness(fits[0], kept))
+    return classes.worst(trials), max(rough, default=None)
 
 
 def peer_error(peer, field, hidden, where):

@@ -8,6 +8,7 @@ import numpy as np
 
 from tests.accuracy import (
     across,
+    beyond,
     contests,
     coverage,
     data,
@@ -15,6 +16,7 @@ from tests.accuracy import (
     kinds,
     network,
     samples,
+    shapes,
     space,
     spikes,
 )
@@ -51,7 +53,9 @@ def _hidden(length, unit):
 def _gap_rows(name, record):
     for length in record.lengths:
         error, ratio, _ = gaps.against_linear(record.load(), gaps.blocks(length))
-        yield [name, _hidden(length, record.unit), _number(error), f"{ratio:.3f}"]
+        trials = (gaps.thinned(record.load(), gaps.blocks(length), seed) for seed in gaps.SEEDS)
+        worst = gaps.worst_class(record.load(), trials)
+        yield [name, _hidden(length, record.unit), _number(error), f"{ratio:.3f}", worst]
 
 
 def _peer_rows(name, record):
@@ -108,20 +112,40 @@ def _summary_rows(job):
 
 
 def _space_rows(name):
-    yield [name, *_best_in_bold(contests.in_space(name).values())]
+    worst, rough = space.by_class(name)
+    errors = _best_in_bold(contests.in_space(name).values())
+    yield [name, *errors, worst, "" if rough is None else f"{rough:.3f}"]
+
+
+def _beyond_rows(case):
+    ratio, band = beyond.scores(case)
+    held = _share(band.coverage) if band.bounded else ""
+    yield [*case, f"{ratio:.2f}", _share(1 - band.bounded), held]
+
+
+def _shape_rows(kind):
+    found = [
+        {name: shapes.against_sober(form, hide, 100) for name, form in shapes.SIGNALS[kind].items()}
+        for hide in shapes.GAPS.values()
+    ]
+    yield [kind.capitalize(), *(f"{min(f.values()):.2f} to {max(f.values()):.2f}" for f in found)]
 
 
 def _across_rows(name):
-    _, unit, lengths = across.NETWORKS[name]
+    load, unit, lengths = across.NETWORKS[name]
     for length in lengths:
         errors = contests.in_network(name, length).values()
-        yield [name, _hidden(length, unit), *_best_in_bold(errors)]
+        da = load()
+        worst = gaps.worst_class(da, [gaps.thinned(da, gaps.blocks(length), 0)], across=da.dims[0])
+        yield [name, _hidden(length, unit), *_best_in_bold(errors), worst]
 
 
 def _cloud_rows():
     for share in contests.CLOUD_SHARES:
         errors = contests.under_clouds(share).values()
-        yield ["OSTIA under clouds, K", f"{share:.0%}", *_best_in_bold(errors), ""]
+        sst, *trial = across.clouded(share)
+        worst = gaps.worst_class(sst, [trial], across=across.GRID)
+        yield ["OSTIA under clouds, K", f"{share:.0%}", *_best_in_bold(errors), "", worst]
 
 
 def _coverage_rows(name, lengths, across=None):
@@ -130,7 +154,8 @@ def _coverage_rows(name, lengths, across=None):
         found = coverage.in_blocks(record.load(), length, across=across)
         label = f"{name}, `across`" if across else name
         shares = [_share(each.coverage) for each in found]
-        yield [label, _hidden(length, record.unit), *shares, _number(found[-1].half_width)]
+        worst = coverage.worst_class(record.load(), length, across=across)
+        yield [label, _hidden(length, record.unit), *shares, _number(found[-1].half_width), worst]
 
 
 def _exposure_rows():
@@ -174,7 +199,7 @@ TABLES = {
     ),
     "gaps": Table(
         "Gaps in time",
-        ["Data", "Hidden", "MAE", "MAE ÷ linear's"],
+        ["Data", "Hidden", "MAE", "MAE ÷ linear's", "Worst class ÷ linear's"],
         [partial(_gap_rows, *case) for case in gaps.RECORDS.items()],
     ),
     "peers": Table(
@@ -182,9 +207,27 @@ TABLES = {
         ["Data", "Hidden", "xlipfit", "Climatology", "State space"],
         [partial(_peer_rows, *case) for case in gaps.RECORDS.items()],
     ),
+    "beyond": Table(
+        "Beyond what the readings show",
+        ["Data", "Hidden", "MAE ÷ the sober choice's", "Bounds withheld", "Held by the rest"],
+        [partial(_beyond_rows, case) for case in beyond.CASES],
+    ),
+    "shapes": Table(
+        "Simulated shapes",
+        ["Signals", *map(str.capitalize, shapes.GAPS)],
+        [partial(_shape_rows, kind) for kind in shapes.SIGNALS],
+    ),
     "across": Table(
         "Networks and grids",
-        ["Data", "Hidden", "`across`", "Each alone", "DINEOF", "`IterativeImputer`"],
+        [
+            "Data",
+            "Hidden",
+            "`across`",
+            "Each alone",
+            "DINEOF",
+            "`IterativeImputer`",
+            "Worst class ÷ linear's",
+        ],
         [
             *(partial(_across_rows, name) for name in across.NETWORKS),
             _cloud_rows,
@@ -192,7 +235,7 @@ TABLES = {
     ),
     "coverage": Table(
         "Calibrated bands",
-        ["Data", "Hidden", "80%", "90%", "95%", "Half-width at 95%"],
+        ["Data", "Hidden", "80%", "90%", "95%", "Half-width at 95%", "Worst class at 90%"],
         [partial(_coverage_rows, *case) for case in _CALIBRATED],
     ),
     "directions": Table(
@@ -223,7 +266,7 @@ TABLES = {
     ),
     "space": Table(
         "Gaps in space",
-        ["Data", "xlipfit", *space.PEERS],
+        ["Data", "xlipfit", *space.PEERS, "Worst class ÷ linear `griddata`'s", "Roughness"],
         [partial(_space_rows, name) for name in space.FIELDS],
     ),
 }

@@ -15,9 +15,9 @@ from xlipfit.kernels.basics import row_mean, row_range
 #: The readings speak this far beyond their ends, as a share of the length that they cover, and at
 #: least for this many spacings.
 _BEYOND, _SPACINGS = 1 / 3, 10.5
-#: Off a time axis, a shape speaks this many times less far. Its steps add up to under this many of
-#: its ranges, and any trend has a Student's t under this.
-_SHAPE, _SMOOTH, _STEADY = 10, 2.5, 12.0
+#: Off a time axis, a shape speaks this many times less far, or for this many levels. Its steps add
+#: up to under this many of its ranges, and any trend has a Student's t under this.
+_SHAPE, _LEVELS, _SMOOTH, _STEADY = 10, 4.5, 2.5, 12.0
 #: A phase is unread if the record lacks it for this many periods in all, and gaps like its others
 #: would cover it in every cycle less often than this.
 _LACKED, _CHANCE = 0.3, 1e-5
@@ -27,7 +27,7 @@ GUESSING = (
     "sets too_few; to leave them out, {}"
 )
 _FAR = GUESSING.format("far from every reading", "pass extrapolate=False or max_gap")
-_UNREAD = GUESSING.format("in a part of a cycle that was never read", "pass max_gap or mask")
+_UNREAD = GUESSING.format("in a part of a cycle that was never read", "pass max_gap")
 
 
 def unsupported(seen: Observations[Line] | Observations[Space]) -> dict[str, Bools]:
@@ -64,9 +64,15 @@ def _far(line: Line, series: Packed) -> Bools:
     covered = series.extent[:, None] - (stop - start) * (stop - start > least)
     reach = np.where(series.size[:, None] > 1, np.maximum(_BEYOND * covered, least), np.nan)
     inner, (first, last) = (at > start + 1.5 * reach) & (at < stop - 1.5 * reach), series.ends
-    if not line.cycles and ((at < first - least / 3) | (at > last + least / 3)).any():
-        reach = np.where(_is_shape(series)[:, None], np.maximum(reach / _SHAPE, least / 3), reach)
-    return np.asarray((at < first - reach) | (at > last + reach) | inner)
+    before = after = reach
+    if not line.cycles and ((at < first - reach / _SHAPE) | (at > last + reach / _SHAPE)).any():
+        shape, size = _is_shape(series)[:, None], series.size[:, None]
+        # Levels may lie far apart at one end, and close at the other.
+        ends = x[:, 2:3] - first, last - each_at(x, np.maximum(size - 3, 0))
+        before, after = (
+            np.where(shape, np.maximum(reach / _SHAPE, _LEVELS * two / 2), reach) for two in ends
+        )
+    return np.asarray((at < first - before) | (at > last + after) | inner)
 
 
 def _is_shape(series: Packed) -> Bools:

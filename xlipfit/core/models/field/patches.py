@@ -52,9 +52,10 @@ class Patches:
         self._tree, self._values, self._matern, self._spacing = tree, values, matern, spacing
         self._centre, self._unstretch = tree.data.mean(axis=0), np.linalg.inv(matern.stretch)
         self._samples, self.weights = [(np.arange(values.size), tree)], {0: 0.0}
+        axes = list(zip(tree.data.T, self._centre, strict=True))
         while (rows := self._samples[-1][0]).size > _FEW:
             width = spacing * 2 ** len(self._samples)
-            rows = rows[_thinned((tree.data[rows] - self._centre) / width)]
+            rows = rows[_thinned((axis[rows] - middle) / width for axis, middle in axes)]
             self._samples.append((rows, cKDTree(tree.data[rows], balanced_tree=False)))
         some = slice(None, None, values.size // 10_000 + 1)
         offsets = (tree.data[some] - self._centre) @ self._unstretch
@@ -166,13 +167,13 @@ def _krige(
     return out
 
 
-def _thinned(points: Floats) -> Ints:
+def _thinned(axes: Iterator[Floats]) -> Ints:
     """In each unit cube, the point nearest to its middle. No grid lies on their faces."""
-    cubes, apart = np.zeros(len(points), np.int64), np.zeros(len(points))
-    for column in points.T:
-        cube, within = np.divmod(column + 1 / np.e, 1.0)
-        cubes = cubes * int(np.ptp(cube) + 1) + (cube - cube.min()).astype(np.int64)
-        apart += (within - 0.5) ** 2
+    cubes, apart = np.zeros(1, np.int64), np.zeros(1)
+    for axis in axes:  # One at a time, which saves memory.
+        axis += 1 / np.e - np.floor(axis.min())
+        cubes = cubes * int(axis.max() + 1) + axis.astype(np.int64)
+        apart = apart + (axis % 1 - 0.5) ** 2
     order = np.lexsort([apart, cubes])
     return np.sort(order[np.diff(cubes[order], prepend=-1) != 0])
 

@@ -106,7 +106,11 @@ def _all_alike(series: Packed, phases: Phases, atoms: Floats, targets: Targets[L
         beside = keys.take([rank - 1, rank], mode="clip") - base
         apart = np.where((beside >= 0) & (beside < laps), abs(beside - cycles), np.inf).min(axis=0)
         reach = (needed[rows] + 2 * np.maximum(apart - needed[rows], 0)).astype(int)
-        turns, ends = np.divmod(rank - first + reach * [[-1], [1]], size)
+        window, (start, stop) = rank + reach * [[-1], [1]], keys.searchsorted([base, base + laps])
+        # A bin that holds enough keeps to itself: beside the last dark hour lies a light one.
+        within = window.clip([start, start + 2 * needed[rows]], [stop - 2 * needed[rows], stop])
+        window = np.where(stop - start >= 2 * needed[rows], within, window).astype(int)
+        turns, ends = np.divmod(window - first, size)
         counts = turns * totals[rows] + passed[first + ends]
         found[found.copy()] = counts[0] == counts[1]
     return found
