@@ -74,7 +74,7 @@ def test_a_winter_that_was_never_read_is_sober_and_withheld(rng, chunks):
     assert withheld(band).where(winter).mean() > 0.98
     assert not withheld(band).sel(time=time.month.isin([5, 6, 7, 8, 9])).any()
     with warnings.catch_warnings(action="error"):  # The warning's remedy.
-        kept.lipfit.fit(max_gap="60D").compute()
+        kept.lipfit.fit(max_gap="30D").compute()
 
 
 @pytest.mark.parametrize("axis", [DAYS, np.arange(1826)], ids=["dates", "numbers"])

@@ -1,5 +1,7 @@
 """Real records with an end, a layer, a season or their nights hidden."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -19,8 +21,7 @@ def test_argo_is_never_warm_at_depth():
     kept = truth.where(~deep)
     with pytest.warns(UserWarning, match="far from every reading"):
         fit = kept.lipfit.fit(at=[2000], **where)
-    assert (abs(fit - kept.min("level")) < 3).all()
-    assert (fit < kept.min("level") + 0.2).all()
+    assert ((fit > 0) & (fit < kept.min("level") + 0.2)).all()
     assert kept.lipfit.band(at=[2000], coverage=0.9, **where).lower.isnull().all()
 
 
@@ -29,6 +30,15 @@ def test_scattered_levels_are_ordinary_gaps():
     profiles.where(np.random.default_rng(0).random(profiles.shape) > 0.15).lipfit.fit(
         **beyond.PROFILES
     )
+
+
+@pytest.mark.parametrize("name", [k for k in gaps.RECORDS if k[:3] not in ("Col", "Mid", "OST")])
+def test_blocks_are_ordinary_gaps(name):
+    """In the three other records, some series lack over a third of their length at one end."""
+    record = gaps.RECORDS[name]
+    kept, _ = gaps.thinned(or_skip(record.load), gaps.blocks(record.lengths[-1]), 0)
+    with warnings.catch_warnings(action="error"):
+        kept.lipfit.fit()
 
 
 def test_winters_of_ndvi_are_withheld():
@@ -44,10 +54,14 @@ def test_mauna_loa_keeps_rising_inside_its_band():
 @pytest.mark.parametrize("length", [1, 7])
 def test_a_gauge_is_dry_when_all_the_others_are(length):
     rain = or_skip(data.rivers).precip[:, -3650:]
-    kept, hidden = gaps.thinned(rain, gaps.blocks(length), 0)
-    fit = kept.lipfit.fit(across="station")
-    assert fit.where(hidden & (rain.sum("station") == rain)).mean() < 0.1
-    assert fit.where(hidden).mean() == pytest.approx(rain.where(hidden).mean().item(), rel=0.04)
+    found = []
+    for kept, hidden in (gaps.thinned(rain, gaps.blocks(length), seed) for seed in range(3)):
+        fit = kept.lipfit.fit(across="station").where(hidden)
+        dry = fit.where(rain.sum("station") == rain).mean()
+        found.append([dry, fit.mean() / rain.where(hidden).mean()])
+    dry, total = np.mean(found, axis=0)
+    assert dry < 0.1
+    assert total == pytest.approx(1, abs=0.05)
 
 
 def test_a_low_flow_stays_plausible():

@@ -7,7 +7,8 @@ from tests.accuracy import across, coverage, data, gaps, kinds, network, samples
 from tests.accuracy.scores import mae, score
 from tests.conftest import or_skip
 
-pytestmark = pytest.mark.slow
+# Some of Colorado's stations are absent for decades.
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:some values are guesses")]
 
 
 @pytest.mark.parametrize(

@@ -9,12 +9,12 @@ from xlipfit.core.models.model import FEWEST, Observations
 from xlipfit.core.models.series.packed import Packed, each_at
 from xlipfit.core.models.series.phases import BINS, Phases, unread_cycles
 from xlipfit.core.models.series.seasonal_mean import SeasonalMean
-from xlipfit.core.models.series.stationarity import drifts
+from xlipfit.core.models.series.stationarity import drifts, wanders
 from xlipfit.kernels.basics import row_mean, row_range
 
-#: The readings speak this far beyond their ends, as a share of the length that they cover, and at
-#: least for this many spacings.
-_BEYOND, _SPACINGS = 1 / 3, 10.5
+#: The readings speak this far beyond their ends, as a share of the length that they cover; this far
+#: if they keep returning to their mean; and at least for this many spacings.
+_BEYOND, _SETTLED, _SPACINGS = 1 / 3, 0.9, 10.5
 #: Off a time axis, a shape speaks this many times less far, or for this many levels. Its steps add
 #: up to under this many of its ranges, and any trend has a Student's t under this.
 _SHAPE, _LEVELS, _SMOOTH, _STEADY = 10, 4.5, 2.5, 12.0
@@ -31,7 +31,10 @@ _UNREAD = GUESSING.format("in a part of a cycle that was never read", "pass max_
 
 
 def unsupported(seen: Observations[Line] | Observations[Space]) -> dict[str, Bools]:
-    """``[location, query]`` by the warning that they call for. Any may broadcast."""
+    """``[location, query]`` by the warning that they call for. Any may broadcast.
+
+    Too few readings to learn from are simply joined, which needs no warning.
+    """
     geometry, y, group = seen.geometry, seen.values, seen.group
     if not geometry.size:
         return {}
@@ -48,7 +51,7 @@ def unsupported(seen: Observations[Line] | Observations[Space]) -> dict[str, Boo
 
 def _beyond_ball(space: Space, read: Bools) -> Bools:
     """Far outside the ball around the readings' centre that holds them all."""
-    if read.sum() < 2:
+    if read.sum() < FEWEST:
         return np.zeros(space.queries, bool)
     open_axes = space.periods == np.inf
     centre = np.mean(points := space.points[read][:, open_axes], axis=0)
@@ -62,15 +65,19 @@ def _far(line: Line, series: Packed) -> Bools:
     widest, least = steps.argmax(axis=1)[:, None], _SPACINGS * series.spacing[:, None]
     start, stop = each_at(x, widest), each_at(x, widest + 1)
     covered = series.extent[:, None] - (stop - start) * (stop - start > least)
-    reach = np.where(series.size[:, None] > 1, np.maximum(_BEYOND * covered, least), np.nan)
+    reach = np.where(series.size[:, None] >= FEWEST, np.maximum(_BEYOND * covered, least), np.nan)
     inner, (first, last) = (at > start + 1.5 * reach) & (at < stop - 1.5 * reach), series.ends
+    near = reach / _SHAPE
+    if ((at < first - reach) | (at > last + reach)).any():
+        settled = ~(wanders(series) | drifts(series))[:, None]
+        reach = np.maximum(reach, _SETTLED * covered * settled)
     before = after = reach
-    if not line.cycles and ((at < first - reach / _SHAPE) | (at > last + reach / _SHAPE)).any():
+    if not line.cycles and ((at < first - near) | (at > last + near)).any():
         shape, size = _is_shape(series)[:, None], series.size[:, None]
         # Levels may lie far apart at one end, and close at the other.
         ends = x[:, 2:3] - first, last - each_at(x, np.maximum(size - 3, 0))
         before, after = (
-            np.where(shape, np.maximum(reach / _SHAPE, _LEVELS * two / 2), reach) for two in ends
+            np.where(shape, np.maximum(near, _LEVELS * two / 2), reach) for two in ends
         )
     return np.asarray((at < first - before) | (at > last + after) | inner)
 

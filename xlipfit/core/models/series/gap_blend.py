@@ -72,6 +72,7 @@ class GapBlend(Model[Line]):
         if (beyond := lacking > 2 * longest).any():
             # No fold speaks for these. The line only gets worse, if there is a mean or a cycle.
             aim = (~self.model.wandering | has_cycles(self.model.terms))[:, None]
+            beyond &= aim | ~self.line.outside(targets)  # A slope that has died away stays so.
             weights = np.where(beyond, aim + (weights - aim) * 2 * longest / lacking, weights)
         if self.model.drifting.any():  # The line follows a trend between readings, but not beyond.
             weights[self.line.outside(targets) & self.model.drifting[:, None]] = 1.0
