@@ -13,7 +13,7 @@ from xlipfit.core.geometry.flat import Frame
 from xlipfit.core.geometry.line import Line
 from xlipfit.core.models.field.matern import learn_matern
 from xlipfit.core.models.group.vecchia import InverseCholesky, SparsePrecision, TemporalPrecision
-from xlipfit.core.models.model import Observations
+from xlipfit.core.models.series.packed import Packed
 from xlipfit.core.models.series.state_space import StateSpace
 from xlipfit.kernels.algebra import nonnegative
 from xlipfit.kernels.line.smoother import smooth
@@ -97,7 +97,7 @@ def test_nonnegative_least_squares(seed):
 
 
 def learned_terms(x, y):
-    model = StateSpace.learn(Observations(Line(x), (y[None] - y.mean()) / y.std()))
+    model = StateSpace.learn(Packed.of(*Line(x).pack((y[None] - y.mean()) / y.std())), Line(x))
     return model.terms[0] * [y.var(), 1, 1, 1]
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy.ndimage import gaussian_filter
 from scipy.signal import lfilter
 
 from tests.accuracy import shapes
@@ -177,6 +178,27 @@ def test_a_neighbour_speaks_for_a_station_that_has_stopped(rng):
     truth.where(early | (truth.station != "s0")).lipfit.fit(across="station")
     guessed(truth.where(early), "far from", across="station")
     truth.where(early).lipfit.fit(across="station", extrapolate=False)
+
+
+@pytest.mark.filterwarnings("ignore:some values are guesses")
+@pytest.mark.parametrize("form", ["unread winters", "open end"])
+def test_a_grid_is_sober_where_no_cell_was_read(rng, form):
+    time, noise = DAYS[::5], gaussian_filter(rng.normal(size=(366, 9, 9)), (1, 2, 2))
+    winter = (time.day_of_year > 319) | (time.day_of_year < 75)
+    signal, hidden = {
+        "unread winters": (0.2 + 0.6 * np.exp(-(((time.day_of_year - 200) / 50) ** 2)), winter),
+        "open end": (np.arange(366) / 100, time.year == 2005),
+    }[form]
+    truth = xr.DataArray(0.1 * noise, {"time": time}, ("time", "y", "x")) + timed(signal, time)
+    kept = truth.where(timed(~hidden, time))
+    assert against_line(kept.lipfit.fit(across=("y", "x")), kept, truth) < 1
+
+
+def test_the_days_go_on_through_unread_weekends(rng):
+    weather = lfilter([0.3], [1, -0.95], rng.normal(size=(4, HOURS.size)))
+    truth = timed(15 - 6 * np.cos(2 * np.pi * (HOURS.hour.values - 3) / 24) + weather, HOURS)
+    kept = truth.where(timed(HOURS.day_of_week < 5, HOURS))
+    assert against_line(guessed(kept, "never read"), kept, truth) < 0.3
 
 
 def test_a_map_warns_far_from_its_stations(rng):

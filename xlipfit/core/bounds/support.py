@@ -98,7 +98,9 @@ def _unread(line: Line, series: Packed) -> Bools:
         # Such gaps may recur where nothing else does, so the readings must show the cycle.
         doubtful = (holes * phases.period < 1.5 * some.spacing[:, None]) | (not cycles)
         if holes[doubtful].any():
-            holes *= ~doubtful | SeasonalMean.of(some, phases).table.any(axis=1, keepdims=True)
+            holes *= ~doubtful | SeasonalMean.of(some, phases, cycles).table.any(
+                axis=1, keepdims=True
+            )
         # A reading speaks for the half spacing on each side of it.
         near = (
             np.minimum(phases.back, phases.ahead)

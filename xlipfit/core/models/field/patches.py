@@ -13,7 +13,7 @@ from scipy.linalg import lapack
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
-from xlipfit._types import Floats, Ints
+from xlipfit._types import Array, Floats, Ints
 from xlipfit.core.geometry.flat import distinct_rows
 from xlipfit.core.models.composed import Blend
 from xlipfit.core.models.field.matern import Matern
@@ -66,7 +66,8 @@ class Patches:
 
     def at(self, points: Floats, sd: bool, weight_on: Callable[[int], float]) -> Floats:
         """Rows of the mean and the variance."""
-        out, left = np.zeros((2, len(points))), np.ones(len(points))
+        out = np.zeros((2, len(points)))
+        left: Array = np.ones(len(points))  # The share that coarser lattices must supply.
         levels = len(self._samples) + 1 if len(self._samples) > 1 else 0
         for level in range(levels):
             if not (rows := np.flatnonzero(left)).size:

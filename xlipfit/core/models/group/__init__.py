@@ -60,10 +60,7 @@ def _network(observations: Observations[Any], alone: Learn[Any]) -> Model[Any]:
         fitted += steps.seasonal_mean(z - fitted)
         return VarianceFunction.of(model, fitted, z - fitted, floored)
 
-    model = Transformed.learn(observations, regressed)
-    if isinstance(line := observations.geometry, Line):
-        drifting = drifts(Packed.of(*line.unfolded.pack(observations.values)))
-        model = replace(model, scale=model.scale.with_trends(drifting))
+    model = _trending(Transformed.learn(observations, regressed), observations, observations.values)
     return AllDry(model, floor, observations) if floored.any() else model
 
 
@@ -87,7 +84,16 @@ def _grid(
         fold = next(cross_validate(scaled, like_real(scaled)))
         return Blend(model, plain, Blend.weight_from(*map(fold.residuals, (model, plain))))
 
-    return Transformed.learn(observations, informed, pooled=True)
+    model = Transformed.learn(observations, informed, pooled=True)
+    return _trending(model, observations, observations.pooled)
+
+
+def _trending(model: Transformed[Any], seen: Observations[Any], y: Floats) -> Model[Any]:
+    """With room for the trends of `y`, which has a row for each scale."""
+    if not isinstance(seen.geometry, Line):
+        return model
+    drifting = drifts(Packed.of(*seen.geometry.unfolded.pack(y)))
+    return replace(model, scale=model.scale.with_trends(drifting))
 
 
 def _as_field(observations: Observations[Any], varied: int) -> tuple[Floats, Floats] | None:

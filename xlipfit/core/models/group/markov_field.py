@@ -30,6 +30,8 @@ _SAMPLED = 6
 _PRIOR_READINGS = 4.0
 #: A gap's variance follows that of this many cells around it, as its own may have one reading.
 _AROUND = 9
+#: The field bridges an outage of all its cells that lasts up to this many steps.
+_OUTAGE = 3.5
 #: However many patterns are fitted, this share of a cell's degrees of freedom is left.
 _LEAST_FREEDOM = 0.3
 
@@ -65,14 +67,14 @@ class MarkovField(Table[Line]):
             factor = factor._replace(deviation=factor.deviation * sizes)
             precision = SparsePrecision(factor, in_time)
             filled = precision.conditional_mean(filled, 1.0 - known, effort)
-        return cls(steps, order, points, precision, z, _restored(filled, order, steps))
+        return cls(steps, order, points, precision, z, _informed(filled, z, order, steps))
 
     def given(self, observations: Observations[Line]) -> "MarkovField":
         z = np.ascontiguousarray(observations.values[np.ix_(self.order, self.steps.order)])
         seasonal = self.steps.seasonal_mean(z)
         start = np.where(np.isnan(z), seasonal + self.steps.bridged(z - seasonal), z)
         filled = self.precision.conditional_mean(start, 1.0 * np.isnan(z), _FIRST_STEPS + _STEPS)
-        return replace(self, z=z, mean=_restored(filled, self.order, self.steps))
+        return replace(self, z=z, mean=_informed(filled, z, self.order, self.steps))
 
     def deviations(self) -> Floats:
         """From one conditional simulation. Its squares, over the local variance, are averaged
@@ -88,10 +90,18 @@ class MarkovField(Table[Line]):
         classes = (1 + 3 * classes + beside[:, 2:] + beside[:, :-2]) * gaps
         sums = np.bincount(classes.ravel(), (error**2 / variance).ravel())
         means = sums / np.bincount(classes.ravel())
-        return _restored(np.sqrt(means[classes] * variance), self.order, self.steps)
+        return _informed(np.sqrt(means[classes] * variance), self.z, self.order, self.steps, 0.0)
 
 
-def _restored(values: Floats, order: Ints, steps: Steps) -> Floats:
+def _informed(
+    values: Floats, z: Floats, order: Ints, steps: Steps, blank: float = np.nan
+) -> Floats:
+    """In the data's own order, and `blank` in long outages of the whole field. An AR(1) knows no
+    trend, and harmonics run wild where nothing was read, so each cell's series does better."""
+    unread = np.isnan(z).all(axis=0)
+    ticks = np.pad(steps.ticks[~unread], 1, constant_values=(-np.inf, np.inf))
+    lacking = np.diff(ticks)[ticks.searchsorted(steps.ticks) - 1] - 1
+    values = np.where(unread & (lacking > _OUTAGE), blank, values) if unread.any() else values
     return values[np.ix_(np.argsort(order), np.argsort(steps.order))]
 
 

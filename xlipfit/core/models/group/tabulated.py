@@ -13,6 +13,7 @@ from xlipfit.core.models.model import G, Learn, Model, Observations, Prediction,
 class Table(ABC, Generic[G]):
     """As a `Model`, but its targets are all the positions."""
 
+    #: NaN where it has nothing to say.
     mean: Floats
 
     @abstractmethod
@@ -23,7 +24,7 @@ class Table(ABC, Generic[G]):
 
 
 class Tabulated(Model[G]):
-    """Between the positions, each location's completed row is interpolated by `alone`."""
+    """Wherever the table is silent, each location's completed row is interpolated by `alone`."""
 
     def __init__(self, observations: Observations[G], table: Table[G], alone: Learn[G]) -> None:
         self._completed, self._table, self._alone = observations.holding(table.mean), table, alone
@@ -37,7 +38,7 @@ class Tabulated(Model[G]):
 
     def predict(self, targets: Targets[G]) -> Prediction:
         geometry, mean, wants_sd = targets.geometry, self._table.mean, np.any(targets.sd)
-        if geometry.own:
+        if geometry.own and not np.isnan(mean).any():
             return Prediction(mean, self._table.deviations()) if wants_sd else Prediction(mean)
         sd = geometry.nearest(self._table.deviations())[1] if wants_sd else Prediction(mean).sd
         mean = 0.5 * np.add(*geometry.readings_at(mean))

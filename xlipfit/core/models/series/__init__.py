@@ -48,19 +48,21 @@ class _Compact(Model[Line]):
         return self.model.predict(replace(targets, geometry=line.unfolded if self.unfold else line))
 
 
-def _learn_varied(seen: Observations[Line]) -> Model[Line]:
+def _learn_varied(seen: Observations[Line], search: bool = True) -> Model[Line]:
     """A cycle with unread phases is taken out first. Only its first harmonic is safe to fit."""
     line, series = seen.geometry, Packed.of(*seen.geometry.pack(seen.values))
-    found = None if line.period < np.inf else next(unread_cycles(series, line.cycles), None)
+    found = (
+        next(unread_cycles(series, line.cycles), None) if search and line.period == np.inf else None
+    )
     if found is None:
-        return GapBlend.learn(seen)
+        return GapBlend.learn(series, line)
     (rows, phases), holed = found, np.zeros(len(seen.values), bool)
-    holed[rows], seasons = True, SeasonalMean.of(series.rows(rows), phases)
+    holed[rows], seasons = True, SeasonalMean.of(series.rows(rows), phases, line.cycles)
     left = [Cycle(period, 1 if period in phases.period else most) for period, most in line.cycles]
 
     def seasonal(some: Observations[Line]) -> Model[Line]:
         rest = replace(some, geometry=Line(some.geometry.labels, cycles=left))
-        return Residual.learn(rest, seasons, _learn_varied if left else GapBlend.learn)
+        return Residual.learn(rest, seasons, lambda each: _learn_varied(each, bool(left)))
 
     return Partition.learn(seen, (holed, seasonal), (~holed, _learn_varied))
 

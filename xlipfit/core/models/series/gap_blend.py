@@ -43,11 +43,10 @@ class GapBlend(Model[Line]):
     weights: Floats
 
     @classmethod
-    def learn(cls, observations: Observations[Line]) -> Model[Line]:
-        """For rows that hold their readings in order, and then NaN."""
-        scale = Scale.of(y := observations.values)
-        model = StateSpace.learn(observations.holding(scale.forward(y)))
-        seen = model.series.holding(scale.fenced(y[:, : model.series.y.shape[1]]))
+    def learn(cls, series: Packed, line: Line) -> Model[Line]:
+        scale = Scale.of(y := series.y)
+        model = StateSpace.learn(series.holding(scale.forward(y)), line)
+        seen = series.holding(scale.fenced(y))
         weights = np.full((len(y), _classes(_longest(seen)).max() + 2), np.nan)
         weights[:, 0] = 0.0
         scale = scale.with_trends(model.drifting)

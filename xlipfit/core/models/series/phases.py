@@ -16,6 +16,8 @@ BINS = 192
 #: A cycle needs more than this many readings a period. Then a hole in its phases counts from this
 #: share of the period, less a spacing. Harmonics bridge narrower ones well.
 _RESOLVED, _HOLE = 3.5, 0.1
+#: The readings that are looked at first.
+_SAMPLE = 48
 
 
 class Phases(NamedTuple):
@@ -74,12 +76,24 @@ def unread_cycles(series: Packed, cycles: Sequence[Cycle]) -> Iterator[tuple[Int
     steps = np.diff(series.x)
     longest = np.fmax.reduce(steps, axis=1, initial=0.0)
     periods = [np.full(len(steps), cycle.period) for cycle in cycles if cycle.harmonics > 1]
-    for period in periods if cycles else [_recurrence(series.x, steps > 0.75 * longest[:, None])]:
-        wide = longest - series.spacing > (_HOLE - 1 / BINS) * period
-        if (rows := np.flatnonzero(wide & shows(series, period))).size:
+    if not cycles:
+        long = np.maximum(0.75 * longest, 1.9 * series.spacing)
+        periods = [_recurrence(series.x, steps > long[:, None])]
+    for period in periods:
+        least = series.spacing + (_HOLE - 2 / BINS) * period
+        rows = np.flatnonzero((longest > least) & shows(series, period))
+        rows = rows[_widest(series, rows, period[rows, None]) > least[rows]] if rows.size else rows
+        if rows.size:
             phases = Phases.of(series.rows(rows), period[rows])
             if (holed := phases.holes(series.spacing[rows]).any(axis=1)).any():
                 yield rows[holed], Phases._make(part[holed] for part in phases)
+
+
+def _widest(series: Packed, rows: Ints, period: Floats) -> Floats:
+    """The widest hole in the phases of a sample, which soon clears most series."""
+    columns = (np.linspace(0, 1, _SAMPLE) ** 1.5 * (series.size[rows, None] - 1)).astype(int)
+    phases = np.sort(series.x[rows[:, None], columns] % period)
+    return np.asarray(np.diff(phases, append=phases[:, :1] + period).max(axis=1))
 
 
 def _recurrence(x: Floats, long: Bools) -> Floats:

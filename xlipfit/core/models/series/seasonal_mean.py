@@ -1,12 +1,13 @@
 """The mean cycle of series that never read some of its phases, where harmonics would run wild."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import correlate1d
 
 from xlipfit._types import Bools, Floats
-from xlipfit.core.geometry.line import Line
+from xlipfit.core.geometry.line import Cycle, Line
 from xlipfit.core.models.model import Model, Observations, Prediction, Targets
 from xlipfit.core.models.series.packed import Packed, each_at
 from xlipfit.core.models.series.phases import BINS, Phases
@@ -35,7 +36,12 @@ class SeasonalMean(Model[Line]):
     table: Floats
 
     @classmethod
-    def of(cls, series: Packed, phases: Phases) -> "SeasonalMean":
+    def of(cls, series: Packed, phases: Phases, cycles: Sequence[Cycle]) -> "SeasonalMean":
+        """It must smooth away any shorter one of the `cycles`, whose slopes are not its own."""
+        periods, period = np.array([0.0, *(cycle.period for cycle in cycles)]), phases.period
+        shorter = (periods * (periods < period) * (periods > 2 * series.spacing[:, None])).max(
+            axis=1
+        )
         x, y = series.x, _detrended(series, phases)
         odd, variance = phases.cells(x) // BINS % 2, row_mean(y * y)
         counts, sums = (
@@ -50,6 +56,7 @@ class SeasonalMean(Model[Line]):
             explained = factor * (2 * both - factor * squares) / (series.size * variance)
             found = _local_line(counts.sum(axis=0), sums.sum(axis=0), bandwidth)
             better = explained > np.maximum(best, _EXPLAINED)
+            better &= 2 * bandwidth * period[:, 0] > BINS * shorter
             level[better], best[better] = found[better], explained[better]
         holes = phases.holes(series.spacing) > 0
         noise = (1 - best) * variance * np.count_nonzero(~holes, axis=1) / series.size

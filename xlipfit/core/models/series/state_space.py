@@ -40,9 +40,7 @@ class StateSpace(Model[Line]):
     drifting: Bools
 
     @classmethod
-    def learn(cls, observations: Observations[Line]) -> "StateSpace":
-        line = observations.geometry
-        series = Packed.of(*line.pack(observations.values))
+    def learn(cls, series: Packed, line: Line) -> "StateSpace":
         rest, cycles = find_cycles(series, line.cycles, wandering := wanders(series))
         kinds = wandering, drifts(series.holding(rest))
         return cls(learn_terms(series, rest, cycles, *kinds), series, line.period, *kinds)

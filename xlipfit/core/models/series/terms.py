@@ -112,10 +112,11 @@ def _fit_variogram(
 def _variograms(spans: Floats, trends: Bools) -> tuple[Floats, Floats]:
     """Of each scale's two terms, at lags of so many scales. A trend takes the second's place."""
     capped = np.minimum(spans, 45.0)  # No denormals.
-    angles, rough = _SMOOTH_RATE * _SMOOTH_FREQUENCY * capped, -np.expm1(-capped)
-    waves = np.cos(angles) + np.sin(angles) / _SMOOTH_FREQUENCY
-    smooth = 1 - np.exp(-_SMOOTH_RATE * capped) * waves
-    return rough * ~trends, np.where(trends, spans - rough, smooth)
+    rough = -np.expm1(-capped)
+    second, smooth = spans - rough, ~np.broadcast_to(trends, spans.shape)
+    angles = _SMOOTH_FREQUENCY * (decays := _SMOOTH_RATE * capped[smooth])
+    second[smooth] = 1 - np.exp(-decays) * (np.cos(angles) + np.sin(angles) / _SMOOTH_FREQUENCY)
+    return rough * smooth, second
 
 
 def _spectral_density(terms: Floats, frequencies: Floats, step: Floats) -> Floats:
