@@ -96,6 +96,18 @@ def test_nonnegative_least_squares(seed):
     close(nonnegative(design[None])[0], nnls(design[:, :-1], design[:, -1])[0])
 
 
+def test_a_damped_trend_is_an_integrated_ornstein_uhlenbeck_process(rng):
+    """The oracle integrates the covariance of its slope twice."""
+    fine = np.arange(0.025, 30, 0.05)
+    sums = 0.05 * (fine < (x := np.arange(30.0))[:, None])
+    dense = 1e4 + sums @ np.exp(-abs(fine[:, None] - fine) / 5) @ sums.T + 0.01 * np.eye(30)
+    y = np.where((abs(x - 12) < 3) | (x > 24), NAN, rng.normal(size=30).cumsum())
+    terms = np.array([[[0.01, 99, 0, 0], [-25, 1 / 5, 0, 0], [5e5, 1e-5, 0, 0]]])
+    found = np.vstack(smooth(x[None], y[None], np.array([30]), terms, errors=True)[:2])
+    expected = np.transpose([conditioned(dense, y, i) for i in range(30)])
+    np.testing.assert_allclose(found[:, y != y], expected[:, y != y], rtol=0.01, atol=0.01)
+
+
 def learned_terms(x, y):
     model = StateSpace.learn(Packed.of(*Line(x).pack((y[None] - y.mean()) / y.std())), Line(x))
     return model.terms[0] * [y.var(), 1, 1, 1]

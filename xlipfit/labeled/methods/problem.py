@@ -120,7 +120,7 @@ class Problem:
         domain, along = self.domain, self._along_queries(end)
         on_queries = any(
             dim not in domain.dims
-            or covers(end, self._queries, dim)
+            or (covers(end, self._queries, dim) and end.indexes[dim].is_unique)
             or not (covers(end, self._frame, dim) or dim not in end.indexes)
             for dim in along
         )
