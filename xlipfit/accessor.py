@@ -67,6 +67,9 @@ class _Accessor(Generic[Data]):
         learned from its readings. With ``lb``, this is Lipfit: the estimate whose worst error is
         least. With a curve, it is the middle of the whole-curve band.
 
+        A learned fill warns if some of it is a guess: far from every reading, or in a part of a
+        cycle that was never read.
+
         Parameters
         ----------
         {dim}

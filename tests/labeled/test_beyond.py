@@ -97,6 +97,12 @@ def test_no_snow_lies_in_a_blank_summer(rng, years):
     assert (guessed(kept, "never read").sel(time=kept.time.dt.month.isin([6, 7, 8])) == 0).all()
 
 
+@pytest.mark.filterwarnings("ignore:some values are guesses")
+def test_a_cycle_that_explains_everything_is_filled():
+    x = np.arange(500)
+    assert np.isfinite(core.fit(x, np.where(x % 4 < 2, x % 4, NAN))).all()
+
+
 @pytest.fixture
 def sunlight(rng):
     clear = 800 * np.sin((HOURS.hour.values - 6) / 12 * np.pi).round(9).clip(0)

@@ -95,6 +95,13 @@ def test_with_at_they_lie_there_or_run_straight_between_the_labels():
     )
 
 
+def test_a_running_total_keeps_both_its_order_and_its_limits():
+    kept, high = series([0.0, *[NAN] * 5, 12]), series([NAN, NAN, NAN, NAN, 3, NAN, NAN])
+    band = kept.lipfit.band(lb=20, bd=0, monotone="increasing", limits=(None, high))
+    assert (band.fit.diff("x") >= 0).all()
+    assert band.fit[4] <= band.upper[4] == 3
+
+
 def test_a_map_takes_them_on_its_own_grid(rng):
     da, where = network(rng, 30, days=2), {"dim": "station", "coords": ("lat", "lon")}
     at = {"lat": np.linspace(34, 38, 5), "lon": np.linspace(-121, -117, 4)}

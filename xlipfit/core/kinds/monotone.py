@@ -91,11 +91,20 @@ class Monotone(Constraints):
 
     def held(self, fit: Floats) -> Floats:
         fit = self._clamped(fit)
-        return 0.5 * (self._rises(fit, 1) + self._rises(fit, -1))
+        fit = 0.5 * (self._rises(fit, 1) + self._rises(fit, -1))
+        if self.block.varying_limits:  # A limit at one query also holds back those before it.
+            fit = self._rises(self._limited(self._rises(self._limited(fit), -1)), 1)
+        return self._limited(fit)
+
+    def _limited(self, values: Floats) -> Floats:
+        if not self.block.varying_limits:
+            return values
+        return np.where(self.closed, values, values.clip(*self.limits))
 
     def beside(self, bounds: Bounds, fit: Floats) -> Bounds:
         status = bounds.status | pack_status(self.shape, widened=self._sides[2])
         return Bounds(self._clamped(bounds.lower), self._clamped(bounds.upper), status)
 
     def settled(self, bounds: Bounds, fit: Floats) -> Bounds:
-        return Bounds(self._rises(bounds.lower, -1), self._rises(bounds.upper, 1), bounds.status)
+        lower, upper = self._rises(bounds.lower, -1), self._rises(bounds.upper, 1)
+        return Bounds(self._limited(lower), self._limited(upper), bounds.status)

@@ -1,6 +1,7 @@
 """Along one axis: a state-space Gaussian process for each series, blended with the line."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -34,11 +35,7 @@ class _Compact(Model[Line]):
 
     @classmethod
     def learn(cls, observations: Observations[Line], unfold: bool = False) -> Model[Line]:
-        seen = _compact(observations, unfold)
-        count, least, greatest = summarize(seen.values)
-        enough = (count >= FEWEST) & (greatest > least)
-        parts = (enough, _learn_varied), (~enough, StraightLine.learn)
-        return cls(Partition.learn(seen, *parts), unfold)
+        return cls(_learn_packed(_compact(observations, unfold)), unfold)
 
     def given(self, observations: Observations[Line]) -> Model[Line]:
         return _Compact(self.model.given(_compact(observations, self.unfold)), self.unfold)
@@ -48,8 +45,18 @@ class _Compact(Model[Line]):
         return self.model.predict(replace(targets, geometry=line.unfolded if self.unfold else line))
 
 
+def _learn_packed(seen: Observations[Line], search: bool = True) -> Model[Line]:
+    count, least, greatest = summarize(seen.values)
+    enough = (count >= FEWEST) & (greatest > least)
+    varied = enough, partial(_learn_varied, search=search)
+    return Partition.learn(seen, varied, (~enough, StraightLine.learn))
+
+
 def _learn_varied(seen: Observations[Line], search: bool = True) -> Model[Line]:
-    """A cycle with unread phases is taken out first. Only its first harmonic is safe to fit."""
+    """A cycle with unread phases is taken out first. Only its first harmonic is safe to fit.
+
+    Without `search`, any such cycle is out already.
+    """
     line, series = seen.geometry, Packed.of(*seen.geometry.pack(seen.values))
     found = (
         next(unread_cycles(series, line.cycles), None) if search and line.period == np.inf else None
@@ -62,7 +69,7 @@ def _learn_varied(seen: Observations[Line], search: bool = True) -> Model[Line]:
 
     def seasonal(some: Observations[Line]) -> Model[Line]:
         rest = replace(some, geometry=Line(some.geometry.labels, cycles=left))
-        return Residual.learn(rest, seasons, lambda each: _learn_varied(each, bool(left)))
+        return Residual.learn(rest, seasons, partial(_learn_packed, search=bool(left)))
 
     return Partition.learn(seen, (holed, seasonal), (~holed, _learn_varied))
 
