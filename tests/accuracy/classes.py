@@ -1,5 +1,6 @@
 """Kinds of hidden value, so that an average cannot hide a bad one."""
 
+import warnings
 from collections import defaultdict
 
 import numpy as np
@@ -12,7 +13,8 @@ _SEASONS = "DJF", "MAM", "JJA", "SON"
 
 
 def _by_level(truth, dims):
-    low, high = truth.quantile([0.05, 0.95], dims).drop_vars("quantile")
+    with warnings.catch_warnings(action="ignore"):  # A location may have no value.
+        low, high = truth.quantile([0.05, 0.95], dims).drop_vars("quantile")
     return {"peaks": truth > high, "troughs": truth < low}
 
 

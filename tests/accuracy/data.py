@@ -125,7 +125,7 @@ def relief(name, key):
     """One of matplotlib's, with its cells as small angles so that the peers can take them."""
     from matplotlib import cbook
 
-    heights = cbook.get_sample_data(name)[key][:200, :240].astype(float)
+    heights = cbook.get_sample_data(name)[key][:100, :120].astype(float)
     coords = zip(("latitude", "longitude"), heights.shape, strict=True)
     return xr.DataArray(heights, {k: np.arange(n) / 1024 for k, n in coords}).expand_dims(time=1)
 

@@ -117,9 +117,9 @@ FIELDS = {
     ),
     "Terrain, m": (
         partial(data.relief, "jacksboro_fault_dem.npz", "elevation"),
-        partial(clouds, size=10, share=1 / 3),
+        partial(clouds, size=8, share=1 / 3),
         GRID,
-        range(2),
+        range(5),
     ),
     "Coastal relief (blind), m": (
         partial(data.relief, "topobathy.npz", "topo"),

@@ -73,5 +73,5 @@ def test_a_low_flow_stays_plausible():
 
 def test_a_terrain_has_no_seams():
     terrain = data.relief("jacksboro_fault_dem.npz", "elevation")
-    kept = terrain.where(np.maximum(*abs(np.indices(terrain.shape[1:]) - 100)) > 25)
+    kept = terrain.where(np.maximum(*abs(np.indices(terrain.shape[1:]) - 50)) > 25)
     assert space.roughness(kept.lipfit.fit(**space.GRID), kept) < 0.1

@@ -22,12 +22,12 @@ _SHAPE, _LEVELS, _SMOOTH, _STEADY = 10, 4.5, 2.5, 12.0
 #: would cover it in every cycle less often than this.
 _LACKED, _CHANCE = 0.3, 1e-5
 
-GUESSING = (
+_GUESSING = (
     "some values are guesses, as they lie {}. There, band(coverage=...) withholds its bounds and "
     "sets too_few; to leave them out, {}"
 )
-_FAR = GUESSING.format("far from every reading", "pass extrapolate=False or max_gap")
-_UNREAD = GUESSING.format("in a part of a cycle that was never read", "pass max_gap")
+_FAR = _GUESSING.format("far from every reading", "pass extrapolate=False or max_gap")
+_UNREAD = _GUESSING.format("in a part of a cycle that was never read", "pass max_gap")
 
 
 def unsupported(seen: Observations[Line] | Observations[Space]) -> dict[str, Bools]:
@@ -98,14 +98,11 @@ def _unread(line: Line, series: Packed) -> Bools:
         # Such gaps may recur where nothing else does, so the readings must show the cycle.
         doubtful = (holes * phases.period < 1.5 * some.spacing[:, None]) | (not cycles)
         if holes[doubtful].any():
-            holes *= ~doubtful | SeasonalMean.of(some, phases, cycles).table.any(
-                axis=1, keepdims=True
-            )
+            shown = SeasonalMean.of(some, phases, cycles).table.any(axis=1, keepdims=True)
+            holes *= shown | ~doubtful
         # A reading speaks for the half spacing on each side of it.
-        near = (
-            np.minimum(phases.back, phases.ahead)
-            <= BINS * some.spacing[:, None] / phases.period / 2
-        )
+        apart = np.minimum(phases.back, phases.ahead) * phases.period / BINS
+        near = apart <= some.spacing[:, None] / 2
         found[rows] |= phases.look_up(holes * ~near, line.of_rows(rows).at) > 0
     return found
 
@@ -114,13 +111,9 @@ def _systematic(series: Packed, phases: Phases, holes: Floats) -> Bools:
     """If other gaps take up a share q of the record and last g on average, then one of width w
     covers the same phase in n cycles with a chance of about ``(q·exp(-w/g))^n · period/w``."""
     passes = np.maximum(np.floor(series.extent[:, None] / phases.period + 0.1), 1)
-    step, middles = (
-        series.spacing[:, None] / phases.period,
-        (series.x[:, 1:] + series.x[:, :-1]) / 2,
-    )
-    gaps = np.fmax(np.diff(series.x) / phases.period - step, 0.0) * (
-        phases.look_up(holes, middles) == 0
-    )
+    step = series.spacing[:, None] / phases.period
+    others = phases.look_up(holes, (series.x[:, 1:] + series.x[:, :-1]) / 2) == 0
+    gaps = np.fmax(np.diff(series.x) / phases.period - step, 0.0) * others
     total = gaps.sum(axis=1, keepdims=True) + step  # One more, as a short record may have none.
     length = ((gaps**2).sum(axis=1, keepdims=True) + step**2) / total
     each = total / (total + step * series.size[:, None]) * np.exp((step - holes) / length)

@@ -5,19 +5,19 @@ from dataclasses import replace
 import numpy as np
 
 from xlipfit._keywords import Options
-from xlipfit._types import NO_LIMITS, Bools, Ends, Floats
+from xlipfit._types import NO_LIMITS, Bools, Floats
 from xlipfit.core._block import Block
 from xlipfit.core._tiles import Results
 from xlipfit.core.bounds.band import FLAGS, Bounds, band_outputs, pack_status
 from xlipfit.core.bounds.conformal_means import conformal_half_width
 from xlipfit.core.bounds.constraints import Constraints
-from xlipfit.core.bounds.limits import loosest, without_limits
+from xlipfit.core.bounds.limits import without_limits
+from xlipfit.core.bounds.mean_limits import cut_off, mean_limits, vary
 from xlipfit.core.bounds.means import MeanBounds
 from xlipfit.core.bounds.on_circle import mean_on_circle
 from xlipfit.core.bounds.suspects import Declared
 from xlipfit.core.estimators.estimator import Analysed
 from xlipfit.core.geometry.interface import Geometry
-from xlipfit.core.geometry.line import Line
 from xlipfit.core.kinds import mean_bounds
 from xlipfit.core.operations.operation import Operation, Setting, chosen_method
 from xlipfit.core.operations.stages import bounded, cross_validated, fitted
@@ -49,7 +49,7 @@ class Mean(Operation[Geometry]):
         block, pairs = constraints.block, constraints.pairs
         between, withheld = self._between_readings(means)
         whole = block.restore(domain.known[:, None] + domain.unknown[:, None] * between)
-        lower, fit, upper = whole.clip(*_mean_limits(means)).T.copy()
+        lower, fit, upper = whole.clip(*mean_limits(means)).T.copy()
         if self._estimator.automatic:
             fit = np.maximum(fit, self.assumption.floor(block))
             upper = np.maximum(upper, fit)
@@ -96,12 +96,12 @@ class Mean(Operation[Geometry]):
         """Columns of the lower bound, fit and upper bound of `y`, and where bounds are unknown."""
         (lower, upper), empirical, half = means.bounds, means.constraints.pairs.empirical, None
         lower, upper = np.minimum(lower, upper), np.maximum(lower, upper)
-        varying = means.constraints.block.offset is None and _vary(means.constraints.limits)
+        varying = means.constraints.block.offset is None and vary(means.constraints.limits)
         if self.coverage is not None or varying or not isinstance(self._estimator, Analysed):
             nodes, weights = self._at_nodes(means)
             filled, half = self._filled(nodes, weights)
         if varying:
-            below, above = _cut_off(nodes, weights, means.limits)
+            below, above = cut_off(nodes, weights, means.limits)
             lower, upper = lower + below, upper - above
         if isinstance(self._estimator, Analysed) and not varying:
             fit = np.where(np.isnan(lower), np.nan, self._estimator.mean(means))
@@ -136,41 +136,6 @@ class Mean(Operation[Geometry]):
         nodes = means.constraints.on(geometry, block)
         nodes.assumption = assumption
         return nodes, weights
-
-
-def _vary(limits: Ends) -> bool:
-    """Whether any location's limits differ between its queries."""
-    return any(bool((end != end[:, :1]).any()) for end in limits)
-
-
-def _mean_limits(means: MeanBounds) -> Ends:
-    """What the mean of the whole signal lies between."""
-    constraints = means.constraints
-    if not (constraints.geometry.ordered and _vary(constraints.limits)):
-        return loosest(constraints.limits)
-    geometry, weights = means.domain.quadrature()
-    ends = constraints.on(geometry, constraints.block).limits
-    low, high = (np.sum(end * weights, axis=1, where=weights > 0, keepdims=True) for end in ends)
-    return np.fmax(low, (flat := loosest(constraints.limits))[0]), np.fmin(high, flat[1])
-
-
-def _cut_off(nodes: Constraints, weights: Floats, flat: Ends) -> tuple[Floats, Floats]:
-    """How much more varying limits take off the mean of each bound than the `flat` ones did.
-
-    Between labels a bound bulges outwards and a limit is straight, so the trapezoid rule takes off
-    no more than is certain.
-    """
-    free, line = nodes.on(nodes.geometry, without_limits(nodes.block)).bounds, nodes.geometry
-    low, high = nodes.limits
-    excess = np.array(
-        [low - np.maximum(free.lower, flat[0]), np.minimum(free.upper, flat[1]) - high]
-    )
-    if isinstance(line, Line):
-        widths = np.diff(line.at) / np.ptp(line.at, axis=-1, keepdims=True)
-        excess, weights = (excess[:, :, 1:] + excess[:, :, :-1]) / 2, widths
-        weights = np.nan_to_num(weights) * (nodes.block.local is None)  # That may bulge inwards.
-    below, above = np.sum(np.fmax(excess, 0.0) * weights, axis=2, where=weights > 0)
-    return below, above
 
 
 def _check_mask(geometry: Geometry, block: Block) -> None:

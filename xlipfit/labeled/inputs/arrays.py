@@ -124,12 +124,6 @@ def same_labels(array: xr.DataArray, frame: xr.Dataset, dim: Hashable) -> bool:
     )
 
 
-def covers(array: xr.DataArray, frame: xr.Dataset, dim: Hashable) -> bool:
-    """Whether it has all of the frame's labels."""
-    labelled = dim in array.indexes and dim in frame.indexes
-    return labelled and bool(frame.indexes[dim].isin(array.indexes[dim]).all())
-
-
 def read_mask(mask: object, name: Hashable) -> xr.DataArray:
     """True or 1 where values can exist. NaN counts as False."""
     if isinstance(mask, xr.Dataset) and name in mask:

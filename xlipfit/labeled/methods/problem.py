@@ -23,6 +23,7 @@ from xlipfit.labeled.domains.groups import Locations
 from xlipfit.labeled.domains.joint import SpaceDomain
 from xlipfit.labeled.domains.own_positions import OwnDomain
 from xlipfit.labeled.domains.positions import position_names
+from xlipfit.labeled.domains.sides import limit_on_queries, mask_on_queries, query_frame
 from xlipfit.labeled.domains.single import LineDomain
 from xlipfit.labeled.execution.apply import apply, apply_in_tiles, location_sizes
 from xlipfit.labeled.execution.overlap import Tiles
@@ -30,10 +31,8 @@ from xlipfit.labeled.inputs.arrays import (
     align,
     check_same_quantity,
     check_values,
-    covers,
     is_lazy,
     read_mask,
-    same_labels,
 )
 from xlipfit.labeled.inputs.assumed import find_axis, is_ours, is_tuned, read_curve, read_parameter
 from xlipfit.labeled.inputs.cf import is_temperature
@@ -85,7 +84,8 @@ class Problem:
             self.operands = replace(self.operands, reference=at_positions)
         self.assumption = self._assume(given)
         if given.mask is not None:
-            self._add_mask(given.mask)
+            mask = read_mask(given.mask, data.name)
+            self._add_beside("mask", "mask", mask, mask_on_queries(mask, self.domain, self._frame))
         flagged = flagged_bad(data, given.beside(data))
         if flagged is not None:
             sizes = {dim: data.sizes[dim] for dim in self.domain.dims}
@@ -105,47 +105,13 @@ class Problem:
         angle = xr.apply_ufunc(np.arctan2, sine.values, cosine.values, dask="allowed")
         return cosine._replace(values=angle * (self._turn / (2 * np.pi)))
 
-    def _add_mask(self, given: object) -> None:
-        """It lies on the data's labels, or on those of `at`."""
-        mask, domain, queries = read_mask(given, self.data.name), self.domain, self._queries
-        on_queries = any(
-            dim not in domain.dims
-            or (same_labels(mask, queries, dim) and not same_labels(mask, self._frame, dim))
-            for dim in self._along_queries(mask)
-        )
-        self._add_beside("mask", "mask", mask, on_queries)
-
-    def _add_limit(self, name: str, end: xr.DataArray) -> None:
-        """With `at`, it is read there, unless it has the data's labels and lacks some of those."""
-        domain, along = self.domain, self._along_queries(end)
-        on_queries = any(
-            dim not in domain.dims
-            or (covers(end, self._queries, dim) and end.indexes[dim].is_unique)
-            or not (covers(end, self._frame, dim) or dim not in end.indexes)
-            for dim in along
-        )
-        between = not (on_queries or self.geometry.own or self.geometry.ordered)
-        if between and set(domain.dims) & set(end.dims):
-            raise ValueError(
-                "limits lie at the data's positions, but results are wanted at others; give them "
-                "on the labels of at, for example by fitting them there first"
-            )
-        self._add_beside(name, "limits", end, on_queries)
-
-    @property
-    def _queries(self) -> xr.Dataset:
-        return xr.Dataset(coords={} if self.geometry.own else self.domain.coords)
-
-    def _along_queries(self, array: xr.DataArray) -> list[Hashable]:
-        return [dim for dim in array.dims if dim in self.domain.sizes and not self.geometry.own]
-
     def _add_beside(self, name: str, keyword: str, array: xr.DataArray, on_queries: bool) -> None:
         """An operand with a value at each position, at each query, or for each whole location."""
         domain = self.domain
         sizes = domain.sizes if on_queries else {dim: self.data.sizes[dim] for dim in domain.dims}
         whole = set(sizes) & set(array.dims) or (domain.positions is not None and name == "mask")
         core = tuple(sizes) if whole else ()
-        array = align(keyword, array, self._queries if on_queries else self._frame, core)
+        array = align(keyword, array, query_frame(domain) if on_queries else self._frame, core)
         values = self.operand(keyword, array, core).values
         operand = spanning(keyword, values, {dim: sizes[dim] for dim in core})
         self.operands = replace(self.operands, **{"query_" * on_queries + name: operand})
@@ -178,7 +144,7 @@ class Problem:
         assumption = of_kind(plain, self.geometry, self._turn, given.monotone)
         refuse_conflicts(circular=assumption.kind.turn, varying_limits=varying)
         for name, end in varying.items():
-            self._add_limit(name, end)
+            self._add_beside(name, "limits", end, limit_on_queries(end, self.domain, self._frame))
         if assumption.kind == Kind() and holds_codes(data):
             assumption = replace(assumption, kind=Kind(coded=True))
         ordered = assumption.kind.sign or assumption.kind.coded

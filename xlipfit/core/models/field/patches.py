@@ -44,7 +44,7 @@ class Patches:
 
     A Matérn covariance is learned mostly from near neighbours, and may lean too hard on the rim of
     a large hole. So coarse patches blend it with a plane plus de Wijs' logarithmic variogram, whose
-    kriging is harmonic interpolation (Besag and Mondal, 2005). `weights` holds that one's share on
+    kriging is harmonic interpolation. `weights` holds that one's share on
     each lattice, and gains entries as they are needed.
     """
 

@@ -58,9 +58,8 @@ def _learn_varied(seen: Observations[Line], search: bool = True) -> Model[Line]:
     Without `search`, any such cycle is out already.
     """
     line, series = seen.geometry, Packed.of(*seen.geometry.pack(seen.values))
-    found = (
-        next(unread_cycles(series, line.cycles), None) if search and line.period == np.inf else None
-    )
+    search &= line.period == np.inf
+    found = next(unread_cycles(series, line.cycles), None) if search else None
     if found is None:
         return GapBlend.learn(series, line)
     (rows, phases), holed = found, np.zeros(len(seen.values), bool)
