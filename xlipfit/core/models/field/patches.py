@@ -9,7 +9,7 @@ import itertools
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import cho_solve, lapack
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
@@ -19,6 +19,7 @@ from xlipfit.core.models.composed import Blend
 from xlipfit.core.models.field.matern import Matern
 from xlipfit.kernels.tree.kriging import NUGGET
 
+Covariance = Callable[[Floats], Floats]
 #: The finest lattice's pitch, in spacings. A node counts within this many pitches of a reading.
 _PITCH, _REACH = 4.0, 0.8
 #: So few readings make one patch.
@@ -42,16 +43,16 @@ def smoothstep(t: Floats) -> Floats:
 class Patches:
     """For the stretched points of a `tree`, which lie about a `spacing` apart.
 
-    A Matérn covariance is learned mostly from near neighbours, and may lean too hard on the rim of
-    a large hole. So coarse patches blend it with a plane plus de Wijs' logarithmic variogram, whose
-    kriging is harmonic interpolation. `weights` holds that one's share on
-    each lattice, and gains entries as they are needed.
+    A Matérn covariance is learned mostly from near neighbours. It may lean too hard on the rim of a
+    large hole, or miss a regional gradient. So each patch blends it with a plane plus de Wijs'
+    logarithmic variogram, whose kriging is close to harmonic interpolation.
     """
 
     def __init__(self, tree: cKDTree, values: Floats, matern: Matern, spacing: float) -> None:
         self._tree, self._values, self._matern, self._spacing = tree, values, matern, spacing
         self._centre, self._unstretch = tree.data.mean(axis=0), np.linalg.inv(matern.stretch)
-        self._samples, self.weights = [(np.arange(values.size), tree)], {0: 0.0}
+        self._samples = [(np.arange(values.size), tree)]
+        self._weights: dict[int, float] = {}
         axes = list(zip(tree.data.T, self._centre, strict=True))
         while (rows := self._samples[-1][0]).size > _FEW:
             width = spacing * 2 ** len(self._samples)
@@ -59,10 +60,9 @@ class Patches:
             self._samples.append((rows, cKDTree(tree.data[rows], balanced_tree=False)))
         some = slice(None, None, values.size // 10_000 + 1)
         offsets = (tree.data[some] - self._centre) @ self._unstretch
-        # The curve of the globe is too slight an axis to carry a slope.
-        self._plane = (
-            self._unstretch @ np.linalg.lstsq(offsets, values[some] - values.mean(), 0.05)[0]
-        )
+        # The curve of the globe is too slight an axis to carry a slope. Few readings carry none.
+        slopes = np.linalg.lstsq(offsets, values[some] - values.mean(), 0.05)[0]
+        self._plane = self._unstretch @ slopes * (values.size > _FEW)
 
     def at(self, points: Floats, sd: bool, weight_on: Callable[[int], float]) -> Floats:
         """Rows of the mean and the variance."""
@@ -89,25 +89,35 @@ class Patches:
         return out
 
     def weight_on(self, level: int) -> float:
-        """By least squares on readings in the middle of hidden discs, as deep as the lattice's
-        targets are. A disc may take at most a fifth of the readings."""
-        if level not in self.weights:
+        """The harmonic part's share on one lattice, by least squares on hidden readings."""
+        if level not in self._weights:
             radius = _PITCH * self._spacing * 2 ** (level - 1)
-            if 5 * np.pi * (radius / self._spacing) ** 2 > self._values.size:
-                return self.weight_on(level - 1)
-            rows = np.random.default_rng(level).choice(self._values.size, _DISCS, replace=False)
-            centres = self._tree.data[rows]
-            sets = self._sets(centres, max(level - 2, 0), radius)
-            both = [
-                (
-                    self._patch(chosen, centre[None], False, 0.0)[0],
-                    self._harmonic(chosen, centre[None]),
-                )
-                for chosen, centre in zip(sets, centres, strict=True)
-            ]
-            matern, harmonic = self._values[rows] - np.transpose(both)[0]
-            self.weights[level] = Blend.weight_from(harmonic, matern)
-        return self.weights[level]
+            if level and 5 * np.pi * (radius / self._spacing) ** 2 > self._values.size:
+                return self.weight_on(level - 1)  # A disc would take over a fifth of the readings.
+            matern, harmonic = self._in_discs(level, radius) if level else self._left_out()
+            self._weights[level] = Blend.weight_from(harmonic, matern)
+        return self._weights[level]
+
+    def _left_out(self) -> Floats:
+        """Both models' leave-one-out residuals near the centre, in closed form."""
+        chosen = self._tree.query(self._centre, range(1, min(_FEW, self._tree.n) + 1))[1]
+        points, values = self._tree.data[chosen] - self._centre, self._values[chosen]
+        flat, nugget = points @ self._unstretch, self._matern.parameters[NUGGET]
+        factors = _factor(self._matern.at, nugget, points), _factor(self._de_wijs, 0.0, flat)
+        inverses = (cho_solve((factor, True), np.eye(chosen.size)) for factor, _ in factors)
+        pairs = zip(inverses, (values, values - points @ self._plane), strict=True)
+        return np.array([inverse @ y / inverse.diagonal() for inverse, y in pairs])
+
+    def _in_discs(self, level: int, radius: float) -> Floats:
+        """Their residuals in the middle of hidden discs, as deep as the lattice's targets lie."""
+        rows = np.random.default_rng(level).choice(self._values.size, _DISCS, replace=False)
+        centres = self._tree.data[rows, None]
+        sets = self._sets(centres[:, 0], max(level - 2, 0), radius)
+        both = [
+            (self._patch(chosen, centre, False, 0.0)[0], self._harmonic(chosen, centre))
+            for chosen, centre in zip(sets, centres, strict=True)
+        ]
+        return np.asarray(self._values[rows] - np.transpose(both)[0])
 
     def _sets(self, nodes: Floats, first: int, radius: float = 0.0) -> Iterator[Ints]:
         """The readings for each node, from the `first` sample on, but none within the radius."""
@@ -130,34 +140,32 @@ class Patches:
 
     def _harmonic(self, chosen: Ints, targets: Floats) -> Floats:
         points, targets = self._tree.data[chosen] - self._centre, targets - self._centre
-        level = 10 * np.log(1 / self._spacing + 2)  # Far above the variogram.
-
-        def covariance(distance: Floats) -> Floats:
-            return np.asarray(level - np.log1p(distance / self._spacing))
-
-        rest = self._values[chosen] - points @ self._plane
-        found = _krige(
-            covariance, 0.0, points @ self._unstretch, rest, targets @ self._unstretch, False
-        )
+        rest, flat = self._values[chosen] - points @ self._plane, points @ self._unstretch
+        found = _krige(self._de_wijs, 0.0, flat, rest, targets @ self._unstretch, sd=False)
         return np.asarray(found[0] + targets @ self._plane)
 
+    def _de_wijs(self, distance: Floats) -> Floats:
+        """As a covariance, with an unknown level that is far above the variogram."""
+        return np.asarray(10 * np.log(1 / self._spacing + 2) - np.log1p(distance / self._spacing))
 
-def _krige(
-    covariance: Callable[[Floats], Floats],
-    nugget: float,
-    points: Floats,
-    values: Floats,
-    targets: Floats,
-    sd: bool,
-) -> Floats:
-    """One factorization serves all the targets. The variance is scaled as `Kriging` says."""
-    matrix, out = covariance(cdist(points, points)), np.zeros((2, len(targets)))
+
+def _factor(covariance: Covariance, nugget: float, points: Floats) -> tuple[Floats, float]:
+    """Cholesky's, in the lower triangle; and the variance of a reading."""
+    matrix = covariance(cdist(points, points))
     sill = matrix[0, 0] + nugget
     for jitter in _JITTERS:
         matrix.flat[:: len(points) + 1] = sill * (1 + jitter)
         factor, failed = lapack.dpotrf(matrix.T, lower=True, clean=False)
         if not failed:
             break
+    return factor, sill
+
+
+def _krige(
+    covariance: Covariance, nugget: float, points: Floats, values: Floats, targets: Floats, sd: bool
+) -> Floats:
+    """One factorization serves all the targets. The variance is scaled as `Kriging` says."""
+    (factor, sill), out = _factor(covariance, nugget, points), np.zeros((2, len(targets)))
     weights = lapack.dpotrs(factor, values, lower=True)[0]
     for start in range(0, len(targets), _BATCH):
         ties = covariance(cdist(targets[some := slice(start, start + _BATCH)], points))

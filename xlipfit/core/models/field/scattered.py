@@ -119,6 +119,8 @@ class Kriging(_Local):
         return Patches(self._tree, self.values, self._matern, self._spacing)
 
     def _weight_on(self, level: int) -> float:
+        if self._gridded and not level:  # So near a grid's readings it gains nothing.
+            return 0.0
         if self._learned:
             return self._learned._weight_on(level)
         with self._turn:
