@@ -21,7 +21,7 @@ from xlipfit.kernels.tree.kriging import NUGGET
 
 Covariance = Callable[[Floats], Floats]
 #: The finest lattice's pitch, in spacings. A node counts within this many pitches of a reading.
-_PITCH, _REACH = 4.0, 0.8
+_PITCH, _REACH = 5.0, 0.65
 #: So few readings make one patch.
 _FEW = 160
 #: A patch takes this many of the nearest readings, then of each fourfold thinner sample, and the
