@@ -103,6 +103,16 @@ def test_a_cycle_that_explains_everything_is_filled():
     assert np.isfinite(core.fit(x, np.where(x % 4 < 2, x % 4, NAN))).all()
 
 
+def test_a_stream_stays_dry_between_floods_that_keep_no_season(rng):
+    floods = np.zeros(1826)
+    floods[np.cumsum(rng.integers(60, 140, 13))] = rng.lognormal(2, 0.5, 13)
+    truth = timed(np.convolve(floods, 0.85 ** np.arange(30))[:1826], DAYS)
+    hidden = timed(np.arange(1826) % 20 > 16, DAYS)
+    dry = hidden & (truth.rolling(time=7, center=True).max() == 0)
+    assert dry.sum() > 100
+    assert (truth.where(~hidden).lipfit.fit()[dry] == 0).all()
+
+
 @pytest.fixture
 def sunlight(rng):
     clear = 800 * np.sin((HOURS.hour.values - 6) / 12 * np.pi).round(9).clip(0)

@@ -1,5 +1,6 @@
 """Readings that rest at their least or greatest value: nights, summers without snow, solid ice."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from xlipfit.core.models.series.packed import Packed
 from xlipfit.core.models.series.phases import BINS, Phases, shows
 from xlipfit.core.models.series.stationarity import wanders
 from xlipfit.core.models.transforms import Scale
-from xlipfit.kernels.basics import summarize
+from xlipfit.kernels.basics import TOLERANCE, summarize
 
 #: An extreme is an atom of the distribution if this share of the readings equal it.
 _ATOM = 0.03
@@ -26,37 +27,50 @@ class Inflated(Model[Line]):
     """A two-part model. Where every like reading equals an atom, such as zero, so does the
     prediction, with no variance. Elsewhere it is the `model`'s.
 
-    Like readings are those at the target's phase of a cycle, in the cycles nearest to it.
+    Like readings are those at the target's phase of a cycle, in the cycles nearest to it. They
+    are also the two beside a gap that is shorter than any spell away from the atom has been.
     """
 
     model: Model[Line]
     seen: Observations[Line]
     #: Each is some series, and for each of them an atom and a period.
     parts: list[tuple[Ints, Floats, Floats]]
+    #: The same with the shortest spell, in the period's place.
+    spells: list[tuple[Ints, Floats, Floats]]
 
     @classmethod
     def around(cls, model: Model[Line], seen: Observations[Line]) -> Model[Line]:
-        """The model itself, if no series has both an atom and a cycle."""
-        parts = []
+        """The model itself, if no series has an atom, and either a cycle or lasting spells."""
+        parts, spells = [], []
         for atoms in find_atoms(seen.values):
             if (rows := np.flatnonzero(np.isfinite(atoms))).size:
                 series = _packed(seen, rows)
+                if (lasting := (shortest := _shortest_spell(series, atoms[rows])) > 0).any():
+                    spells.append((rows[lasting], atoms[rows[lasting]], shortest[lasting]))
                 for periods in _periods(seen.geometry, series):
                     if (shown := rows[kept := shows(series, periods)]).size:
                         parts.append((shown, atoms[shown], periods[kept]))
-        return cls(model, seen, parts) if parts else model
+        return cls(model, seen, parts, spells) if parts or spells else model
 
     def given(self, observations: Observations[Line]) -> Model[Line]:
         return replace(self, model=self.model.given(observations), seen=observations)
 
     def predict(self, targets: Targets[Line]) -> Prediction:
         mean, sd = map(np.array, np.broadcast_arrays(*self.model.predict(targets)))
-        for rows, atoms, periods in self.parts:
-            series, theirs = _packed(self.seen, rows), targets.of_rows(rows)
-            at_rest = _all_alike(series, Phases.of(series, periods), atoms, theirs)
+        for rows, atoms, at_rest in self._at_rest(targets):
             mean[rows] = np.where(at_rest, atoms[:, None], mean[rows])
             sd[rows] = np.where(at_rest, 0.0, sd[rows])
         return Prediction(mean, sd)
+
+    def _at_rest(self, targets: Targets[Line]) -> Iterator[tuple[Ints, Floats, Bools]]:
+        for rows, atoms, periods in self.parts:
+            series, theirs = _packed(self.seen, rows), targets.of_rows(rows)
+            yield rows, atoms, _all_alike(series, Phases.of(series, periods), atoms, theirs)
+        for rows, atoms, shortest in self.spells:
+            line, above = targets.geometry.of_rows(rows), self.seen.values[rows] - atoms[:, None]
+            back, ahead, before, after = line.unfolded.flanks(above)
+            brief = back + ahead < shortest[:, None] * (1 - TOLERANCE)
+            yield rows, atoms, brief & (before == 0) & (after == 0)
 
 
 def find_atoms(y: Floats) -> Floats:
@@ -70,6 +84,15 @@ def find_atoms(y: Floats) -> Floats:
 def _packed(seen: Observations[Line], rows: Ints) -> Packed:
     some = seen.of_rows(rows)
     return Packed.of(*some.geometry.unfolded.pack(some.values))
+
+
+def _shortest_spell(series: Packed, atoms: Floats) -> Floats:
+    """From the first to the last of a run of other readings. One shower makes it zero."""
+    away = np.isfinite(series.y) & (series.y != atoms[:, None])
+    changes, shortest = np.diff(away.view(np.int8), prepend=0), np.full(len(away), np.inf)
+    (rows, first), stop = np.nonzero(changes > 0), np.nonzero(changes < 0)[1]
+    np.minimum.at(shortest, rows, series.x[rows, stop - 1] - series.x[rows, first])
+    return np.where(shortest < np.inf, shortest, 0.0)
 
 
 def _periods(line: Line, series: Packed) -> list[Floats]:
