@@ -50,7 +50,7 @@ def test_cross_validated_lipfit_beside_long_absences(colorado):
         ("NO2, µg/m³", [0.96, 0.815, 0.815, 0.835]),
         ("OSTIA cells, K", [0.805, 0.59]),
         ("Tides, m", [0.042, 0.0725]),
-        ("River flow, mm", [0.955, 0.965, 0.93]),
+        ("River flow, mm", [0.955, 0.965, 0.95]),
         ("Rain, mm", [1.0, 0.94]),
         ("Marylebone, deviations", [0.97, 0.805]),
     ],

@@ -21,12 +21,12 @@ from xlipfit.kernels.tree.kriging import NUGGET
 
 Covariance = Callable[[Floats], Floats]
 #: The finest lattice's pitch, in spacings. A node counts within this many pitches of a reading.
-_PITCH, _REACH = 5.0, 0.65
+_PITCH, _REACH = 4.0, 0.7
 #: So few readings make one patch.
 _FEW = 160
 #: A patch takes this many of the nearest readings, then of each fourfold thinner sample, and the
 #: rest of its total from the thinnest. Over so many lattices, it starts from the same sample.
-_NEAREST, _TOTAL, _LAG = (48, 28, 20, 12, 8), 104, 3
+_NEAREST, _TOTAL, _LAG = (48, 32, 32, 24, 12), 104, 3
 #: The readings that are hidden in discs, to weigh the two covariances on each lattice.
 _DISCS = 96
 #: Shares of the variance that are added in turn, until rounding lets the matrix be factored.
