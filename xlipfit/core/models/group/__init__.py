@@ -52,10 +52,11 @@ def _network(observations: Observations[Any], alone: Learn[Any]) -> Model[Any]:
     floored = np.isfinite(floor := find_atoms(observations.values)[0])
 
     def regressed(scaled: Observations[Any]) -> Model[Any]:
-        table, steps = NeighbourRegression.learn(scaled), Steps.of(scaled.geometry)
+        table = NeighbourRegression.learn(scaled)
         model = Residual.learn(scaled, Tabulated(scaled, table, alone), alone)
         if not floored.any():
             return model
+        steps = Steps.of(scaled.geometry)
         z, fitted = scaled.values[:, steps.order], table.mean[:, steps.order]
         fitted += steps.seasonal_mean(z - fitted)
         return VarianceFunction.of(model, fitted, z - fitted, floored)

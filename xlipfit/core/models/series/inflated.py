@@ -40,7 +40,7 @@ class Inflated(Model[Line]):
 
     @classmethod
     def around(cls, model: Model[Line], seen: Observations[Line]) -> Model[Line]:
-        """The model itself, if no series has an atom, and either a cycle or lasting spells."""
+        """The model itself, unless some series has an atom with a cycle or with lasting spells."""
         parts, spells = [], []
         for atoms in find_atoms(seen.values):
             if (rows := np.flatnonzero(np.isfinite(atoms))).size:
