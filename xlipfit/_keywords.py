@@ -22,11 +22,12 @@ class Options(NamedTuple):
     share: float = 0.2
     seed: int | None = 0
     by_gap: bool = False
+    pointwise: bool = False
     error: str = "dspwe"
     # With monitors
     k: int = 3
     window: Length | None = None
-    # errors; lbbd and smooth; plan; screen
+    # errors; lbbd and smooth; plan and sample; screen
     standardize: bool = False
     norm: str = "max"
     solver: str | None = None
@@ -55,6 +56,11 @@ _CONFLICTS = {
         "across needs the learned estimate, as method={formula!r} fills each location alone; leave "
         "one of them out"
     ),
+    "members_of_codes method_or_pair": (
+        "codes have no order, so their members take no method, lb, bd, curve or limits; leave "
+        "those out, or drop the flag attributes if the values are amounts"
+    ),
+    "pointwise by_gap": "pointwise gives single values, which by_gap would group; pass only one",
     "curve gap": "gap steers cross-validation, which a curve replaces; pass only one",
     "no_curve baseline": (
         "method={baseline!r} has no LB to cross-validate; pass a curve, to choose the pair that "

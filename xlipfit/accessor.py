@@ -171,6 +171,87 @@ class _Accessor(Generic[Data]):
         return filling.band(self._data, *sort_keywords(locals()))
 
     @shared_keywords
+    def sample(
+        self,
+        dim: Names | None = None,
+        *,
+        n: int = 30,
+        seed: int | None = 0,
+        lb: Bound | None = None,
+        bd: Bound | None = None,
+        curve: Arrays | None = None,
+        method: str | None = None,
+        at: UserLabels = None,
+        monitors: Arrays | None = None,
+        k: int = 3,
+        window: Length | None = None,
+        across: Names | None = None,
+        mask: Arrays | None = None,
+        reference: Arrays | None = None,
+        limits: Ranges | None = None,
+        max_gap: Length | None = None,
+        extrapolate: bool = True,
+        circular: Circular | None = None,
+        monotone: Monotone | None = None,
+        per: Duration | None = None,
+        periodic: bool = False,
+        period: Periods | None = None,
+        coords: Names | None = None,
+        metric: str | None = None,
+        scale: Scale | None = None,
+    ) -> Data:
+        """Draw complete records, each as plausible as the next.
+
+        A fit is too smooth for counts above a limit, percentiles, wet days or spells. Compute such
+        a statistic on each member instead: their mean estimates it, and their spread is its error.
+        With ``across``, locations and variables are drawn jointly.
+
+        Members keep the readings, and lie within ``limits`` and the band of a given pair or curve.
+        Where a calibrated band would be withheld they are NaN, with a warning.
+
+        Parameters
+        ----------
+        {dim}
+        n : int, default 30
+            The number of members. Asking for more leaves the first ones as they were.
+        seed : int, default 0
+            Seeds the draws. None gives new ones in each call.
+        {pair}
+        {curve}
+        method : str, optional
+            The estimate that the members scatter around, as in `fit`. Default: "learned", or
+            "lipfit" if only one of ``lb`` and ``bd`` is given.
+        {at}
+        {monitors}
+        {across}
+        {reference}
+        {limits}
+        {gaps}
+        {circular}
+        {monotone}
+        {wrap}
+        {space}
+
+        Returns
+        -------
+        DataArray or Dataset
+            As `fit`, with a first dimension ``realization``.
+
+        Examples
+        --------
+        >>> da = xr.DataArray(np.random.default_rng(0).gamma(2, 10, 365), dims="day")
+        >>> members = da.where(np.arange(365) % 5 > 0).lipfit.sample(n=100)
+        >>> low, high = (members > 50).sum("day").quantile([0.05, 0.95]).values
+        >>> bool(low <= (da > 50).sum() <= high)
+        True
+        """
+        from xlipfit.labeled.methods import borrowing, sampling
+
+        keywords = sort_keywords(locals())
+        sample = borrowing.sample if borrowing.is_asked(*keywords) else sampling.sample
+        return sample(self._data, *keywords)
+
+    @shared_keywords
     def lbbd(
         self,
         dim: Names | None = None,
@@ -781,8 +862,9 @@ class LipfitDataArrayAccessor(_Accessor[xr.DataArray]):
 class LipfitDatasetAccessor(_Accessor[xr.Dataset]):
     """``ds.lipfit``: the same methods, applied to each measured variable along ``dim``.
 
-    `fit` and `smooth` pass every other variable through. The other methods name their results
-    ``<variable>_<result>``, and each variable's curve has its own dimension, ``<variable>_lb``.
+    `fit`, `sample` and `smooth` pass every other variable through. The other methods name their
+    results ``<variable>_<result>``, and each variable's curve has its own dimension,
+    ``<variable>_lb``.
     """
 
 
@@ -811,6 +893,7 @@ class LipfitDataTreeAccessor:
 
     fit = _on_nodes("fit")
     band = _on_nodes("band")
+    sample = _on_nodes("sample")
     lbbd = _on_nodes("lbbd")
     smooth = _on_nodes("smooth")
     mean = _on_nodes("mean")

@@ -1,6 +1,6 @@
 """The real data: station files that may be absent, and records that PyPI packages ship."""
 
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -133,3 +133,13 @@ def relief(name, key):
 def wind(hours=slice(17_520)):
     """Marylebone's direction, over (site, time)."""
     return _stations("marylebone_1998_2005.nc").wd.squeeze(drop=True)[hours].expand_dims("site")
+
+
+def _single(name, variable, steps=None):
+    """Over (site, time)."""
+    return _stations(name)[variable].squeeze(drop=True)[:steps].expand_dims("site")
+
+
+at_marylebone = partial(_single, "marylebone_1998_2005.nc")
+at_tharandt = partial(_single, "tharandt_fluxes_1998.nc")
+at_well = partial(_single, "dutch_well_1980_2015.nc")

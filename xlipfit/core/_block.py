@@ -36,6 +36,8 @@ class Operands(Generic[T]):
     offset: T | None = None
     #: Where the location stands.
     place: T | None = None
+    #: A number that tells it from locations with the same readings.
+    identity: T | None = None
     #: Other variables at the same positions, one after another.
     predictors: T | None = None
     #: Zero where no value can exist: at the positions, and at the queries.

@@ -5,8 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from xlipfit._types import Bools, Floats, Ints
-from xlipfit.core.bounds.conformal import FURTHEST, HeldOut, conformal_quantile
+from xlipfit.core.bounds.conformal import HeldOut, conformal_quantile
 from xlipfit.core.bounds.constraints import Constraints
+from xlipfit.core.bounds.distribution import FURTHEST
 from xlipfit.core.geometry.interface import row_median
 from xlipfit.core.geometry.line import Line, taken
 from xlipfit.core.geometry.space import Space

@@ -11,7 +11,7 @@ import numpy as np
 
 from xlipfit._types import Floats, Ints
 from xlipfit.core.bounds.assumption import Kind
-from xlipfit.core.bounds.conformal import Widths, conformal_quantile
+from xlipfit.core.bounds.conformal import USUAL, Predictive, conformal_quantile
 from xlipfit.core.bounds.constraints import Constraints
 from xlipfit.core.geometry.line import Line
 from xlipfit.core.models.crossval import cross_validate
@@ -27,18 +27,19 @@ _NEAR, _SPACINGS = 0.02, 2.5
 _CLASSES = 12
 
 
-def at_open_ends(
-    constraints: Constraints, learn: Learn[Line], sd: Floats, widths: Widths, coverage: float
-) -> Widths:
-    """The widths, made wider wherever forecasts from the origins needed that."""
+def widen_open_ends(
+    constraints: Constraints, learn: Learn[Line], sd: Floats, predictive: Predictive
+) -> None:
+    """Raise the distributions' scales, wherever forecasts from the origins needed that."""
     seen, line = constraints.observations, constraints.geometry
     if not isinstance(line, Line) or line.period < np.inf or not line.size:
-        return widths
+        return
     series = Packed.of(*line.pack(seen.values if seen.group is None else seen.pooled))
     near = np.maximum(_NEAR * series.extent, _SPACINGS * series.spacing) * ~drifts(series)
     near[series.size < 2 * FEWEST] = np.inf
-    half = 0.5 * (widths.below + widths.above)
-    factor = np.ones(half.shape)
+    gaps, distribution = predictive[1:]
+    half = np.zeros(sd.shape)
+    half.put(gaps, 0.5 * np.diff(distribution.interval(USUAL)))
     for way, end in zip((-1, 1), series.ends, strict=True):
         beyond = np.broadcast_to(way * (line.at - end), half.shape)
         asked = (beyond > near[:, None]) & (half > 0)
@@ -52,11 +53,11 @@ def at_open_ends(
         found = _forecasts(seen.of_rows(rows), learn, depth, constraints.assumption.kind)
         row, horizon, scores = map(np.concatenate, zip(*found, strict=True))
         pools = own[row] * _CLASSES + _classes(horizon * steps[own[row]])
-        quantiles = conformal_quantile(scores, pools, rows.size * _CLASSES, coverage)
+        quantiles = conformal_quantile(scores, pools, rows.size * _CLASSES, USUAL)
         pools = own[:, None] * _CLASSES + _classes(beyond[rows] / series.spacing[ours, None])
-        needed = np.fmax(quantiles[pools] * sd[rows] / half[rows], 1.0)
-        factor[rows] = np.where(asked[rows], needed, factor[rows])
-    return Widths(widths.below * factor, widths.above * factor)
+        factor = np.ones(half.shape)
+        factor[rows] = np.fmax(quantiles[pools] * sd[rows] / half[rows], 1.0)
+        distribution.places[:, 1] *= np.where(asked, factor, 1.0).take(gaps)
 
 
 def _forecasts(

@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from xlipfit._types import Floats
+from xlipfit._types import Bools, Floats
 from xlipfit.core.bounds.constraints import Constraints
 from xlipfit.core.estimators.estimator import Estimator
 from xlipfit.core.models import learn
 from xlipfit.core.models.composed import Partition, Relearned
 from xlipfit.core.models.model import Learn, Model, Observations, Prediction, Targets
+from xlipfit.core.models.noise import Noise
 
 #: From this many readings, a model fits its own little better than it does new ones.
 _LONG = 200
@@ -54,6 +55,12 @@ class Learned(Estimator):
             seen = seen.holding(np.where(idle, np.nan, seen.values)) if idle.any() else seen
             model = estimator_for(constraints)(seen)
         return model.predict(Targets(constraints.geometry, wanted, sd))
+
+    def draw(self, wanted: Bools, noise: Noise) -> Floats:
+        """As the model that it holds does, at the queries of what was seen."""
+        assert self._model is not None
+        assert self._seen is not None
+        return self._model.draw(Targets(self._seen.geometry, wanted), noise)
 
 
 def estimator_for(constraints: Constraints) -> Learn[Any]:

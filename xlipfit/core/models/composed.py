@@ -7,7 +7,8 @@ import numpy as np
 
 from xlipfit._types import Bools, Floats, Ints
 from xlipfit.core._tiles import in_threads
-from xlipfit.core.models.model import G, Learn, Model, Observations, Prediction, Targets
+from xlipfit.core.models.model import Around, G, Learn, Model, Observations, Prediction, Targets
+from xlipfit.core.models.noise import Noise
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,18 @@ class Partition(Model[G]):
         in_threads(work, list(zip(self.rows, self.models, strict=True)), self.threads)
         return Prediction(mean, sd)
 
+    def draw(self, targets: Targets[G], noise: Noise) -> Floats:
+        owners = np.nonzero(targets.wanted)[0]
+        scores = np.zeros((owners.size, noise.members))
+
+        def work(part: tuple[Ints, Model[G]]) -> None:
+            rows, model = part
+            if (theirs := targets.of_rows(rows)).wanted.any():
+                scores[np.isin(owners, rows)] = model.draw(theirs, noise.of_rows(rows))
+
+        in_threads(work, list(zip(self.rows, self.models, strict=True)), self.threads)
+        return scores
+
 
 @dataclass(frozen=True)
 class Residual(Model[G]):
@@ -69,6 +82,9 @@ class Residual(Model[G]):
     def predict(self, targets: Targets[G]) -> Prediction:
         first, second = self.reference.predict(targets), self.difference.predict(targets)
         return Prediction(first.mean + second.mean, np.sqrt(first.sd**2 + second.sd**2))
+
+    def draw(self, targets: Targets[G], noise: Noise) -> Floats:
+        return self.difference.draw(targets, noise)
 
 
 def _less(observations: Observations[G], reference: Model[G]) -> Observations[G]:
@@ -98,15 +114,18 @@ class Blend(Model[G]):
         pairs = zip(self.model.predict(targets), self.baseline.predict(targets), strict=True)
         return Prediction(*(np.where(np.isnan(a), b, b + self.weight * (a - b)) for a, b in pairs))
 
+    def draw(self, targets: Targets[G], noise: Noise) -> Floats:
+        return self.baseline.draw(targets, noise)
 
-class Relearned(Model[G]):
+
+class Relearned(Around[G]):
     """It learns again from any other readings, so its held-out errors are never flattering."""
 
     def __init__(self, observations: Observations[G], learn: Learn[G]) -> None:
-        self._learn, self._model = learn, learn(observations)
+        self._learn, self.model = learn, learn(observations)
 
     def given(self, observations: Observations[G]) -> Model[G]:
         return self._learn(observations)
 
     def predict(self, targets: Targets[G]) -> Prediction:
-        return self._model.predict(targets)
+        return self.model.predict(targets)

@@ -10,7 +10,8 @@ from xlipfit.core.geometry.arcs import Arcs, components, direction, prevailing
 from xlipfit.core.geometry.line import Line
 from xlipfit.core.models import learn
 from xlipfit.core.models.composed import Partition
-from xlipfit.core.models.model import FEWEST, G, Model, Observations, Prediction, Targets
+from xlipfit.core.models.model import FEWEST, Around, G, Model, Observations, Prediction, Targets
+from xlipfit.core.models.noise import Noise
 from xlipfit.kernels.basics import row_mean
 
 #: A series turns steadily if at most this share of its steps exceed this share of a turn.
@@ -35,7 +36,7 @@ def learn_directions(observations: Observations[Any], turn: float) -> Model[Any]
 
 
 @dataclass(frozen=True)
-class Unwrapped(Model[G]):
+class Unwrapped(Around[G]):
     """Each reading lies the shorter way from the last. Centring keeps them from being rooted."""
 
     model: Model[G]
@@ -89,3 +90,7 @@ class Vectors(Model[G]):
         length = np.maximum(np.hypot(cosine.mean, sine.mean), _SHORTEST)
         radians = np.hypot(across * cosine.sd, along * sine.sd) / length
         return Prediction(self.centre + angle, radians * self.turn / (2 * np.pi))
+
+    def draw(self, targets: Targets[G], noise: Noise) -> Floats:
+        """Near the prevailing direction, the error is the sine's."""
+        return self.parts[1].draw(targets, noise)

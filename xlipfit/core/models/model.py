@@ -13,6 +13,7 @@ import numpy as np
 from xlipfit._types import Bools, Floats, Ints
 from xlipfit.core._block import Group
 from xlipfit.core.geometry.interface import Geometry
+from xlipfit.core.models.noise import Noise
 from xlipfit.kernels.basics import row_mean
 
 G = TypeVar("G", bound=Geometry)
@@ -95,6 +96,23 @@ class Model(ABC, Generic[G]):
     @abstractmethod
     def predict(self, targets: Targets[G]) -> Prediction:
         """The mean and standard deviation of what would be read at each target."""
+
+    def draw(self, targets: Targets[G], noise: Noise) -> Floats:
+        """``[wanted target, member]``: standard normal, and correlated as its errors are.
+
+        This is for a model whose errors are independent.
+        """
+        counts = enumerate(np.count_nonzero(targets.wanted, axis=1))
+        return np.vstack([noise.normal(row, count) for row, count in counts])
+
+
+class Around(Model[G]):
+    """A model around another, which changes the size of its errors but not their correlation."""
+
+    model: Model[G]
+
+    def draw(self, targets: Targets[G], noise: Noise) -> Floats:
+        return self.model.draw(targets, noise)
 
 
 Learn: TypeAlias = Callable[[Observations[G]], Model[Any]]

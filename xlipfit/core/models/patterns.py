@@ -22,6 +22,8 @@ Seed = int | Sequence[int] | None
 _GOLDEN = (5**0.5 - 1) / 2
 #: The most copies of a group's real gaps that make one fold, and the most that it hides of a row.
 _COPIES, _MOST = 40, 0.4
+#: Gaps keep their phase in a cycle that the record repeats this often.
+_LAPS = 20
 #: In space, folds stand for these quantiles of the gaps' distance from a reading. A patch that is
 #: d spacings deep is about ``_WIDTH · (d - _RIM)`` readings wide.
 _DEPTHS, _WIDTH, _RIM = (0.3, 0.95), 3.5, 1.2
@@ -86,6 +88,8 @@ def like_real(
     if not geometry.ordered:
         return _patches(geometry, y, missing, folds, phase)
     line: Line = geometry.unfolded
+    spacing = line.spacing(y)[0]
+    periods = _shortest_cycle(geometry, spacing)
     if observations.group is not None:
         known = np.isfinite(observations.with_predictors())
         gaps = np.vstack([missing, ~known[len(y) :]]) & known.any(axis=1, keepdims=True)
@@ -96,12 +100,20 @@ def like_real(
         if gaps[: len(y)].any():
             # Repeats stay or go together.
             first = line.x.searchsorted(line.labels)
-            patterns = _shifted(line.in_order(known), line.in_order(gaps), folds, phase)
+            lap = round(np.nanmax(periods * (line.size - 1) / line.extent, initial=1))
+            patterns = _shifted(line.in_order(known), line.in_order(gaps), folds, phase, lap)
             return (hidden[:, first] for hidden in patterns)
-    dealt = blocks.deal(*line.axis[:2], y, line.spacing(y)[0], folds, phase, even)
+    dealt = blocks.deal(*line.axis[:2], y, spacing, periods, folds, phase, even)
     if observations.group is not None:  # Or they would all be out at once.
         dealt = np.where(dealt < 0, -1, (dealt + staggered(y, folds)) % folds)
     return (dealt == fold for fold in range(folds))
+
+
+def _shortest_cycle(line: Line, spacing: Floats) -> Floats:
+    """Each series' period, among those that it resolves and repeats often; or zero."""
+    periods = np.array([[np.inf], *([cycle.period] for cycle in line.all_cycles)])
+    shown = (periods > 3 * spacing) & (_LAPS * periods < line.unfolded.extent)
+    return np.nan_to_num(np.where(shown, periods, np.inf).min(axis=0), posinf=0.0)
 
 
 def staggered(y: Floats, count: int) -> Ints:
@@ -110,14 +122,21 @@ def staggered(y: Floats, count: int) -> Ints:
     return (ranks * _GOLDEN % 1 * count).astype(int)[:, None]
 
 
-def _shifted(known: Bools, gaps: Bools, folds: int, phase: float) -> Iterator[Bools]:
-    """The real gaps moved along the axis, so that what went missing together is hidden together."""
+def _shifted(known: Bools, gaps: Bools, folds: int, phase: float, lap: int) -> Iterator[Bools]:
+    """The real gaps moved along the axis, so that what went missing together is hidden together.
+
+    They move by whole laps of a cycle, unless that mostly lays them on each other.
+    """
     size, turn, readings = known.shape[1], phase, known[gaps.any(axis=1)].sum()
     for fold in range(folds):
         hidden = np.zeros(known.shape, bool)
         for _ in range(_COPIES):
             turn = (turn + _GOLDEN) % 1
-            hidden |= np.roll(gaps, 1 + int(turn * (size - 1)), axis=1) & known
+            shift = 1 + int(turn * (size - 1))
+            anywhere, in_phase = (
+                np.roll(gaps, k, axis=1) & known for k in (shift, shift // lap * lap)
+            )
+            hidden |= in_phase if 2 * in_phase.sum() > anywhere.sum() else anywhere
             if hidden.sum() >= 0.5 * readings / folds:
                 break
         # Where that would leave little to learn from, only some stretches of the axis take part.

@@ -6,7 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from xlipfit._types import Bools, Floats
-from xlipfit.core.models.model import FEWEST, G, Learn, Model, Observations, Prediction, Targets
+from xlipfit.core.models.model import (
+    FEWEST,
+    Around,
+    G,
+    Learn,
+    Model,
+    Observations,
+    Prediction,
+    Targets,
+)
 from xlipfit.kernels.basics import row_mean
 
 #: The bulk of the readings leaves out this share at each end.
@@ -88,7 +97,7 @@ def _box_cox(ordered: Floats) -> tuple[Bools, Floats, Floats]:
 
 
 @dataclass(frozen=True)
-class Transformed(Model[G]):
+class Transformed(Around[G]):
     """A model of readings on a `Scale`.
 
     If a root is N(m, s²), the amount has mean ``m² + s²`` and variance ``4m²s² + 2s⁴``. If a

@@ -9,15 +9,13 @@ from xlipfit.core._block import Block
 from xlipfit.core._tiles import Results
 from xlipfit.core.bounds.assumption import Origin
 from xlipfit.core.bounds.band import Bounds, band_outputs
-from xlipfit.core.bounds.conformal import conformal_widths
 from xlipfit.core.bounds.constraints import Constraints
-from xlipfit.core.bounds.open_ends import at_open_ends
 from xlipfit.core.estimators.estimator import Estimator
-from xlipfit.core.estimators.learned import estimator_for
+from xlipfit.core.estimators.learned import Learned
 from xlipfit.core.geometry.interface import Geometry
 from xlipfit.core.operations.one_pair import one_band, one_fit, serves
 from xlipfit.core.operations.operation import Operation, Setting, chosen_method, read_length
-from xlipfit.core.operations.stages import bounded, cross_validated, fitted
+from xlipfit.core.operations.stages import bounded, calibrated, fitted
 from xlipfit.core.operations.straying import check_fit
 
 #: A gap within this share of `max_gap` is not longer: labels may be rounded to float32.
@@ -68,10 +66,8 @@ class Band(Operation[Geometry]):
         if self.coverage is None:
             fit, widths = fitted(constraints, estimator), None
         else:
-            (fit, sd), folds = cross_validated(constraints, estimator)
-            widths = conformal_widths(constraints, sd, folds, self.coverage)
-            learn = estimator_for(constraints)
-            widths = at_open_ends(constraints, learn, sd, widths, self.coverage)
+            predictive = calibrated(constraints, estimator, Learned.of(constraints))
+            fit, widths = predictive.fit, predictive.widths(constraints, self.coverage)
         fit = self._in_allowed_gaps(constraints, fit)
         return fit, bounded(constraints, estimator, fit, widths)
 

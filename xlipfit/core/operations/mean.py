@@ -17,6 +17,7 @@ from xlipfit.core.bounds.means import MeanBounds
 from xlipfit.core.bounds.on_circle import mean_on_circle
 from xlipfit.core.bounds.suspects import Declared
 from xlipfit.core.estimators.estimator import Analysed
+from xlipfit.core.estimators.learned import Learned
 from xlipfit.core.geometry.interface import Geometry
 from xlipfit.core.kinds import mean_bounds
 from xlipfit.core.operations.operation import Operation, Setting, chosen_method
@@ -121,7 +122,7 @@ class Mean(Operation[Geometry]):
         """The fit and, if it is calibrated, the half-width of its sum with these weights."""
         if self.coverage is None:
             return fitted(constraints, self._estimator), None
-        (fit, sd), folds = cross_validated(constraints, self._estimator)
+        (fit, sd), folds = cross_validated(constraints, self._estimator, Learned.of(constraints))
         return fit, conformal_half_width(constraints, sd, weights, folds, self.coverage)
 
     def _at_nodes(self, means: MeanBounds) -> tuple[Constraints, Floats]:

@@ -6,10 +6,11 @@ import numpy as np
 
 from xlipfit._types import Floats
 from xlipfit.core.bounds.band import Bounds, pack_status
-from xlipfit.core.bounds.conformal import HeldOut, Widths, narrowed
+from xlipfit.core.bounds.conformal import HeldOut, Predictive, Widths, calibrate, narrowed
 from xlipfit.core.bounds.constraints import Constraints
+from xlipfit.core.bounds.open_ends import widen_open_ends
 from xlipfit.core.estimators.estimator import Estimator
-from xlipfit.core.estimators.learned import Learned
+from xlipfit.core.estimators.learned import Learned, estimator_for
 from xlipfit.core.kinds import for_kind
 from xlipfit.core.models.model import Prediction
 from xlipfit.core.models.patterns import like_real
@@ -35,13 +36,13 @@ def _clipped(constraints: Constraints, estimator: Estimator, fit: Floats) -> Flo
 
 
 def cross_validated(
-    constraints: Constraints, estimator: Estimator
+    constraints: Constraints, estimator: Estimator, learned: Learned
 ) -> tuple[Prediction, Iterator[HeldOut]]:
     """The fit with its deviation, and folds in which the same model is given fewer readings.
 
     An estimator without a model takes the learned one's deviation, and its distance from that.
     """
-    learned, difference = Learned.of(constraints), constraints.assumption.kind.difference
+    difference = constraints.assumption.kind.difference
 
     def predict(given: Constraints) -> Prediction:
         mean, sd = learned.predict(given, sd=True)
@@ -55,9 +56,17 @@ def cross_validated(
         patterns = like_real(constraints.observations, constraints.block.mask, even=True)
         for given, truth in constraints.folds(patterns, only_hidden=True):
             mean, sd = predict(given)
-            yield HeldOut(given, difference(truth, mean), sd)
+            yield HeldOut(given, mean, sd, difference(truth, mean))
 
     return predict(constraints), folds()
+
+
+def calibrated(constraints: Constraints, estimator: Estimator, learned: Learned) -> Predictive:
+    """The fit, with a distribution for each gap."""
+    found, folds = cross_validated(constraints, estimator, learned)
+    predictive = calibrate(constraints, found, folds)
+    widen_open_ends(constraints, estimator_for(constraints), found.sd, predictive)
+    return predictive
 
 
 def bounded(

@@ -16,6 +16,9 @@ _CLASSES = 12
 #: In dealing: the fewest blocks that a fold has room for; the share of all gaps that a rare class
 #: gets if `even`; and the steps from which a gap is long.
 _ROOM, _FAIR, _LONG = 1.5, 0.3, 4.5
+#: A gap's phase counts if a period is at most this many times as long. Gaps share a phase if their
+#: mean resultant length is above this.
+_PART, _ALIGNED = 4.0, 0.5
 
 
 @kernel
@@ -110,7 +113,14 @@ def holdout(x: Floats, order: Ints, y: Floats, lbs: Floats, gaps: Floats) -> Flo
 
 @kernel
 def deal(
-    positions: Floats, order: Ints, y: Floats, spacing: Floats, folds: int, phase: float, even: bool
+    positions: Floats,
+    order: Ints,
+    y: Floats,
+    spacing: Floats,
+    periods: Floats,
+    folds: int,
+    phase: float,
+    even: bool,
 ) -> Ints:
     """Cut each series' readings into blocks as long as its gaps, and deal those into folds.
 
@@ -118,6 +128,9 @@ def deal(
     or, if `even`, at least a fair part. Otherwise the readings at the ends and beside long gaps
     stay, so that no block becomes a longer gap than any real one. A series without gaps gets single
     readings. What is not dealt gets the fold -1.
+
+    If a class's long gaps mostly start at one phase of the series' period, such as at midnight,
+    then so do its blocks. A period of zero stands for none.
     """
     out, xs, ys = np.full(y.shape, -1), np.empty(y.shape[1]), np.empty(y.shape[1])
     lengths, classes = np.empty(y.shape[1] + 1), np.empty(y.shape[1] + 1, np.int64)
@@ -127,6 +140,8 @@ def deal(
         wanted = np.zeros(_CLASSES)
         dealt = np.zeros(_CLASSES)
         cursors = np.zeros(_CLASSES, np.int64)
+        # For each class: its long gaps, and the sums of the cosine and sine of where they start.
+        period, starts = periods[r], np.zeros((3, _CLASSES))
         for i in range(n + 1 if n and step > 0 else 0):
             lack = (
                 xs[0] - x[0]
@@ -139,6 +154,11 @@ def deal(
                 lengths[gaps] = min(lack / step, max(n / (_ROOM * folds), 1.0))
                 classes[gaps] = min(int(0.5 * math.log2(lengths[gaps] + 0.5)), _CLASSES - 1)
                 wanted[classes[gaps]] += lack
+                if i and 0 < period <= _PART * lack:
+                    angle = 2 * math.pi * (xs[i - 1] + step) / period
+                    starts[0, classes[gaps]] += 1
+                    starts[1, classes[gaps]] += math.cos(angle)
+                    starts[2, classes[gaps]] += math.sin(angle)
                 gaps += 1
         total = 0.0
         for k in range(_CLASSES):
@@ -166,6 +186,11 @@ def deal(
                         wanted[best] == 0 or dealt[k] / wanted[k] <= dealt[best] / wanted[best]
                     ):
                         best = k
+                count, cosine, sine = starts[0, best], starts[1, best], starts[2, best]
+                if math.hypot(cosine, sine) > _ALIGNED * count + 1 and x[i] < end + 2 * period:
+                    turns = x[i] / period - math.atan2(sine, cosine) / (2 * math.pi) + 0.5
+                    if abs(turns % 1 - 0.5) * period > 0.5 * step:
+                        continue
                 if gaps:
                     while classes[cursors[best] % gaps] != best:
                         cursors[best] += 1

@@ -24,10 +24,24 @@ def _covariance(model: Floats, square: float) -> float:
 def krige(points: Floats, values: Floats, queries: Floats, chosen: Ints, model: Floats) -> Floats:
     """Rows of the estimate, its variance, and the factor on the covariance that is most likely for
     the `chosen` readings. Those may be padded with -1."""
+    return _solved(points, values, queries, chosen, model, np.empty((0, 0)))
+
+
+def kriging_weights(
+    points: Floats, queries: Floats, chosen: Ints, model: Floats
+) -> tuple[Floats, Floats]:
+    """Those of the `chosen` points, and the variance that they leave."""
+    weights = np.zeros(chosen.shape)
+    return weights, _solved(points, np.zeros(len(points)), queries, chosen, model, weights)[1]
+
+
+def _solved(
+    points: Floats, values: Floats, queries: Floats, chosen: Ints, model: Floats, weights: Floats
+) -> Floats:
     out, room = np.empty((3, len(queries))), chosen.shape[1]
     matrix, near = np.empty((room + 2, room)), np.empty((room + 1, points.shape[1]))
     points, values, queries, chosen = map(np.ascontiguousarray, (points, values, queries, chosen))
-    _krige(points, values, queries, chosen, model, matrix, near, out)
+    _krige(points, values, queries, chosen, model, matrix, near, weights, out)
     return out
 
 
@@ -40,6 +54,7 @@ def _krige(
     model: Floats,
     matrix: Floats,
     near: Floats,
+    weights: Floats,
     out: Floats,
 ) -> None:
     """The query's covariances and the readings are two more rows of the matrix, so factoring it
@@ -73,3 +88,8 @@ def _krige(
             estimate, variance = estimate + tie * seen, variance - tie * tie
             squares += seen * seen
         out[0, q], out[1, q], out[2, q] = estimate, greater(variance, model[NUGGET]), squares / n
+        for i in range(n - 1 if len(weights) else -1, -1, -1):
+            rest = matrix[n, i]
+            for k in range(i + 1, n):
+                rest -= matrix[k, i] * weights[q, k]
+            weights[q, i] = rest * matrix[i, i]

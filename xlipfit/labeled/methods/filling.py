@@ -32,7 +32,7 @@ def fit(data: xr.DataArray, where: Placement, given: Given, options: Options) ->
     problem = Problem(data, where, given)
     problem.restore_reference()
     operation, in_range = Fit(problem, options), _stays_in_range(problem)
-    _check_totals(data, problem)
+    check_totals(data, problem)
     return like_data(problem.at_queries(operation)["fit"], data, in_range)
 
 
@@ -62,7 +62,7 @@ def band(data: xr.DataArray, where: Placement, given: Given, options: Options) -
     problem = Problem(data, where, given)
     problem.restore_reference()
     operation = Band(problem, options)
-    _check_totals(data, problem)
+    check_totals(data, problem)
     record = _record(problem, where, given, operation)
     record["dim"] = " ".join(map(str, problem.queries))
     if operation.max_gap is not None:
@@ -121,7 +121,7 @@ def _check_smoothable(data: xr.DataArray) -> None:
         )
 
 
-def _check_totals(data: xr.DataArray, problem: Problem) -> None:
+def check_totals(data: xr.DataArray, problem: Problem) -> None:
     domain, methods = problem.domain, str(data.attrs.get("cell_methods", ""))
     summed = any(has_method(data, dim, "sum") for dim in ("time", domain.dims[0]))
     if summed and isinstance(domain, LineDomain):

@@ -262,6 +262,15 @@ class Problem:
         self._tiles = self._locations.tiles()
         return apply_in_tiles(*work, self._locations.dims, self._tiles, self.fades)
 
+    def together(self) -> int:
+        """The locations that one task must take."""
+        if self.group is None:
+            return 1
+        tiles, sizes = self._locations.tiles(), self.data.sizes
+        return math.prod(
+            max(tiles[d].chunks) if d in tiles else sizes[d] for d in self._locations.dims
+        )
+
     @property
     def fades(self) -> bool:
         """Whether results are weighted means of those of overlapping tiles."""

@@ -77,7 +77,7 @@ class _Conditionals(NamedTuple):
 
 def nearest_earlier(points: Floats, ranks: Ints, count: int) -> Ints:
     """For the points at these ranks, the nearest that come before them, padded with -1."""
-    chosen, stages = np.full((ranks.size, count), -1), np.log2(ranks).astype(int)
+    chosen, stages = np.full((ranks.size, count), -1), np.log2(np.maximum(ranks, 1)).astype(int)
     for stage in np.unique(stages):
         rows = stages == stage
         tree = cKDTree(points[: 2 ** (stage + 1)], balanced_tree=False, compact_nodes=False)

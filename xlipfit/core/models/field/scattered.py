@@ -13,7 +13,9 @@ from xlipfit.core.geometry.flat import Frame, distinct_rows
 from xlipfit.core.geometry.space import Space
 from xlipfit.core.models.field.matern import Matern, learn_matern
 from xlipfit.core.models.field.patches import Patches, smoothstep
+from xlipfit.core.models.field.sequential import Sequential
 from xlipfit.core.models.model import Model, Observations, Prediction, Targets
+from xlipfit.core.models.noise import Noise
 from xlipfit.kernels.tree.kriging import krige
 
 #: The readings that inverse distance takes, and that kriging takes.
@@ -113,6 +115,12 @@ class Kriging(_Local):
 
     def given(self, observations: Observations[Space]) -> Model[Space]:
         return Kriging(observations, self.frame, self._learned or self)
+
+    def draw(self, targets: Targets[Space], noise: Noise) -> Floats:
+        points, which = distinct_rows(self.frame(targets.geometry.at[targets.wanted[0]]))
+        order = np.random.default_rng(0).permutation(len(points))
+        path = Sequential.of(self._tree.data, points[order] @ self._matern.stretch, self._matern)
+        return path.correlated(noise.normal(0, len(points)))[np.argsort(order)[which]]
 
     @cached
     def _patches(self) -> Patches:

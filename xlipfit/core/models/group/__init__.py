@@ -13,6 +13,7 @@ from xlipfit.core.models.composed import Blend, Partition, Residual
 from xlipfit.core.models.crossval import cross_validate
 from xlipfit.core.models.group.covariates import Covariates
 from xlipfit.core.models.group.dry_days import AllDry, VarianceFunction
+from xlipfit.core.models.group.jointly import Jointly
 from xlipfit.core.models.group.markov_field import MarkovField
 from xlipfit.core.models.group.neighbours import FEWEST_SHARED, NeighbourRegression
 from xlipfit.core.models.group.tabulated import Tabulated
@@ -54,6 +55,7 @@ def _network(observations: Observations[Any], alone: Learn[Any]) -> Model[Any]:
     def regressed(scaled: Observations[Any]) -> Model[Any]:
         table = NeighbourRegression.learn(scaled)
         model = Residual.learn(scaled, Tabulated(scaled, table, alone), alone)
+        model = Jointly(model, table, scaled, alone)
         if not floored.any():
             return model
         steps = Steps.of(scaled.geometry)
@@ -74,7 +76,8 @@ def _grid(
     """The whole field is scaled as one. Other variables count for as much as they prove worth."""
 
     def field(scaled: Observations[Line]) -> Model[Line]:
-        return Tabulated(scaled, MarkovField.learn(scaled, *places), alone)
+        table = MarkovField.learn(scaled, *places)
+        return Jointly(Tabulated(scaled, table, alone), table, scaled, alone)
 
     def informed(scaled: Observations[Line]) -> Model[Line]:
         plain = field(scaled)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from xlipfit._types import Bools, Floats
-from xlipfit.core.models.model import FEWEST, G, Model, Observations, Prediction, Targets
+from xlipfit.core.models.model import FEWEST, Around, G, Model, Observations, Prediction, Targets
 from xlipfit.kernels.basics import row_mean
 
 #: The most classes of level, and the readings that each needs.
@@ -15,7 +15,7 @@ _WITNESSES = 4
 
 
 @dataclass(frozen=True)
-class VarianceFunction(Model[G]):
+class VarianceFunction(Around[G]):
     """A model's variance, times a function of its mean (Davidian and Carroll, 1987).
 
     For each location, that joins the relative mean squared residuals of equal classes of level.
@@ -50,7 +50,7 @@ def _knots(fitted: Floats, residuals: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class AllDry(Model[G]):
+class AllDry(Around[G]):
     """While every other location is at its `floor`, each is predicted by the mean and deviation
     of its own readings at such times."""
 

@@ -9,13 +9,15 @@ from scipy.spatial import cKDTree
 from xlipfit._types import Bools, Floats, Ints
 from xlipfit.core.geometry.line import Line
 from xlipfit.core.geometry.space import Space
-from xlipfit.core.models.field.matern import learn_matern, nearest_earlier
+from xlipfit.core.models.field.matern import Matern, learn_matern, nearest_earlier
+from xlipfit.core.models.group.grid_errors import GridErrors
+from xlipfit.core.models.group.jointly import Between
 from xlipfit.core.models.group.tabulated import Table
 from xlipfit.core.models.group.time_steps import MOST_CORRELATED, Steps, principal_axes
-from xlipfit.core.models.group.vecchia import InverseCholesky, SparsePrecision, TemporalPrecision
 from xlipfit.core.models.model import Observations
+from xlipfit.core.models.vecchia import InverseCholesky, SparsePrecision, TemporalPrecision
 from xlipfit.kernels.basics import TOLERANCE, row_mean
-from xlipfit.kernels.tree.kriging import NUGGET
+from xlipfit.kernels.tree.kriging import kriging_weights
 from xlipfit.kernels.tree.vecchia import whiten
 
 #: The earlier cells that predict each.
@@ -48,6 +50,7 @@ class MarkovField(Table[Line]):
     #: The cells from coarse to fine, and where they then lie.
     order: Ints
     points: Floats
+    matern: Matern
     precision: SparsePrecision
     #: The readings in those orders.
     z: Floats
@@ -58,7 +61,7 @@ class MarkovField(Table[Line]):
         steps, order = Steps.of(seen.geometry), _coarse_to_fine(points)
         z = np.ascontiguousarray(seen.values[np.ix_(order, steps.order)])
         known, seasonal = np.isfinite(z), steps.seasonal_mean(z)
-        factor, points = _learn_factor(points[order], z - seasonal, stretches)
+        factor, points, matern = _learn_factor(points[order], z - seasonal, stretches)
         filled = np.where(known, z, seasonal + steps.bridged(z - seasonal))
         shared = min(_PATTERNS, z.shape[1] // _TIMES_EACH)
         for count, effort in ((0, _FIRST_STEPS), (shared, _STEPS)):
@@ -67,7 +70,8 @@ class MarkovField(Table[Line]):
             factor = factor._replace(deviation=factor.deviation * sizes)
             precision = SparsePrecision(factor, in_time)
             filled = precision.conditional_mean(filled, 1.0 - known, effort)
-        return cls(steps, order, points, precision, z, _informed(filled, z, order, steps))
+        mean = _informed(filled, z, order, steps)
+        return cls(steps, order, points, matern, precision, z, mean)
 
     def given(self, observations: Observations[Line]) -> "MarkovField":
         z = np.ascontiguousarray(observations.values[np.ix_(self.order, self.steps.order)])
@@ -92,6 +96,11 @@ class MarkovField(Table[Line]):
         means = sums / np.bincount(classes.ravel())
         return _informed(np.sqrt(means[classes] * variance), self.z, self.order, self.steps, 0.0)
 
+    def between(self, observations: Observations[Line]) -> Between:
+        return GridErrors(
+            observations, self.steps, self.points[np.argsort(self.order)], self.matern
+        )
+
 
 def _informed(
     values: Floats, z: Floats, order: Ints, steps: Steps, blank: float = np.nan
@@ -115,7 +124,7 @@ def _coarse_to_fine(points: Floats) -> Ints:
 
 def _learn_factor(
     points: Floats, anomalies: Floats, stretches: Floats
-) -> tuple[InverseCholesky, Floats]:
+) -> tuple[InverseCholesky, Floats, Matern]:
     """Also the stretched points. A few of the best seen times are laid far apart, as one field."""
     counts = np.isfinite(anomalies).sum(axis=0)
     times = np.flatnonzero(counts >= np.median(counts[counts > 0]))
@@ -126,16 +135,9 @@ def _learn_factor(
     apart = np.c_[points[cells], 1e3 * which]
     covariance = learn_matern(apart, values, np.pad(stretches, [(0, 0), (0, 1), (0, 1)]))
     points = points @ covariance.stretch[:-1, :-1]
-    earlier = nearest_earlier(points, np.arange(1, len(points)), _EARLIER)
-    earlier = np.vstack([np.full(_EARLIER, -1), earlier])
-    used, near = earlier >= 0, points[earlier] - points[:, None]
-    nugget, sill = covariance.parameters[NUGGET], covariance.at(np.zeros(1))
-    ties = covariance.at(np.linalg.norm(near, axis=2)) * used
-    matrix = covariance.at(np.linalg.norm(near[:, None] - near[:, :, None], axis=3))
-    matrix = matrix * used[:, None] * used[:, :, None] + nugget * np.eye(_EARLIER)
-    weights = np.linalg.solve(matrix, ties[:, :, None])[:, :, 0]
-    variance = np.maximum(sill + nugget - (weights * ties).sum(axis=1), nugget)
-    return InverseCholesky(np.maximum(earlier, 0), weights, np.sqrt(variance)), points
+    earlier = nearest_earlier(points, np.arange(len(points)), _EARLIER)
+    weights, variance = kriging_weights(points, points, earlier, covariance.parameters)
+    return InverseCholesky(np.maximum(earlier, 0), weights, np.sqrt(variance)), points, covariance
 
 
 def _learn_in_time(

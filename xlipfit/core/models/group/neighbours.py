@@ -9,6 +9,7 @@ from xlipfit._types import Bools, Floats, Ints
 from xlipfit.core._tiles import in_threads
 from xlipfit.core.geometry.interface import fingerprints, row_median
 from xlipfit.core.models.group.joint import JointModel
+from xlipfit.core.models.group.jointly import Between, Conditional, Dense
 from xlipfit.core.models.group.ridge import ridge
 from xlipfit.core.models.group.similarity import Similarity
 from xlipfit.core.models.group.tabulated import Table
@@ -108,6 +109,26 @@ class NeighbourRegression(Table[Any]):
         lost = np.array([shares @ ~self._known[chosen] for shares, (chosen, _) in pairs])
         variance = self.mean.var(axis=1, keepdims=True) * lost[:, self._back] ** _LOSS
         return np.ascontiguousarray(np.sqrt(variance))
+
+    def between(self, observations: Observations[Any]) -> Between:
+        return _Network(self._design, observations)
+
+
+class _Network(Between):
+    """As the `JointModel` has it."""
+
+    def __init__(self, design: _Design, observations: Observations[Any]) -> None:
+        count, steps = len(observations.values), design.joint.steps
+        self.rows = np.append(np.arange(count), count + np.flatnonzero(design.useful))[design.order]
+        self.values = _stacked(observations, design.useful, design.scale)[design.order]
+        self._precision = design.joint.precision.factor.precision
+        self.least = 1 / self._precision.diagonal()
+        filled = design.joint.filled(np.ascontiguousarray(self.values[:, steps.order]))
+        left = self._precision @ steps.anomalies(filled)[:, np.argsort(steps.order)]
+        self.residuals = left * self.least[:, None] + 0 * self.values
+
+    def conditional(self, missing: Ints) -> Conditional:
+        return Dense.of(self._precision[missing][:, missing].toarray())
 
 
 def _stacked(observations: Observations[Any], useful: Bools, scale: Scale) -> Floats:

@@ -5,9 +5,11 @@ from functools import partial
 
 import numpy as np
 
+from xlipfit._types import Floats
 from xlipfit.core.geometry.line import Cycle, Line
 from xlipfit.core.models.composed import Partition, Residual
 from xlipfit.core.models.model import FEWEST, Model, Observations, Prediction, Targets
+from xlipfit.core.models.noise import Noise
 from xlipfit.core.models.series.gap_blend import GapBlend
 from xlipfit.core.models.series.packed import Packed, as_observations
 from xlipfit.core.models.series.phases import unread_cycles
@@ -41,8 +43,13 @@ class _Compact(Model[Line]):
         return _Compact(self.model.given(_compact(observations, self.unfold)), self.unfold)
 
     def predict(self, targets: Targets[Line]) -> Prediction:
-        line = targets.geometry
-        return self.model.predict(replace(targets, geometry=line.unfolded if self.unfold else line))
+        return self.model.predict(self._unfolded(targets))
+
+    def draw(self, targets: Targets[Line], noise: Noise) -> Floats:
+        return self.model.draw(self._unfolded(targets), noise)
+
+    def _unfolded(self, targets: Targets[Line]) -> Targets[Line]:
+        return replace(targets, geometry=targets.geometry.unfolded) if self.unfold else targets
 
 
 def _learn_packed(seen: Observations[Line], search: bool = True) -> Model[Line]:

@@ -9,6 +9,7 @@ from xlipfit._types import Array, Floats, Ints
 from xlipfit.core.geometry.line import Line
 from xlipfit.core.models.crossval import cross_validate
 from xlipfit.core.models.model import Model, Observations, Prediction, Targets
+from xlipfit.core.models.noise import Noise
 from xlipfit.core.models.series.packed import Packed, as_observations
 from xlipfit.core.models.series.state_space import StateSpace
 from xlipfit.core.models.series.straight_line import StraightLine
@@ -76,6 +77,9 @@ class GapBlend(Model[Line]):
         if self.model.drifting.any():  # The line follows a trend between readings, but not beyond.
             weights[self.line.outside(targets) & self.model.drifting[:, None]] = 1.0
         return Prediction(straight + weights * (mean - straight), sd)
+
+    def draw(self, targets: Targets[Line], noise: Noise) -> Floats:
+        return self.model.draw(targets, noise)
 
     def _learn_weights(self, size: int, rows: Ints) -> None:
         """By hiding blocks of consecutive readings. The first and last reading stay."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from xlipfit._types import Bools, Floats, Ints
 from xlipfit.core.geometry.line import Line
-from xlipfit.core.models.model import FEWEST, Model, Observations, Prediction, Targets
+from xlipfit.core.models.model import FEWEST, Around, Model, Observations, Prediction, Targets
 from xlipfit.core.models.series.cycles import find_cycles
 from xlipfit.core.models.series.packed import Packed
 from xlipfit.core.models.series.phases import BINS, Phases, shows
@@ -23,7 +23,7 @@ _CHANCE, _FEWEST_LIKE = 1e-5, 3
 
 
 @dataclass(frozen=True)
-class Inflated(Model[Line]):
+class Inflated(Around[Line]):
     """A two-part model. Where every like reading equals an atom, such as zero, so does the
     prediction, with no variance. Elsewhere it is the `model`'s.
 

@@ -7,12 +7,14 @@ import numpy as np
 from xlipfit._types import Bools, Floats, Ints
 from xlipfit.core.geometry.line import Line
 from xlipfit.core.models.model import Model, Observations, Prediction, Targets
+from xlipfit.core.models.noise import Noise
 from xlipfit.core.models.series.cycles import find_cycles
 from xlipfit.core.models.series.packed import Packed, each_at
 from xlipfit.core.models.series.stationarity import drifts, wanders
 from xlipfit.core.models.series.terms import learn_terms
 from xlipfit.kernels.basics import row_mean
 from xlipfit.kernels.line.flanks import interleave
+from xlipfit.kernels.line.simulation import simulate
 from xlipfit.kernels.line.smoother import smooth
 from xlipfit.kernels.line.variogram import local_mean
 
@@ -65,6 +67,20 @@ class StateSpace(Model[Line]):
         local_mean(x[some], squares, reach, row_mean(squares), local)
         variance[some] *= local[0]
         return Prediction(each_at(mean, wanted), np.sqrt(each_at(variance, wanted)))
+
+    def draw(self, targets: Targets[Line], noise: Noise) -> Floats:
+        """By conditional simulation. Round a period, a gap at the seam is drawn on one lap."""
+        x, y, counts, places = self._nodes(targets)
+        variance, found = smooth(x, y, counts, self.terms, True).variance, []
+        if self.period < np.inf:
+            lap = x.shape[1] // 3
+            places = places + lap * (places < lap + np.isfinite(y).argmax(axis=1)[:, None])
+        for row in np.flatnonzero(targets.wanted.any(axis=1)):
+            own, placed = places[row, targets.wanted[row]], np.isfinite(x[row])
+            white = noise.normal(row, np.count_nonzero(placed))
+            errors = simulate(x[row, placed], y[row, placed], self.terms[row], white)
+            found.append(errors[placed.cumsum()[own] - 1] / np.sqrt(variance[row, own, None]))
+        return np.vstack(found)
 
     def _nodes(self, targets: Targets[Line]) -> tuple[Floats, Floats, Ints, Ints]:
         """Readings and targets in one sequence, its length, and each target's place in it."""

@@ -7,7 +7,10 @@ import numpy as np
 from xlipfit._types import Bools, Floats
 from xlipfit.core.geometry.line import Line
 from xlipfit.core.models.model import Model, Observations, Prediction, Targets
+from xlipfit.core.models.noise import Noise
 from xlipfit.core.models.series.packed import Packed
+from xlipfit.core.models.series.state_space import StateSpace
+from xlipfit.core.models.series.terms import random_walk
 from xlipfit.kernels.basics import row_mean
 from xlipfit.kernels.line.flanks import join
 
@@ -48,3 +51,9 @@ class StraightLine(Model[Line]):
             return Prediction(mean)
         rate = row_mean(np.diff(y) ** 2 / np.diff(x)) * spacing
         return Prediction(mean, np.sqrt(rate[:, None] * (np.maximum(lacking, 1) + 1) / 4))
+
+    def draw(self, targets: Targets[Line], noise: Noise) -> Floats:
+        terms, unsettled = random_walk(self.series), np.ones(len(self.series.x), bool)
+        return StateSpace(terms, self.series, self.period, unsettled, ~unsettled).draw(
+            targets, noise
+        )

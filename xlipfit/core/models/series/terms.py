@@ -70,6 +70,14 @@ def learn_terms(
     return terms
 
 
+def random_walk(series: Packed) -> Floats:
+    """The terms of that alone."""
+    terms = np.zeros((len(series.x), 1, 4))
+    terms[:, 0, WEIGHT] = 1.0
+    terms[:, 0, RATE] = 1 / (_ENDLESS * np.where(series.extent > 0, series.extent, 1.0))
+    return terms
+
+
 def has_cycles(terms: Floats) -> Bools:
     return np.asarray(terms[:, _STEADY, WEIGHT].any(axis=1))
 

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array, eye_array
 from scipy.sparse.linalg import LinearOperator, cg
 
 from xlipfit._types import Floats, Ints
@@ -25,6 +26,15 @@ class InverseCholesky(NamedTuple):
 
     def times(self, values: Floats, transposed: bool = False) -> Floats:
         return sweep(values, *self, values, transposed, False)
+
+    @property
+    def precision(self) -> csr_array:
+        """Between the series, at one time."""
+        count, width = self.earlier.shape
+        cells = np.repeat(np.arange(count), width), self.earlier.ravel()
+        matrix = eye_array(count) - csr_array((self.weights.ravel(), cells), (count, count))
+        matrix = csr_array(matrix * (1 / self.deviation)[:, None])
+        return csr_array(matrix.T @ matrix)
 
     def solve(self, values: Floats, gaps: Floats, transposed: bool = False) -> Floats:
         """For the rows and columns of the `gaps`, which are 1 where a value is missing."""
@@ -59,21 +69,21 @@ class SparsePrecision:
     """Arrays are ``[series, time]``, and `gaps` is 1 where a value is missing."""
 
     def __init__(self, factor: InverseCholesky, in_time: TemporalPrecision) -> None:
-        self._factor, self._in_time, self._ar = factor, in_time, in_time.autoregression
+        self.factor, self._in_time, self._ar = factor, in_time, in_time.autoregression
 
     def _from_white(self, white: Floats, power: int, gaps: Floats) -> Floats:
         self._in_time.shrink(white, power)
         whiten(white, *self._ar, True)
-        product = self._factor.times(white, transposed=True)
+        product = self.factor.times(white, transposed=True)
         return np.multiply(product, gaps, out=product)
 
     def _times(self, values: Floats, gaps: Floats) -> Floats:
-        whiten(innovations := self._factor.times(values), *self._ar, False)
+        whiten(innovations := self.factor.times(values), *self._ar, False)
         return self._from_white(innovations, 2, gaps)
 
     def _precondition(self, values: Floats, gaps: Floats) -> Floats:
-        unwhiten(values := self._factor.solve(values, gaps, transposed=True), gaps, *self._ar)
-        return self._factor.solve(values, gaps)
+        unwhiten(values := self.factor.solve(values, gaps, transposed=True), gaps, *self._ar)
+        return self.factor.solve(values, gaps)
 
     def _solve(self, right: Floats, gaps: Floats, steps: int) -> Floats:
         """By preconditioned conjugate gradients, on vectors of the gaps alone."""

@@ -1,0 +1,196 @@
+"""A whole distribution for each gap, from held-out readings whose estimates were like its own.
+
+It is a location-scale model with an empirical shape, ``value = centre + scale · score``:
+
+- The scale is the model's deviation, corrected by a gamma regression of the absolute residuals on
+  that deviation, the distance from a reading, the estimate's level, and the phases of the cycles.
+  That is the dispersion part of a double generalized linear model (Smyth, 1989).
+- The centre is the estimate, corrected by a linear regression of the residuals on the level.
+- The scores are those of the held-out cases that are nearest in level: an analog ensemble (Delle
+  Monache and others, 2013). Towards a floor that many readings rest on, a score is a log ratio, so
+  that zeros stay zeros.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from xlipfit._types import Array, Bools, Floats, Ints
+from xlipfit.core.bounds.assumption import Kind
+from xlipfit.core.geometry.arcs import prevailing
+from xlipfit.core.models.series.inflated import find_atoms
+from xlipfit.kernels.basics import TOLERANCE, row_mean
+from xlipfit.kernels.distribution import (
+    gamma_regression,
+    quantiles,
+    shares_under,
+    sorted_rows,
+    to_scores,
+)
+
+#: An estimate further from the readings than this many times any hidden one has no distribution.
+FURTHEST = 2.5
+#: Each regression is shrunk towards no correction, which counts for this many residuals.
+_PRIOR = 30.0
+#: The least scale, as a share of a location's usual one. A deviation can be zero.
+_FLOOR = 0.1
+#: Classes of level narrow towards the extremes, where one holds about this many cases; and there
+#: are at most this many. Each lends half of its cases to each neighbour.
+_CASES, _CLASSES = 80, 32
+#: Fewer cases cannot show a skew, so each stands for its mirror image too.
+_MIRRORED = 40
+
+
+class Estimates(NamedTuple):
+    """Of single values: first the held-out cases, and then the gaps."""
+
+    row: Ints
+    fit: Floats
+    sd: Floats
+    #: The distance from a reading, in spacings.
+    depth: Floats
+    #: Its row in the table of harmonics.
+    phase: Ints
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """Each array but the table has an entry for each gap."""
+
+    #: Rows of sorted scores, how many each holds, and the gap's row.
+    table: Floats
+    sizes: Ints
+    which: Ints
+    #: Columns of the centre, scale, floor and ceiling. A scale of NaN stands for no distribution.
+    places: Floats
+    #: The number of cases in its pool.
+    cases: Ints
+
+    @classmethod
+    def learn(
+        cls,
+        estimates: Estimates,
+        truth: Floats,
+        readings: Floats,
+        harmonics: Floats,
+        pooled: bool,
+        kind: Kind,
+    ) -> "Distribution":
+        """Each row of the `readings` stands alone, unless they are `pooled`."""
+        row, fit, _, depth, phase = estimates
+        residuals = kind.difference(truth, fit[: truth.size])
+        rows = _Pools(row, len(readings), truth.size)
+        pools = _Pools(0 * row, 1, truth.size) if pooled else rows
+        ends = _ends(readings.reshape(pools.count, -1), kind)
+        scale, relative = _first_scale(estimates.sd, np.abs(residuals), rows, pools)
+        level = _levels(estimates, readings, ends, kind) + 1e-6 * relative  # That breaks ties.
+        level = np.arccos(1 - 2 * shares_under(pools.own, level, truth.size, pools.count)) / np.pi
+        height, distance = 4 * level - 2, np.log(np.fmax(depth, 1.0))
+        terms = 2 * relative, distance - pools.mean(distance), height, (height**2 - 0.75) / 2
+        design = np.column_stack([np.ones(row.size), *map(pools.within, terms[:2]), *terms[2:]])
+        sizes = np.abs(residuals) / scale[: truth.size]
+        scale *= (usual := pools.mean(sizes))
+        sizes = np.nan_to_num(sizes / usual[: truth.size], nan=1.0)
+        scale *= gamma_regression(pools.own, design, harmonics, phase, sizes, pools.count, _PRIOR)
+        places = np.column_stack([fit, scale, *ends[:, pools.own]])
+        bias = _bias(np.nan_to_num(residuals / scale[: truth.size]), height, pools)
+        places[:, 0] += bias * scale * (free := np.isinf(ends).all(axis=0))[pools.own]
+        scores, gaps = np.empty(truth.size), slice(truth.size, None)
+        to_scores(truth if kind.turn is None else fit[: truth.size] + residuals, places, scores)
+        mirrored = (pools.cases < _MIRRORED) & free
+        table, counts, which = _by_level(np.nan_to_num(scores), level, pools, mirrored)
+        places[gaps, 1][depth[gaps] > FURTHEST * pools.greatest(depth)[pools.own[gaps]]] = np.nan
+        return cls(table, counts, which, places[gaps].copy(), pools.cases[pools.own[gaps]])
+
+    def known(self, coverage: float) -> Bools:
+        """Where there is a distribution, from enough cases to hold this share."""
+        enough = coverage * (self.cases + 1) <= self.cases + TOLERANCE
+        return np.asarray(enough & np.isfinite(self.places[:, 1]))
+
+    def values(self, shares: Floats, ends: Floats | None = None) -> Floats:
+        """The quantiles at ``shares[gap, ...]``, once it is truncated to ``ends[gap, 2]``."""
+        ends = np.tile([-np.inf, np.inf], (len(shares), 1)) if ends is None else ends
+        quantiles(self.table, self.sizes, self.which, self.places, ends, out := np.array(shares))
+        return out
+
+    def interval(self, coverage: float) -> Floats:
+        """``[gap, 2]``: the central one, at the conformal ranks ``p · (n + 1)``; or NaN."""
+        count = self.sizes[self.which]
+        tail = ((1 - coverage) / 2 * (count + 1) - 0.5) / count
+        ends = self.values(np.column_stack([tail, 1 - tail]))
+        return np.where(self.known(coverage)[:, None], ends, np.nan)
+
+
+class _Pools:
+    """Which of `count` pools each entry belongs to. The first `held` entries are the cases."""
+
+    def __init__(self, own: Ints, count: int, held: int) -> None:
+        self.own, self.count, self.held = own, count, held
+        self.cases = np.bincount(own[:held], minlength=count)
+
+    def total(self, values: Floats) -> Array:
+        return np.bincount(self.own[: self.held], values[: self.held], self.count)
+
+    def mean(self, values: Floats, prior: float = 0.0) -> Floats:
+        """For every entry: that of its pool's cases, and of `prior` values of 1."""
+        means = (self.total(values) + prior) / (self.cases + prior)
+        return np.asarray(np.nan_to_num(means, nan=1.0)[self.own])
+
+    def greatest(self, values: Floats) -> Floats:
+        np.maximum.at(found := np.zeros(self.count), self.own[: self.held], values[: self.held])
+        return found
+
+    def within(self, values: Floats) -> Floats:
+        """Kept to the range of the cases, so that no regression extrapolates."""
+        return values.clip(-self.greatest(-values)[self.own], self.greatest(values)[self.own])
+
+
+def _ends(readings: Floats, kind: Kind) -> Floats:
+    """Each pool's floor and ceiling: the values that many of its readings rest on."""
+    none = np.tile([[-np.inf], [np.inf]], len(readings))
+    return none if kind.turn else np.where(np.isnan(atoms := find_atoms(readings)), none, atoms)
+
+
+def _first_scale(sd: Floats, sizes: Floats, rows: _Pools, pools: _Pools) -> tuple[Floats, Floats]:
+    """The deviation, with a factor for each row of a pool; and its log over the row's usual one."""
+    usual = rows.mean(sd)  # A row may have had nothing hidden, or only readings that are all alike.
+    usual = np.where(rows.cases[rows.own] == 0, sd, np.where(usual > 0, usual, rows.mean(sizes)))
+    scale = np.sqrt(sd**2 + (_FLOOR * usual) ** 2) + np.finfo(float).tiny
+    relative = np.log(scale / (usual + np.finfo(float).tiny))
+    if pools is not rows:
+        sizes = sizes / scale[: sizes.size]
+        scale *= rows.mean(sizes / pools.mean(sizes)[: sizes.size], _PRIOR)
+    return scale, relative
+
+
+def _levels(estimates: Estimates, readings: Floats, ends: Floats, kind: Kind) -> Floats:
+    """The estimates from their row's floor or mean, in its readings' root mean square from that."""
+    if kind.turn is None:
+        centre = np.where(np.isfinite(ends[0]), ends[0], row_mean(readings))
+    else:
+        centre = prevailing(readings, kind.turn)[:, 0]
+    size = np.sqrt(row_mean(kind.difference(readings, centre[:, None]) ** 2))
+    levels = kind.difference(estimates.fit, centre[estimates.row]) / size[estimates.row]
+    return np.asarray(np.nan_to_num(levels))
+
+
+def _bias(scores: Floats, height: Floats, pools: _Pools) -> Floats:
+    """A ridge regression on the level, whose mean over the cases is zero."""
+    slopes = pools.total(scores * height[: scores.size]) / (pools.total(height**2) + _PRIOR)
+    return np.asarray(slopes[pools.own] * height)
+
+
+def _by_level(
+    scores: Floats, level: Floats, pools: _Pools, mirrored: Bools
+) -> tuple[Floats, Ints, Ints]:
+    """The table, its rows' sizes, and each gap's row."""
+    classes = (np.pi / 2 * np.sqrt(pools.cases / _CASES)).astype(int).clip(1, _CLASSES)
+    first, count = (classes.cumsum() - classes)[pools.own], classes[pools.own]
+    own = (level * count).astype(int)
+    beside, held = (level * count + 0.5).astype(int) * 2 - 1 - own, slice(scores.size)
+    lent = ((beside >= 0) & (beside < count))[held]
+    twice = mirrored[pools.own[held]]
+    rows = [(first + own)[held], (first + beside)[held][lent], first[held][twice]]
+    values = np.concatenate([scores, scores[lent], -scores[twice]])
+    return *sorted_rows(np.concatenate(rows), values, classes.sum()), (first + own)[scores.size :]

@@ -1,0 +1,46 @@
+"""Random numbers that depend only on the seed, a location's data and name, and the member."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from xlipfit._types import Array, Floats, Ints
+
+#: Members are drawn in sets of this many. Member k is the same however many of its set are drawn.
+SET = 32
+
+
+@dataclass(frozen=True)
+class Noise:
+    """For the first `members` of one set."""
+
+    #: For each location, its key and then those of any predictors.
+    keys: Array
+    members: int
+    #: The seed, the number of the set, and then whatever tells one use of it from another.
+    stream: tuple[int, ...]
+
+    def of_rows(self, rows: Ints) -> "Noise":
+        return replace(self, keys=self.keys[rows])
+
+    def with_predictors(self) -> "Noise":
+        """For the rows of `Observations.with_predictors`."""
+        return replace(self, keys=np.append(self.keys[:, 0], self.keys[:, 1:])[:, None])
+
+    def apart(self, use: int) -> "Noise":
+        """Other numbers, which are independent of these."""
+        return replace(self, stream=(*self.stream, use + 1))
+
+    def normal(self, row: int, count: int) -> Floats:
+        """``[count, member]``."""
+        rng = np.random.Generator(np.random.SFC64([int(self.keys[row, 0]), *self.stream]))
+        return rng.standard_normal((self.members, count)).T
+
+
+def hashed(rows: Floats) -> Array:
+    """64 bits for each row, from its finite values in their order."""
+    known = np.isfinite(rows)
+    bits = pd.util.hash_array(np.where(known, rows + 0.0, 0.0).ravel()).reshape(rows.shape)
+    factors = ((2 * known.cumsum(axis=1) + 1) * known).astype(np.uint64)
+    return np.asarray((bits * factors).sum(axis=1))

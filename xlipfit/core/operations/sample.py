@@ -1,0 +1,96 @@
+"""`sample`: complete records, each as plausible as the next."""
+
+from collections.abc import Iterator
+from copy import copy
+from typing import Self
+
+import numpy as np
+
+from xlipfit._keywords import Options, refuse_conflicts
+from xlipfit._types import NO_LIMITS, Array, Floats, FloatType, Sizes
+from xlipfit.core import _checks as checks
+from xlipfit.core._block import Block
+from xlipfit.core._tiles import Output, Results
+from xlipfit.core.geometry.interface import Geometry
+from xlipfit.core.models.noise import SET, Noise, hashed
+from xlipfit.core.operations.fill import Band
+from xlipfit.core.operations.members import Ensemble
+from xlipfit.core.operations.members_of_kinds import members_of
+from xlipfit.core.operations.operation import Setting
+
+REALIZATION = "realization"
+_WITHHELD = (
+    "some values of the members are NaN, where a calibrated band would be withheld: the readings "
+    "are too few, too far away, or lack that part of a cycle. Statistics that skip NaN leave them "
+    "out; fit() gives a guess there"
+)
+
+
+class Drawing:
+    """What the operations that give members share. They draw those in the range `members`."""
+
+    outputs: dict[str, Output]
+    dtype: FloatType
+
+    def read(self, options: Options, queries: Sizes) -> None:
+        self.members, self._queries = range(checks.count("n", options.n, 1)), queries
+        seed = None if options.seed is None else checks.count("seed", options.seed, 0)
+        self._seed = int(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0])
+        self.outputs = self.of_members(self.members).outputs
+
+    def of_members(self, members: range) -> Self:
+        """They must start a set."""
+        some = copy(self)
+        some.members = members
+        some.outputs = {"members": Output(self.dtype, {REALIZATION: len(members), **self._queries})}
+        return some
+
+    def drawn(self, ensemble: Ensemble, keys: Array, block: Block) -> Array:
+        """``[location, member, query]``."""
+        rows, queries = ensemble.fit.shape
+        out = np.empty((rows, len(self.members), queries), self.dtype)
+        for start, noise in self._sets(keys):
+            ensemble.draw(noise, out[:, start : start + SET])
+        if (np.isnan(out[:, 0]) & np.isfinite(ensemble.fit)).any():
+            block.notices.setdefault("withheld", _WITHHELD)
+        return out
+
+    def _sets(self, keys: Array) -> Iterator[tuple[int, Noise]]:
+        for start in range(0, len(self.members), SET):
+            count = min(len(self.members) - start, SET)
+            yield start, Noise(keys, count, (self._seed, self.members[start] // SET))
+
+
+def keys_of(rows: Floats, block: Block) -> Array:
+    """``[location, variable]``, from `rows` of values in that order, and the locations' names."""
+    keys = hashed(rows).reshape(len(block.values), -1)
+    return keys if block.identity is None else keys + hashed(block.identity)[:, None]
+
+
+class Sample(Drawing, Band):
+    def __init__(self, setting: Setting, options: Options) -> None:
+        coded = setting.assumption.kind.coded
+        refuse_conflicts(
+            members_of_codes=coded,
+            method_or_pair=options.method is not None
+            or setting.assumption.count
+            or setting.operands.varying_limits
+            or setting.assumption.limits != NO_LIMITS,
+        )
+        if options.method is None and setting.assumption.basis == "given":
+            options = options._replace(method="learned")
+        super().__init__(setting, options)
+        self.read(options, setting.queries)
+        self.scratch = 1.4 / (1 + min(len(self.members), SET))  # As many series as a band takes.
+
+    def run(self, geometry: Geometry, block: Block) -> Results:
+        constraints = self.constraints(geometry, block)
+        ensemble, seen = members_of(constraints, self._estimator), constraints.observations
+        self._in_allowed_gaps(constraints, ensemble.fit)
+        rows = block.readings[:, None]
+        rows = rows if seen.predictors is None else np.hstack([rows, seen.predictors])
+        rows = geometry.in_order(rows.reshape(len(rows) * rows.shape[1], geometry.size))
+        members = self.drawn(ensemble, keys_of(rows, block), block)
+        if (empty := np.isnan(ensemble.fit)).any():
+            members.transpose(0, 2, 1)[empty] = np.nan
+        return {"members": members}

@@ -1,0 +1,189 @@
+"""Loops over held-out cases: their ranks, a regression for their size, and their quantiles."""
+
+import math
+
+import numpy as np
+
+from xlipfit._types import Floats, Ints
+from xlipfit.kernels.jit import helper, in_place
+from xlipfit.kernels.lanes import greater, lesser
+
+#: The rounds of Fisher scoring. In them a residual counts for at most this many usual ones.
+_ROUNDS, _WILD = 4, 6.0
+#: A score that stands for a reading at the floor or the ceiling, whatever the estimate was.
+AT_END = 1e200
+
+
+def sorted_rows(rows: Ints, values: Floats, count: int) -> tuple[Floats, Ints]:
+    """Each of `count` rows' values in order, padded with infinity; and how many each has."""
+    sizes = np.bincount(rows, minlength=count)
+    table = np.full((count, max(sizes.max(initial=0), 1)), np.inf)
+    _scatter(rows, values, np.zeros(count, np.int64), table)
+    table.sort()
+    return table, sizes
+
+
+@in_place
+def _scatter(rows: Ints, values: Floats, filled: Ints, table: Floats) -> None:
+    for i in range(rows.size):
+        table[rows[i], filled[rows[i]]] = values[i]
+        filled[rows[i]] += 1
+
+
+@helper
+def _under(table: Floats, row: int, size: int, value: float) -> int:
+    """How many of a sorted row's first `size` entries lie under the value."""
+    start = 0
+    while size > 1:
+        half = size >> 1
+        start, size = start + half * (table[row, start + half - 1] < value), size - half
+    return start + (size > 0 and table[row, start] < value)
+
+
+def shares_under(rows: Ints, values: Floats, cases: int, count: int) -> Floats:
+    """Each value's rank among the first `cases` of its row, from 0 to 1. Those never tie."""
+    (table, sizes), out = sorted_rows(rows[:cases], values[:cases], count), np.empty(values.size)
+    _rank(table, sizes, rows, values, cases, np.zeros(table.shape, np.int64), out)
+    return out
+
+
+@in_place
+def _rank(
+    table: Floats, sizes: Ints, rows: Ints, values: Floats, cases: int, taken: Ints, out: Floats
+) -> None:
+    for i in range(rows.size):
+        row = rows[i]
+        under = _under(table, row, sizes[row], values[i])
+        if i < cases:
+            out[i] = (under + taken[row, under] + 0.5) / sizes[row]
+            taken[row, under] += 1
+        else:
+            out[i] = (under + 0.5) / (sizes[row] + 1)
+
+
+@helper
+def _dot(own: Floats, shared: Floats, i: int, k: int, weights: Floats, pool: int) -> float:
+    total = 0.0
+    for j in range(own.shape[1]):
+        total += own[i, j] * weights[pool, j]
+    for j in range(shared.shape[1]):
+        total += shared[k, j] * weights[pool, own.shape[1] + j]
+    return total
+
+
+def gamma_regression(
+    pools: Ints, own: Floats, shared: Floats, index: Ints, sizes: Floats, count: int, ridge: float
+) -> Floats:
+    """``exp(x'b)`` for every entry, where each of `count` pools fits b to its `sizes`.
+
+    The first entries have those, with a mean near 1. An entry's x is its row of `own`, which starts
+    with a 1, and then a row of `shared`. The information matrix of this model does not depend on b.
+    """
+    width = own.shape[1] + shared.shape[1]
+    penalty, weights = np.append(1e-9, np.full(width - 1, ridge)), np.zeros((count, width))
+    gram, arrays = np.zeros((count, width, width)), (pools, own, shared, index)
+    _gram(*arrays, sizes.size, np.empty(width), gram)
+    inverse = np.linalg.inv(gram + np.diag(penalty))
+    for _ in range(_ROUNDS):
+        _gradient(*arrays, sizes, weights, slopes := -penalty * weights)
+        weights += (inverse * slopes[:, None]).sum(axis=2).clip(-1, 1)
+    _linear(*arrays, weights, out := np.empty(pools.size))
+    return np.asarray(np.exp(out))
+
+
+@in_place
+def _gram(
+    pools: Ints, own: Floats, shared: Floats, index: Ints, cases: int, x: Floats, out: Floats
+) -> None:
+    for i in range(cases):
+        for j in range(x.size):
+            x[j] = own[i, j] if j < own.shape[1] else shared[index[i], j - own.shape[1]]
+        for j in range(x.size):
+            row, factor = out[pools[i], j], x[j]
+            for k in range(x.size):
+                row[k] += factor * x[k]
+
+
+@in_place
+def _gradient(
+    pools: Ints,
+    own: Floats,
+    shared: Floats,
+    index: Ints,
+    sizes: Floats,
+    weights: Floats,
+    out: Floats,
+) -> None:
+    for i in range(sizes.size):
+        pool, k = pools[i], index[i]
+        excess = lesser(sizes[i] * math.exp(-_dot(own, shared, i, k, weights, pool)), _WILD) - 1
+        for j in range(own.shape[1]):
+            out[pool, j] += excess * own[i, j]
+        for j in range(shared.shape[1]):
+            out[pool, own.shape[1] + j] += excess * shared[k, j]
+
+
+@in_place
+def _linear(
+    pools: Ints, own: Floats, shared: Floats, index: Ints, weights: Floats, out: Floats
+) -> None:
+    for i in range(out.size):
+        out[i] = _dot(own, shared, i, index[i], weights, pools[i])
+
+
+@helper
+def _score(value: float, centre: float, scale: float, floor: float, ceiling: float) -> float:
+    if value <= floor or value >= ceiling:
+        return -AT_END if value <= floor else AT_END
+    room = (floor if value < centre else ceiling) - centre
+    step = value - centre
+    return (-room * math.log1p(-step / room) if abs(room) < np.inf else step) / scale
+
+
+@in_place
+def to_scores(values: Floats, places: Floats, out: Floats) -> None:
+    """``(value - centre) / scale``, which towards a floor or ceiling is the log of the ratio of the
+    room that is left. Each row of `places` has a centre, scale, floor and ceiling."""
+    for i in range(values.size):
+        out[i] = _score(values[i], places[i, 0], places[i, 1], places[i, 2], places[i, 3])
+
+
+@helper
+def _place(table: Floats, row: int, size: int, score: float) -> float:
+    """Where a score falls among a row's, whose k-th lies at k. Of several, the first."""
+    under = _under(table, row, size, score)
+    if under == 0 or under == size:
+        return under - 0.5
+    return under - (table[row, under] - score) / (table[row, under] - table[row, under - 1])
+
+
+@in_place
+def quantiles(
+    table: Floats, sizes: Ints, rows: Ints, places: Floats, ends: Floats, shares: Floats
+) -> None:
+    """In place: each cell's `shares` become values, from its row of sorted scores.
+
+    The k-th of n scores stands at ``(k - ½) / n``, which keeps their mean. The distribution is
+    truncated to the cell's two `ends`.
+    """
+    for i in range(rows.size):
+        row, low, high = rows[i], ends[i, 0], ends[i, 1]
+        centre, scale, floor, ceiling = places[i, 0], places[i, 1], places[i, 2], places[i, 3]
+        size = sizes[row]
+        first, last = -0.5, size - 0.5
+        if scale > 0 and low > floor:
+            first = _place(table, row, size, _score(low, centre, scale, floor, ceiling))
+        if scale > 0 and high < ceiling:
+            last = _place(table, row, size, _score(high, centre, scale, floor, ceiling) + 1e-12)
+        for m in range(shares.shape[1]):
+            place = lesser(greater(first + shares[i, m] * (last - first), 0.0), size - 1.0)
+            k = max(int(place), 0)
+            below, above = table[row, k], table[row, max(min(k + 1, size - 1), 0)]
+            share = place - k if above - below < 0.5 * AT_END else 1.0 * (place - k > 0.5)
+            step = scale * ((1 - share) * below + share * above)
+            end = floor if step < 0 else ceiling
+            if abs(end) < np.inf and step != 0:
+                value = end - (end - centre) * math.exp(-abs(step / (end - centre)))
+            else:
+                value = centre + step
+            shares[i, m] = low if value < low else high if value > high else value

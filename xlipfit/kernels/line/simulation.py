@@ -1,0 +1,114 @@
+"""Errors of the Gaussian estimate, by the simulation smoother (Durbin and Koopman, 2002).
+
+A path is drawn at every node, and its estimate from the nodes with readings is taken off. The terms
+and states are those of `smoother`. The gains serve all the members, which are the innermost loop.
+"""
+
+import math
+
+import numpy as np
+
+from xlipfit._types import Floats
+from xlipfit.kernels.jit import helper, in_place
+from xlipfit.kernels.lanes import greater
+from xlipfit.kernels.line.smoother import FREQUENCY, JITTER, RATE, SINE, WEIGHT
+
+#: A node's rows: each state's decay since the last node, what reads it off, its covariance with the
+#: signal, and its gains if every node were read and if only the readings are.
+_DECAY, _READ, _TIE, _DRAWN, _GAIN = range(5)
+
+
+def simulate(x: Floats, y: Floats, terms: Floats, noise: Floats) -> Floats:
+    """For a series' sorted nodes, where `y` is NaN without a reading, and ``noise[node, member]``.
+
+    The result has that shape, and means nothing at the readings.
+    """
+    terms = terms[terms[:, WEIGHT] != 0]
+    states = len(terms) + np.count_nonzero(terms[:, FREQUENCY])
+    nodes, variances = np.empty((x.size, 5, states)), np.empty((x.size, 2))
+    _filter(x, y, terms, nodes, variances, np.zeros((2, states, states)))
+    out = np.array(noise, order="C")
+    _simulate(y, nodes, variances, np.zeros((2, states + 1, out.shape[1])), out)
+    return out
+
+
+@helper
+def _turn(x: Floats, t: int, terms: Floats, nodes: Floats) -> None:
+    """The first three rows of node t."""
+    step, i = x[t] - x[max(t - 1, 0)], 0
+    same = t > 1 and step == x[t - 1] - x[t - 2]
+    for k in range(len(terms)):
+        weight, sine, angle = terms[k, WEIGHT], terms[k, SINE], terms[k, FREQUENCY] * x[t]
+        decay = nodes[t - 1, _DECAY, i] if same else math.exp(-min(terms[k, RATE] * step, 100.0))
+        nodes[t, _DECAY, i], nodes[t, _READ, i], nodes[t, _TIE, i] = decay, 1.0, weight
+        if terms[k, FREQUENCY]:
+            c, s = math.cos(angle), math.sin(angle)
+            nodes[t, _READ, i], nodes[t, _TIE, i] = c + sine * s, weight * c
+            i += 1
+            nodes[t, _DECAY, i], nodes[t, _READ, i] = decay, s - sine * c
+            nodes[t, _TIE, i] = weight * s
+        i += 1
+
+
+@in_place
+def _filter(
+    x: Floats, y: Floats, terms: Floats, nodes: Floats, variances: Floats, known: Floats
+) -> None:
+    """Both Kalman filters' gains and variances. `known` is what each takes off the prior."""
+    states, noise = nodes.shape[2], 0.0
+    for k in range(len(terms)):
+        noise += JITTER * terms[k, WEIGHT]
+    for t in range(x.size):
+        _turn(x, t, terms, nodes)
+        for which in range(2):
+            row, last, variance = _DRAWN + which, max(t - 1, 0), noise
+            counts = t > 0 and (which == 0 or y[last] == y[last])
+            for i in range(states):
+                nodes[t, row, i] = nodes[t, _TIE, i]
+            for i in range(states):
+                pull = nodes[last, row, i] / variances[last, which] if counts else 0.0
+                decay, read, product = nodes[t, _DECAY, i], nodes[t, _READ, i], 0.0
+                for j in range(i + 1):
+                    value = known[which, i, j] + pull * nodes[last, row, j]
+                    value = known[which, i, j] = value * decay * nodes[t, _DECAY, j]
+                    nodes[t, row, j] -= value * read
+                    product += value * nodes[t, _READ, j] * (j < i)
+                nodes[t, row, i] -= product
+            for i in range(states):
+                variance += nodes[t, _READ, i] * nodes[t, row, i]
+            variances[t, which] = greater(variance, noise)
+
+
+@in_place
+def _simulate(y: Floats, nodes: Floats, variances: Floats, work: Floats, out: Floats) -> None:
+    """`out` holds the noise, then the path's innovations given the readings, then its errors."""
+    states, members = nodes.shape[2], out.shape[1]
+    drawn, estimated, white = work[0], work[1], work[0, states]
+    for t in range(y.size):
+        value, size = out[t], math.sqrt(variances[t, 0])
+        for m in range(members):
+            white[m], value[m] = value[m] / size, value[m] * size
+        for i in range(states):
+            decay, read, gain = nodes[t, _DECAY, i], nodes[t, _READ, i], nodes[t, _DRAWN, i]
+            path, estimate = drawn[i], estimated[i]
+            for m in range(members):
+                a, b = path[m] * decay, estimate[m] * decay
+                value[m] += read * (a - b)
+                path[m], estimate[m] = a + gain * white[m], b
+        for i in range(states if y[t] == y[t] else 0):
+            gain, estimate = nodes[t, _GAIN, i] / variances[t, 1], estimated[i]
+            for m in range(members):
+                estimate[m] += gain * value[m]
+    for i in range(states):
+        for m in range(members):
+            drawn[i, m] = 0.0
+    for t in range(y.size - 1, -1, -1):
+        value, inverse = out[t], (y[t] == y[t]) / variances[t, 1]
+        for i in range(states):
+            gain, later = nodes[t, _GAIN, i], drawn[i]
+            for m in range(members):
+                value[m] -= gain * later[m]
+        for i in range(states):
+            decay, read, later = nodes[t, _DECAY, i], nodes[t, _READ, i] * inverse, drawn[i]
+            for m in range(members):
+                later[m] = (later[m] + read * value[m]) * decay

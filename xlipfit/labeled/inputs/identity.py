@@ -1,0 +1,59 @@
+"""Numbers that tell locations apart, whatever their order and chunks."""
+
+from collections.abc import Collection, Hashable
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xlipfit._types import Array
+from xlipfit.core._tiles import Operand
+from xlipfit.labeled.inputs.arrays import is_lazy
+
+
+def identity(data: xr.DataArray, fitted: Collection[Hashable]) -> Operand[xr.Variable]:
+    """From each location's coordinates. If some dimension has none, copies of a series are
+    numbered too, which takes a pass over all the data."""
+    labels = [v for v in data.coords.variables.values() if not set(v.dims) & set(fitted)]
+    found = xr.Variable((), np.uint64(0))
+    for label in labels:
+        found = found + _hashed(
+            label.to_base_variable() if is_lazy(data) else label.to_base_variable().compute()
+        )
+    bare = {dim for dim in data.dims if dim not in fitted} - {d for v in labels for d in v.dims}
+    if data.size and any(data.sizes[dim] > 1 for dim in bare):
+        whole = found + _hashed(data.variable).sum(list(fitted))
+        whole = whole.chunk(-1) if is_lazy(whole) else whole
+        found = found + _elementwise(_copies_before, whole)
+    return Operand((found % np.uint64(2**53)).astype(float))
+
+
+def _elementwise(function: object, variable: xr.Variable) -> xr.Variable:
+    found: xr.Variable = xr.apply_ufunc(
+        function,
+        variable,
+        dask="parallelized",
+        output_dtypes=[np.uint64],
+        keep_attrs=False,  # type: ignore[arg-type]
+    )
+    return found
+
+
+def _hashed(variable: xr.Variable) -> xr.Variable:
+    return _elementwise(_hash, variable)
+
+
+def _hash(values: Array) -> Array:
+    """Labels hash alike however they are stored. 48 bits leave room to add many."""
+    flat = np.ravel(values)
+    if flat.dtype.kind in "biuf":
+        flat = np.where(np.isnan(flat := flat.astype(float)), np.inf, flat)
+    else:
+        flat = flat.astype(f"{flat.dtype.kind}8[us]" if flat.dtype.kind in "Mm" else object)
+        flat = np.array([str(label) for label in flat], object)
+    return np.asarray(pd.util.hash_array(flat) >> np.uint64(16)).reshape(np.shape(values))
+
+
+def _copies_before(values: Array) -> Array:
+    flat = pd.Series(values.ravel())
+    return np.asarray(flat.groupby(flat).cumcount(), np.uint64).reshape(values.shape)
