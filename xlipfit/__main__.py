@@ -24,13 +24,16 @@ def _exercise() -> None:
         for keywords in ({}, pair, {"bd": 0.5}, {"coverage": 0.5}, {"method": "lipfit"}):
             core.band(x, y[0], **kind, **keywords)
         core.plan(x, y[0], **kind)
+        core.sample(x, y[0], n=2, **kind)
     core.mean(line, y[0], monotone="increasing")
     core.fit(line, y[0], monotone="increasing")
     for across in (0, (0, 1)):
-        core.fit(line, y, across=across)
+        core.sample(line, y, n=2, across=across)
     coords = {"lat": ("site", rng.random(8)), "lon": ("site", rng.random(8))}
     monitors = xr.DataArray(dense, coords, ("site", "time"))
     monitors[0].where(monitors[0] > 0).lipfit.borrow(monitors[1:])
+    codes = {"flag_values": [0, 1], "flag_meanings": "dry wet"}
+    xr.DataArray(np.sign(y[0, 0]).clip(0), attrs=codes).lipfit.sample(n=2)
     monitors.lipfit.screen(spikes=True)
     (1000 + monitors).lipfit.fit(lb=1)  # Large enough to be searched for sentinels.
     own = monitors.rename(time="level").assign_coords(z=(("site", "level"), rng.random((8, 40))))

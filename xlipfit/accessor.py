@@ -544,6 +544,7 @@ class _Accessor(Generic[Data]):
         of: str = "signal",
         coverage: float | None = None,
         by_gap: bool = False,
+        pointwise: bool = False,
         monitors: Arrays | None = None,
         k: int = 3,
         window: Length | None = None,
@@ -586,6 +587,9 @@ class _Accessor(Generic[Data]):
         {coverage}
         by_gap : bool, default False
             Whether to report by the size of gap, over a dimension ``gap``.
+        pointwise : bool, default False
+            Whether to return the held-out values in place of their scores: a band on the data's
+            labels and ``method``, which is empty at the readings that were never hidden.
         {monitors}
         {across}
         {reference}
@@ -791,12 +795,14 @@ class _Accessor(Generic[Data]):
         figsize: tuple[float, float] | None = None,
         **style: object,
     ) -> "list[Artist] | FacetGrid[xr.Dataset]":
-        """Draw a band, curves or scores. This needs matplotlib, and computes lazy data.
+        """Draw a band, members, curves or scores. This needs matplotlib, and computes lazy data.
 
         - A band along one axis, from `band`, `borrow` or `mean`: the fit, shaded bounds and the
           readings that it holds. A trend's band holds none, and nor do labels that ``at`` skipped.
         - A band in space: maps of the fit and its error. Grey is empty, and a ring marks a station
           with a reading. One ``ax``, ``col_wrap``, or ``col`` with ``row`` draws the fit alone.
+        - Members, from `sample`: their mean and middle 90% as a band, with three of them along an
+          axis, or one as a map. ``col="realization"`` gives each a panel.
         - Curves or inverses, from `lbbd`: a line for each location, or for more than 100 their
           median, middle half and range. A grid that spans decades gets a log axis that includes 0.
         - Scores, from `validate`: each method's error and coverage, over all the locations.

@@ -12,6 +12,6 @@ axes of ``y``, and several of them are a grid. ``reference``, ``borrow`` and a l
 so only the accessor has them.
 """
 
-from xlipfit.core._api import band, errors, fit, lbbd, mean, plan, smooth, tune, validate
+from xlipfit.core._api import band, errors, fit, lbbd, mean, plan, sample, smooth, tune, validate
 
-__all__ = ["band", "errors", "fit", "lbbd", "mean", "plan", "smooth", "tune", "validate"]
+__all__ = ["band", "errors", "fit", "lbbd", "mean", "plan", "sample", "smooth", "tune", "validate"]

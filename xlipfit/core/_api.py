@@ -1,19 +1,23 @@
 """The public functions on NumPy arrays."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from xlipfit._keywords import Options, picked
 from xlipfit._types import Array
 from xlipfit.core._arrays import ArrayProblem, Curve, Period, read_operand
 from xlipfit.core._block import Operands
-from xlipfit.core._tiles import Operand
+from xlipfit.core._tiles import Operand, location_shape
 from xlipfit.core.geometry.curves import shared_grid
 from xlipfit.core.operations.errors import Errors, Tune
 from xlipfit.core.operations.fill import Band, Fit
 from xlipfit.core.operations.mean import Mean
 from xlipfit.core.operations.plan import Plan
+from xlipfit.core.operations.sample import Sample
 from xlipfit.core.operations.trends import Lbbd, Slopes, Smooth, curve_axis
 from xlipfit.core.operations.validate import Validate
 
@@ -76,6 +80,37 @@ def band(
     problem.of_kind(circular, monotone)
     problem.within(across, mask)
     return problem.run(Band(problem, picked(Options, locals())))
+
+
+def sample(
+    x: ArrayLike,
+    y: ArrayLike,
+    *,
+    n: int = 30,
+    seed: int | None = 0,
+    lb: ArrayLike | None = None,
+    bd: ArrayLike | None = None,
+    curve: Curve | None = None,
+    method: str | None = None,
+    at: ArrayLike | None = None,
+    limits: Limits | None = None,
+    max_gap: float | None = None,
+    extrapolate: bool = True,
+    across: int | Sequence[int] | None = None,
+    mask: ArrayLike | None = None,
+    circular: float | None = None,
+    monotone: str | None = None,
+    period: Period | None = None,
+    metric: str | None = None,
+) -> Array:
+    """Complete records, along a new first axis. Each location's noise follows its place in `y`."""
+    problem = ArrayProblem(x, y, metric, period, at).assume(lb, bd, curve, limits)
+    problem.of_kind(circular, monotone)
+    problem.within(across, mask)
+    shape = location_shape(problem.operands)
+    numbers = Operand(np.arange(math.prod(shape), dtype=float).reshape(shape))
+    problem.operands = replace(problem.operands, identity=numbers)
+    return np.moveaxis(problem.run(Sample(problem, picked(Options, locals())))["members"], -2, 0)
 
 
 def lbbd(
@@ -210,6 +245,7 @@ def validate(
     extrapolate: bool = True,
     coverage: float | None = None,
     by_gap: bool = False,
+    pointwise: bool = False,
     across: int | Sequence[int] | None = None,
     mask: ArrayLike | None = None,
     circular: float | None = None,
@@ -217,7 +253,10 @@ def validate(
     period: Period | None = None,
     metric: str | None = None,
 ) -> dict[str, Array]:
-    """The scores by name, with the methods on a last axis, and then any classes of gap."""
+    """The scores by name, with the methods on a last axis, and then any classes of gap.
+
+    If `pointwise`, it is `band`'s arrays at the hidden readings, with the methods next to last.
+    """
     problem = ArrayProblem(x, y, metric, period).assume(lb, bd, curve, limits)
     problem.of_kind(circular, monotone)
     problem.within(across, mask)

@@ -9,9 +9,11 @@ from matplotlib.lines import Line2D
 from xarray.plot import FacetGrid
 
 from xlipfit._types import Attrs
+from xlipfit.core.operations.sample import REALIZATION
 from xlipfit.labeled.arguments import Names
 from xlipfit.labeled.inputs.dimensions import as_names
 from xlipfit.plot._contents import curve_dim, find_results, is_scores
+from xlipfit.plot._ensembles import SHOWN
 from xlipfit.plot._maps import Maps
 from xlipfit.plot._overlays import line_up, read_pair, read_truth
 from xlipfit.plot._panels import Drawing, Layout, find_axes
@@ -43,7 +45,7 @@ def plot(
             within=within,
         )
         return draw_scores(data, variable, layout, style)
-    results = find_results(data, variable)
+    results = find_results(data, variable, REALIZATION in layout.taken)
     if len(results) > 1 and (layout.facets or isinstance(truth, xr.DataArray)):
         raise ValueError(
             f"col, row and a DataArray as truth are for one variable, but there are "
@@ -76,7 +78,7 @@ def _band(
     style: Attrs,
 ) -> Drawing:
     taken = _taken_dims(band["fit"], layout)
-    band = _squeezed(band, [*taken, *as_names(dim)])
+    band = _squeezed(band, [*taken, *as_names(dim), SHOWN])
     names = place(band, taken, dim, coords)
     truth = None if truth is None else read_truth(truth, variable, band["fit"])
     if len(names) == 1:

@@ -1,25 +1,33 @@
-"""Find the bands or curves that an object holds."""
+"""Find the bands, members or curves that an object holds."""
 
 from collections.abc import Hashable
 
 import xarray as xr
 
 from xlipfit.core.bounds.band import FLAGS
+from xlipfit.core.operations.sample import REALIZATION
 from xlipfit.labeled.inputs.assumed import is_named
+from xlipfit.plot._ensembles import as_band
 
 _NEEDED = ("fit", "lower", "upper")
 
 
 def find_results(
-    data: xr.DataArray | xr.Dataset, variable: Hashable | None
+    data: xr.DataArray | xr.Dataset, variable: Hashable | None, apart: bool = False
 ) -> dict[str, xr.DataArray | xr.Dataset]:
-    """Bands (Datasets) and curves (DataArrays), by the variable that each describes, or ""."""
+    """Bands (Datasets) and curves (DataArrays), by the variable that each describes, or "".
+
+    Failing those, members become bands. They may be wanted `apart`.
+    """
     found: dict[str, xr.DataArray | xr.Dataset] = {**_curves(data), **_bands(data)}
+    if not found:
+        arrays = {"": data} if isinstance(data, xr.DataArray) else data.data_vars
+        found = {str(k): as_band(v, apart) for k, v in arrays.items() if REALIZATION in v.dims}
     if not found:
         raise ValueError(
             "plot() draws a band (a Dataset with fit, lower and upper, from band(), borrow() or "
-            "mean()) or curves (from lbbd(), over a dimension lb or bd), but this is "
-            f"{_summary(data)}; for anything else, use xarray's own .plot()"
+            "mean()), members (from sample()) or curves (from lbbd(), over a dimension lb or bd), "
+            f"but this is {_summary(data)}; for anything else, use xarray's own .plot()"
         )
     if variable is None:
         return found
@@ -39,6 +47,8 @@ def curve_dim(array: xr.DataArray) -> Hashable | None:
 def kind_of(band: xr.Dataset) -> str:
     """What a band's bounds are, in words. A given one is no longer certain where it is flagged."""
     attrs = band.attrs | band["lower"].attrs
+    if attrs.get("basis") == "members":
+        return "the middle 90% of the members"
     if attrs.get("basis") == "calibrated":
         return (
             f"calibrated {100 * attrs['coverage']:g}% bounds"

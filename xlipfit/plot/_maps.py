@@ -16,6 +16,7 @@ from xlipfit.labeled.inputs.dimensions import coordinate
 from xlipfit.plot._axes import axis_label, finite, label_axis
 from xlipfit.plot._cells import draw_cells
 from xlipfit.plot._contents import kind_of, readings, turn_of
+from xlipfit.plot._ensembles import SHOWN
 from xlipfit.plot._panels import Drawing, Layout, add_title, facets, finish_grid, make_grid
 from xlipfit.plot._placing import spanned
 
@@ -33,10 +34,10 @@ class Maps(Drawing):
     def __init__(
         self, band: xr.Dataset, names: list[Hashable], layout: Layout, style: Attrs
     ) -> None:
-        super().__init__(band, layout, style)
+        super().__init__(band.isel({SHOWN: 0}, missing_dims="ignore"), layout, style)
         self.names = names
         _check_nothing_left(band, spanned(band, names), layout)
-        self.quantities = [name for name in ("fit", "truth", "error") if name in band]
+        self.quantities = [name for name in ("fit", "member", "truth", "error") if name in band]
         self.panels = len(self.quantities)
 
     def load(self) -> None:
@@ -95,9 +96,8 @@ class Maps(Drawing):
             if kind in ("certain bounds", "bounds")
             else f"greatest error within {kind}"
         )
-        title = {"fit": {}, "truth": {"long_name": "truth"}, "error": {"long_name": error}}[
-            quantity
-        ]
+        titles = {"member": "one member", "truth": "truth", "error": error}
+        title = {"long_name": titles[quantity]} if quantity in titles else {}
         return axis_label(quantity, self.data["fit"].attrs | title)
 
 
@@ -106,7 +106,7 @@ def _styles(band: xr.Dataset, style: Attrs) -> dict[str, Attrs]:
     rest = {key: value for key, value in style.items() if key not in _COLOUR_KEYWORDS}
     norm = style.get("norm") or Normalize(style.get("vmin"), style.get("vmax"))
     shown = np.concatenate(
-        [finite(band[name]).ravel() for name in ("fit", "truth") if name in band]
+        [finite(band[name]).ravel() for name in ("fit", "member", "truth") if name in band]
     )
     if isinstance(norm, Normalize) and np.isfinite(shown).any():
         norm.autoscale_None(shown[np.isfinite(shown)])
@@ -116,7 +116,7 @@ def _styles(band: xr.Dataset, style: Attrs) -> dict[str, Attrs]:
         values |= {"cmap": "twilight", "norm": Normalize(start, start + turn)}
     greatest = np.nanmax(finite(band["error"]), initial=0) or 1
     error = rest | {"cmap": "magma_r", "norm": Normalize(0, greatest)}
-    return {"fit": values, "truth": values, "error": error}
+    return {"fit": values, "member": values, "truth": values, "error": error}
 
 
 def _check_nothing_left(band: xr.Dataset, dims: list[Hashable], layout: Layout) -> None:

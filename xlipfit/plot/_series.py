@@ -12,6 +12,7 @@ from xlipfit.labeled.inputs.dimensions import coordinate
 from xlipfit.labeled.inputs.labels import read_labels
 from xlipfit.plot._axes import axis_label, drawable, finite, label_axis
 from xlipfit.plot._contents import kind_of, readings, turn_of
+from xlipfit.plot._ensembles import SHOWN
 from xlipfit.plot._overlays import line_up
 from xlipfit.plot._panels import MOST_COLOURS, Drawing, Layout
 
@@ -43,14 +44,21 @@ class Series(Drawing):
         """With a hue, only the fit enters the legend, under this name."""
         arrays = band["fit"], band["lower"], band["upper"], readings(band)
         x, fit, lower, upper, points = self._in_order(self.labels, *arrays)
-        marks = {} if self.joined else {"linestyle": "", "marker": "o"}
+        marks: Attrs = {} if self.joined else {"linestyle": "", "marker": "o"}
         turn = turn_of(band) if self.joined else None
         along, (fit, lower, upper), whole = *_across_seam(x, turn, fit, lower, upper), fit
-        (line,) = ax.plot(along, fit, **{"label": name or "fit", **marks, **self.style})
+        own = "mean" if "member" in band else "fit"
+        (line,) = ax.plot(along, fit, **{"label": name or own, **marks, **self.style})
         colour, hidden = line.get_color(), "" if name is None else "_"
         ink = "black" if name is None else colour
         style = {"color": colour, "label": f"{hidden}bounds", "gid": kind_of(band)}
         artists = [line, self._bounds(ax, along, lower, upper, **style)]
+        for k in range(band.sizes.get(SHOWN, 0)):
+            path, (y,) = _across_seam(
+                x, turn, self._in_order(self.labels, band["member"].isel({SHOWN: k}))[1]
+            )
+            label = "_" * bool(k or hidden) + "members"
+            artists += ax.plot(path, y, color=colour, alpha=0.6, lw=0.6, ms=2, label=label, **marks)
         if "outer_lower" in band:
             _, lower, upper = self._in_order(self.labels, band["outer_lower"], band["outer_upper"])
             _, (_, lower, upper) = _across_seam(x, turn, whole, lower, upper)

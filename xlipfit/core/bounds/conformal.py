@@ -13,6 +13,7 @@ from xlipfit._types import Array, Floats, Ints
 from xlipfit.core.bounds.band import FLAGS, Bounds, pack_status
 from xlipfit.core.bounds.constraints import Constraints
 from xlipfit.core.bounds.distribution import Distribution, Estimates
+from xlipfit.core.bounds.persistence import Clusters
 from xlipfit.core.geometry.interface import Geometry, row_median
 from xlipfit.core.geometry.line import Line
 from xlipfit.core.models.model import Prediction
@@ -47,6 +48,7 @@ class Predictive(NamedTuple):
     fit: Floats
     cells: Ints
     distribution: Distribution
+    clusters: Clusters | None = None
 
     def widths(self, constraints: Constraints, coverage: float) -> Widths:
         ends = np.full((2, *self.fit.shape), np.nan)
@@ -67,23 +69,25 @@ def calibrate(constraints: Constraints, found: Prediction, folds: Iterable[HeldO
     """Each location stands alone, unless the block is a group, whose cases are pooled."""
     (fit, sd), readings = found, constraints.block.readings
     table, starts = harmonics(constraints.geometry, len(fit))
+    parts: list[list[Array]] = []
+    places: list[list[Array]] = []
 
-    def estimates(
-        given: Constraints, fit: Floats, sd: Floats, cells: Ints, first: Ints
-    ) -> list[Array]:
-        rows, columns = np.divmod(cells, max(sd.shape[1], 1))
-        depth = given.geometry.nearest(given.block.y)[0].take(cells) / constraints.spacing[0][rows]
-        return [rows, fit.take(cells), sd.take(cells), depth, first[rows] + columns]
+    def described(given: Constraints, fit: Floats, sd: Floats, cells: Ints, first: Ints) -> None:
+        (rows, columns), geometry = np.divmod(cells, max(sd.shape[1], 1)), given.geometry
+        spacing = constraints.spacing[0][rows]
+        depth, size, back, start = _in_gaps(geometry, given.block.y, cells) / spacing
+        parts.append([rows, fit.take(cells), sd.take(cells), depth, size, first[rows] + columns])
+        places.append([rows, np.full(rows.size, len(places)), columns, start.round(3), back, size])
 
     # Where the model is certain, as at night, there is no doubt. Cases there would dilute the rest.
     doubtful = (sd > 0).any(axis=1, keepdims=True)
-    parts, truths = [], []
+    truths = []
     for fold in folds:
         cells = np.flatnonzero(np.isfinite(fold.residuals + fold.sd) & ((fold.sd > 0) | ~doubtful))
-        parts.append(estimates(fold.constraints, fold.fit, fold.sd, cells, starts[0]))
+        described(fold.constraints, fold.fit, fold.sd, cells, starts[0])
         truths.append(readings.take(cells))
     cells = np.flatnonzero(np.isfinite(sd) & ~constraints.closed & ~constraints.unsupported)
-    parts.append(estimates(constraints, fit, sd, cells, starts[1]))
+    described(constraints, fit, sd, cells, starts[1])
     distribution = Distribution.learn(
         Estimates(*map(np.concatenate, zip(*parts, strict=True))),
         np.concatenate(truths),
@@ -95,7 +99,22 @@ def calibrate(constraints: Constraints, found: Prediction, folds: Iterable[HeldO
     certain = ((sd == 0) & doubtful).take(cells)
     distribution.places[certain, 0] = fit.take(cells[certain])
     distribution.places[certain, 1] *= 0.0
-    return Predictive(fit, cells, distribution)
+    clusters = Clusters(*map(np.concatenate, zip(*places, strict=True)))
+    return Predictive(fit, cells, distribution, clusters)
+
+
+def _in_gaps(geometry: Geometry, y: Floats, cells: Ints) -> Floats:
+    """For these queries: the distance from a reading, the gap's size, the distance from its start,
+    and where that lies."""
+    if not isinstance(geometry, Line):
+        return np.outer([1, 1, np.nan, np.nan], geometry.nearest(y)[0].take(cells))
+    back, ahead = (side.take(cells) for side in geometry.flanks(y)[:2])
+    at, depth = (
+        np.broadcast_to(geometry.at, (len(y), geometry.queries)).flat[cells],
+        np.fmin(back, ahead),
+    )
+    size = np.maximum(geometry.gaps(y).take(cells), depth)
+    return np.array([depth, size, np.where(back < np.inf, back, -ahead), at - back])
 
 
 def harmonics(geometry: Geometry, count: int) -> tuple[Floats, Ints]:

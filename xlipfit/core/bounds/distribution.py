@@ -3,8 +3,8 @@
 It is a location-scale model with an empirical shape, ``value = centre + scale · score``:
 
 - The scale is the model's deviation, corrected by a gamma regression of the absolute residuals on
-  that deviation, the distance from a reading, the estimate's level, and the phases of the cycles.
-  That is the dispersion part of a double generalized linear model (Smyth, 1989).
+  that deviation, the distance from a reading, the gap's size, the estimate's level, and the phases
+  of the cycles. That is the dispersion part of a double generalized linear model (Smyth, 1989).
 - The centre is the estimate, corrected by a linear regression of the residuals on the level.
 - The scores are those of the held-out cases that are nearest in level: an analog ensemble (Delle
   Monache and others, 2013). Towards a floor that many readings rest on, a score is a log ratio, so
@@ -15,6 +15,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
+from scipy.special import ndtri
 
 from xlipfit._types import Array, Bools, Floats, Ints
 from xlipfit.core.bounds.assumption import Kind
@@ -48,15 +50,16 @@ class Estimates(NamedTuple):
     row: Ints
     fit: Floats
     sd: Floats
-    #: The distance from a reading, in spacings.
+    #: The distance from a reading, and the size of the gap, in spacings.
     depth: Floats
+    gap: Floats
     #: Its row in the table of harmonics.
     phase: Ints
 
 
 @dataclass(frozen=True)
 class Distribution:
-    """Each array but the table has an entry for each gap."""
+    """Unless it says otherwise, each array has an entry for each gap."""
 
     #: Rows of sorted scores, how many each holds, and the gap's row.
     table: Floats
@@ -66,6 +69,8 @@ class Distribution:
     places: Floats
     #: The number of cases in its pool.
     cases: Ints
+    #: For each case: its score, and its row of the table.
+    held: tuple[Floats, Ints]
 
     @classmethod
     def learn(
@@ -78,7 +83,7 @@ class Distribution:
         kind: Kind,
     ) -> "Distribution":
         """Each row of the `readings` stands alone, unless they are `pooled`."""
-        row, fit, _, depth, phase = estimates
+        row, fit, _, depth, _, phase = estimates
         residuals = kind.difference(truth, fit[: truth.size])
         rows = _Pools(row, len(readings), truth.size)
         pools = _Pools(0 * row, 1, truth.size) if pooled else rows
@@ -86,22 +91,26 @@ class Distribution:
         scale, relative = _first_scale(estimates.sd, np.abs(residuals), rows, pools)
         level = _levels(estimates, readings, ends, kind) + 1e-6 * relative  # That breaks ties.
         level = np.arccos(1 - 2 * shares_under(pools.own, level, truth.size, pools.count)) / np.pi
-        height, distance = 4 * level - 2, np.log(np.fmax(depth, 1.0))
-        terms = 2 * relative, distance - pools.mean(distance), height, (height**2 - 0.75) / 2
-        design = np.column_stack([np.ones(row.size), *map(pools.within, terms[:2]), *terms[2:]])
+        height, design = 4 * level - 2, _design(estimates, relative, 4 * level - 2, pools)
         sizes = np.abs(residuals) / scale[: truth.size]
         scale *= (usual := pools.mean(sizes))
         sizes = np.nan_to_num(sizes / usual[: truth.size], nan=1.0)
         scale *= gamma_regression(pools.own, design, harmonics, phase, sizes, pools.count, _PRIOR)
         places = np.column_stack([fit, scale, *ends[:, pools.own]])
         bias = _bias(np.nan_to_num(residuals / scale[: truth.size]), height, pools)
-        places[:, 0] += bias * scale * (free := np.isinf(ends).all(axis=0))[pools.own]
+        places[:, 0] += bias * scale * (free := np.asarray(np.isinf(ends).all(axis=0)))[pools.own]
         scores, gaps = np.empty(truth.size), slice(truth.size, None)
         to_scores(truth if kind.turn is None else fit[: truth.size] + residuals, places, scores)
         mirrored = (pools.cases < _MIRRORED) & free
-        table, counts, which = _by_level(np.nan_to_num(scores), level, pools, mirrored)
+        table, counts, which = _by_level(scores := np.nan_to_num(scores), level, pools, mirrored)
         places[gaps, 1][depth[gaps] > FURTHEST * pools.greatest(depth)[pools.own[gaps]]] = np.nan
-        return cls(table, counts, which, places[gaps].copy(), pools.cases[pools.own[gaps]])
+        cases, held = pools.cases[pools.own[gaps]], (scores, which[: truth.size])
+        return cls(table, counts, which[gaps], places[gaps].copy(), cases, held)
+
+    def normal_scores(self) -> Floats:
+        """Of the cases, from their ranks in their own classes."""
+        classes = pd.Series(self.held[0]).groupby(self.held[1])
+        return np.asarray(ndtri(classes.rank() / (classes.transform("size") + 1)))
 
     def known(self, coverage: float) -> Bools:
         """Where there is a distribution, from enough cases to hold this share."""
@@ -175,6 +184,14 @@ def _levels(estimates: Estimates, readings: Floats, ends: Floats, kind: Kind) ->
     return np.asarray(np.nan_to_num(levels))
 
 
+def _design(estimates: Estimates, relative: Floats, height: Floats, pools: _Pools) -> Floats:
+    """The scale's regression: terms of mean zero and like size, with squares where they bend."""
+    logs = np.log(np.fmax([estimates.depth, estimates.gap], 1.0))
+    depth, gap = (pools.within(each - pools.mean(each)) for each in logs)
+    terms = pools.within(2 * relative), depth, gap, (gap**2 - pools.mean(gap**2)) / 2
+    return np.column_stack([np.ones(gap.size), *terms, height, (height**2 - 0.75) / 2])
+
+
 def _bias(scores: Floats, height: Floats, pools: _Pools) -> Floats:
     """A ridge regression on the level, whose mean over the cases is zero."""
     slopes = pools.total(scores * height[: scores.size]) / (pools.total(height**2) + _PRIOR)
@@ -184,7 +201,7 @@ def _bias(scores: Floats, height: Floats, pools: _Pools) -> Floats:
 def _by_level(
     scores: Floats, level: Floats, pools: _Pools, mirrored: Bools
 ) -> tuple[Floats, Ints, Ints]:
-    """The table, its rows' sizes, and each gap's row."""
+    """The table, its rows' sizes, and each entry's row."""
     classes = (np.pi / 2 * np.sqrt(pools.cases / _CASES)).astype(int).clip(1, _CLASSES)
     first, count = (classes.cumsum() - classes)[pools.own], classes[pools.own]
     own = (level * count).astype(int)
@@ -193,4 +210,4 @@ def _by_level(
     twice = mirrored[pools.own[held]]
     rows = [(first + own)[held], (first + beside)[held][lent], first[held][twice]]
     values = np.concatenate([scores, scores[lent], -scores[twice]])
-    return *sorted_rows(np.concatenate(rows), values, classes.sum()), (first + own)[scores.size :]
+    return *sorted_rows(np.concatenate(rows), values, classes.sum()), first + own

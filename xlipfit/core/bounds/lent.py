@@ -1,10 +1,14 @@
-"""Conformal widths from dense monitors, for a site that has too few readings of its own."""
+"""Widths and distributions from dense monitors, for a site with too few readings of its own."""
 
 import math
 
 import numpy as np
 
-from xlipfit._types import Floats
+from xlipfit._types import Floats, Ints
+from xlipfit.core.bounds.assumption import Kind
+from xlipfit.core.bounds.conformal import USUAL, conformal_quantile
+from xlipfit.core.bounds.distribution import Distribution, Estimates
+from xlipfit.core.models.noise import Noise
 from xlipfit.kernels.basics import TOLERANCE
 
 
@@ -14,26 +18,27 @@ def monitors_needed(coverage: float) -> int:
 
 
 def _quantile(scores: Floats, coverage: float) -> float:
-    rank = min(math.ceil(coverage * (scores.size + 1)), scores.size) - 1
-    return float(np.partition(scores, rank)[rank])
+    return float(conformal_quantile(scores, np.zeros(scores.size, int), 1, coverage)[0])
+
+
+def _scales(residuals: Floats) -> tuple[Floats, Floats]:
+    """The mean absolute residual at each time: without each monitor's own, and of them all.
+
+    It grows away from the sampled dates and in unsettled seasons. One typical residual steadies
+    times with few monitors.
+    """
+    scored, sizes = np.isfinite(residuals), np.nan_to_num(np.abs(residuals))
+    total, count = sizes.sum(axis=0) + sizes.sum() / scored.sum(), scored.sum(axis=0) + 1
+    return (total - sizes) / (count - scored), total / count
 
 
 def half_width(residuals: Floats, coverage: float) -> Floats:
-    """At each time, from the residuals of the monitors that stand in for the site.
-
-    Scores are normalized by the mean absolute residual at their time, which grows away from the
-    sampled dates and in unsettled seasons.
-    """
+    """At each time, from the residuals of the monitors that stand in for the site."""
     scored = np.isfinite(residuals)
     if scored.any(axis=1).sum() < monitors_needed(coverage):
         return np.full(scored.shape[1], np.nan)
-    sizes = np.where(scored, np.abs(residuals), 0.0)
-    if (typical := sizes.sum() / scored.sum()) == 0:
-        return np.zeros(sizes.shape[1])
-    # No monitor's own residual scales it. One typical residual steadies times with few monitors.
-    total, count = sizes.sum(axis=0) + typical, scored.sum(axis=0) + 1
-    scores = sizes * (count - scored) / (total - sizes)
-    return np.asarray(_quantile(scores[scored], coverage) * total / count)
+    theirs, ours = _scales(residuals)
+    return _quantile(np.nan_to_num(np.abs(residuals) / theirs)[scored], coverage) * ours
 
 
 def mean_half_width(residuals: Floats, weights: Floats, coverage: float) -> float:
@@ -41,3 +46,32 @@ def mean_half_width(residuals: Floats, weights: Floats, coverage: float) -> floa
     seen = np.isfinite(residuals) @ weights
     sizes = np.abs(np.nan_to_num(residuals) @ weights / seen)[seen > 0.5]
     return _quantile(sizes, coverage) if sizes.size >= monitors_needed(coverage) else np.nan
+
+
+def lent_distribution(
+    fit: Floats, cells: Ints, truth: Floats, residuals: Floats, kind: Kind
+) -> Distribution:
+    """For those times of a site's fit. Few stand-ins widen it, as Student's t does a normal."""
+    from scipy.special import ndtri, stdtrit
+
+    scored, (theirs, ours) = np.isfinite(residuals), _scales(residuals)
+    fits = np.append((truth - residuals)[scored], fit[0, cells])
+    zeros, ones = np.zeros(fits.size, int), np.ones(fits.size)
+    estimates = Estimates(zeros, fits, np.append(theirs[scored], ours[cells]), ones, ones, zeros)
+    readings = np.where(np.isfinite(truth), truth, np.nan).reshape(1, -1)
+    found = Distribution.learn(estimates, truth[scored], readings, np.empty((1, 0)), False, kind)
+    count, share = scored.any(axis=1).sum(), (1 + USUAL) / 2
+    found.places[:, 1] *= stdtrit(count, share) / ndtri(share) if count > 1 else np.nan
+    return found
+
+
+def lent_scores(residuals: Floats, noise: Noise) -> Floats:
+    """``[time, member]``, standard normal: random sums of the stand-ins' whole rows of residuals.
+
+    This is the multiplier bootstrap. Times at which none was scored get independent noise.
+    """
+    rows = np.nan_to_num(residuals).T
+    sizes, white = np.linalg.norm(rows, axis=1)[:, None], noise.normal(0, sum(rows.shape))
+    # Member by member, so that the rounding does not depend on how many are asked for.
+    sums = np.column_stack([rows @ each for each in white[len(rows) :].T])
+    return np.where(sizes > 0, sums / sizes, white[: len(rows)])

@@ -37,7 +37,7 @@ def widen_open_ends(
     series = Packed.of(*line.pack(seen.values if seen.group is None else seen.pooled))
     near = np.maximum(_NEAR * series.extent, _SPACINGS * series.spacing) * ~drifts(series)
     near[series.size < 2 * FEWEST] = np.inf
-    gaps, distribution = predictive[1:]
+    gaps, distribution = predictive[1:3]
     half = np.zeros(sd.shape)
     half.put(gaps, 0.5 * np.diff(distribution.interval(USUAL)))
     for way, end in zip((-1, 1), series.ends, strict=True):

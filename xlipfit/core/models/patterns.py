@@ -113,7 +113,7 @@ def _shortest_cycle(line: Line, spacing: Floats) -> Floats:
     """Each series' period, among those that it resolves and repeats often; or zero."""
     periods = np.array([[np.inf], *([cycle.period] for cycle in line.all_cycles)])
     shown = (periods > 3 * spacing) & (_LAPS * periods < line.unfolded.extent)
-    return np.nan_to_num(np.where(shown, periods, np.inf).min(axis=0), posinf=0.0)
+    return np.asarray(np.nan_to_num(np.where(shown, periods, np.inf).min(axis=0), posinf=0.0))
 
 
 def staggered(y: Floats, count: int) -> Ints:

@@ -53,8 +53,12 @@ class CircularSite:
         first, self._start = self._parts[0], turn_starts(samples[None], compass.kind)
         self.dates, self.monitors, self.apart = first.dates, first.monitors, first.apart
         self.nearby, self.sampled, self.block = first.nearby, first.sampled, first.block
+        self.tried = first.tried
 
-    def _worst_case(self, coverage: float | None) -> tuple[Floats, Bounds, Floats]:
+    def held(self, values: Floats) -> Floats:
+        return wrapped(values, self._start, self._turn)
+
+    def worst_case(self, coverage: float | None) -> tuple[Floats, Bounds, Floats]:
         """As a site's. The arc holds every direction within both components' errors."""
         (cosine, along, first), (sine, across, second) = (
             part.worst_case(coverage) for part in self._parts
@@ -76,16 +80,16 @@ class CircularSite:
         bounds = Bounds(fit - half, fit + half, along.status | across.status)
         if coverage is None:
             return fit, bounds, first
-        x, y = (part.values[self._parts[0].tried(coverage)] for part in self._compass.parts)
+        x, y = (part.values[self.tried(coverage)] for part in self._compass.parts)
         found = direction(x - first, y - second, self._turn)
         return fit, bounds, shorter(direction(x, y, self._turn) - found, self._turn)
 
     def band(self, coverage: float | None) -> tuple[Floats, Bounds]:
-        fit, bounds = calibrated(*self._worst_case(coverage), coverage)
+        fit, bounds = calibrated(*self.worst_case(coverage), coverage)
         return fit, at_most_a_turn(bounds, fit, self._turn)
 
     def mean(self, weights: Floats, coverage: float | None) -> tuple[Floats, Bounds]:
-        fit, (lower, upper, status), residuals = self._worst_case(coverage)
+        fit, (lower, upper, status), residuals = self.worst_case(coverage)
         start = prevailing(fit, self._turn) - self._turn / 2
         shift = wrapped(fit, start, self._turn) - fit
         bounds = uncut(Bounds(lower + shift, upper + shift, status), start, self._turn)

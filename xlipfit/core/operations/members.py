@@ -10,6 +10,7 @@ from scipy.special import ndtr
 from xlipfit._types import Array, Floats, Ints
 from xlipfit.core.bounds.conformal import USUAL, Predictive
 from xlipfit.core.bounds.constraints import Constraints
+from xlipfit.core.bounds.persistence import Persistent
 from xlipfit.core.estimators.estimator import Estimator
 from xlipfit.core.estimators.learned import Learned
 from xlipfit.core.models.noise import Noise
@@ -41,7 +42,7 @@ class Members:
         known: Floats,
     ) -> None:
         """Members are rounded as each row of `readings` is. `known` is NaN but at the readings."""
-        (self.fit, self._cells, self._distribution), self._scores = predictive, scores
+        (self.fit, self._cells, self._distribution), self._scores = predictive[:3], scores
         self._ends = np.column_stack([end.take(self._cells) for end in ends])
         self._rows, self._columns = np.divmod(self._cells, max(self.fit.shape[1], 1))
         self._rounding, self._known = Rounding.of(readings), known
@@ -54,9 +55,10 @@ class Members:
         certain = constraints.beside(constraints.certain, fit)
         ends = possible(constraints, *certain[:2])
         known = np.where(constraints.closed, fit, np.nan)
-        return cls(
-            predictive, partial(learned.draw, wanted), ends, constraints.block.readings, known
-        )
+        assert predictive.clusters is not None
+        held, pooled = predictive.distribution.normal_scores(), constraints.block.group is not None
+        scores = Persistent(partial(learned.draw, wanted), predictive.clusters, held, pooled)
+        return cls(predictive, scores, ends, constraints.block.readings, known)
 
     def draw(self, noise: Noise, out: Array) -> None:
         out[:] = self._known[:, None]

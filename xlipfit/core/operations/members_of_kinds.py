@@ -62,7 +62,9 @@ class _Totals(_Held):
             group=constraints.block.group,
             place=constraints.block.place,
         )
-        plain = Constraints(Line(line.xq, cycles=line.cycles), block, Assumption(np.dtype(float)))
+        plain = Constraints(
+            Line(line.xq, cycles=line.cycles), block, Assumption(np.dtype(np.float64))
+        )
         self._rates = Members.of(plain, Learned())
         self._ends = possible(constraints, *constraints.beside(constraints.certain, self.fit)[:2])
         ranks, read = np.arange(constraints.shape[1]), np.isfinite(self._read)
@@ -70,7 +72,7 @@ class _Totals(_Held):
         self._after = np.minimum.accumulate(np.where(read, ranks, ranks[-1:])[:, ::-1], axis=1)[
             :, ::-1
         ]
-        self._free = taken(np.isinf(constraints.clamps).all(axis=0), self._order)
+        self._free = taken(np.logical_and(*np.isinf(constraints.clamps)), self._order)
 
     def draw(self, noise: Noise, out: Array) -> None:
         self._members.draw(noise, totals := np.empty(out.shape))

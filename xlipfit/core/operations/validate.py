@@ -10,6 +10,7 @@ from xlipfit._types import Bools, Sizes
 from xlipfit.core import _checks as checks
 from xlipfit.core._block import Block
 from xlipfit.core._tiles import Results, Task
+from xlipfit.core.bounds.band import FLAGS, band_outputs
 from xlipfit.core.bounds.constraints import Constraints
 from xlipfit.core.estimators import ESTIMATORS, choose_estimator, methods_on
 from xlipfit.core.geometry.interface import Geometry
@@ -45,6 +46,10 @@ class Validate(Band):
             **({"gap": len(self.gaps)} if self.gaps else {}),
         }
         self.outputs = score_outputs(self.dtype, sizes)
+        self.pointwise = checks.switch("pointwise", options.pointwise)
+        refuse_conflicts(pointwise=self.pointwise, by_gap=self.gaps)
+        if self.pointwise:
+            self.outputs = band_outputs(self.dtype, {**sizes, **setting.queries})
         self._blocks: Bools
 
     def task(self, geometry: Geometry) -> Task:
@@ -57,6 +62,8 @@ class Validate(Band):
 
     def run(self, geometry: Geometry, block: Block) -> Results:
         constraints, rows = self.constraints(geometry, block), np.arange(len(block.values))
+        if self.pointwise:
+            return self._held_out(constraints)
         tally = Tally(
             len(rows),
             len(self.methods),
@@ -71,6 +78,19 @@ class Validate(Band):
                 band = bounds.around(fit, self.dtype) | {"fit": fit}
                 tally.add(rows, k, truth, band, np.broadcast_to(steps, fit.shape))
         return tally.results()
+
+    def _held_out(self, constraints: Constraints) -> Results:
+        """``[location, method, position]``; empty at what was never hidden."""
+        shape = constraints.shape[0], len(self.methods), constraints.shape[1]
+        found = {
+            name: np.full(shape, FLAGS["empty"] if name == "status" else np.nan, output.dtype)
+            for name, output in self.outputs.items()
+        }
+        for given, truth in constraints.folds(self._patterns(constraints), only_hidden=False):
+            for k, estimator in enumerate(self._estimators):
+                for name, values in self.written(*self._band(given, estimator)).items():
+                    np.copyto(found[name][:, k], values, where=np.isfinite(truth))
+        return found
 
     def _patterns(self, constraints: Constraints) -> Iterator[Bools]:
         """Gaps like a location's own, a share at a time. Given a size, or no gaps, the blocks."""

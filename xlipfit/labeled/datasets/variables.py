@@ -37,10 +37,11 @@ def fills_each(
     def call(data: Data, where: Placement, given: Given, options: Options) -> Data:
         if isinstance(data, xr.DataArray):
             return method(data, where, given, options)
-        prepared, dims = _prepare(data, where)
-        _say_guesses(prepared, dims, matters=where.at is not None)
-        found = _run(method, prepared, dims, where._replace(dim=dims), given, options)
-        kept = data if where.at is None else data.drop_dims(dims)
+        moved = where.at is not None or given.monitors is not None
+        prepared, dims, where = _settled(data, where, given)
+        _say_guesses(prepared, dims, matters=moved)
+        found = _run(method, prepared, dims, where, given, options)
+        kept = data.drop_dims(dims) if moved else data
         filled: xr.Dataset = kept.assign(
             {k: v.drop_vars(kept.variables, errors="ignore") for k, v in found.items()}
         )
@@ -48,7 +49,7 @@ def fills_each(
         if unlimited := data.encoding.get("unlimited_dims"):
             filled.encoding = data.encoding | {"unlimited_dims": set(unlimited) & set(filled.dims)}
         filled = filled.copy()
-        if where.at is not None:
+        if moved:
             drop_dangling(filled.variables)
         return filled.assign_attrs(history=_history(data, method.__name__, found, dims))
 
@@ -68,11 +69,7 @@ def reports_each(
     ) -> Result | xr.Dataset:
         if isinstance(data, xr.DataArray):
             return report(data, where, given, options)
-        if given.monitors is None:
-            data, dims = _prepare(data, where)
-            where = where._replace(dim=dims)
-        else:
-            data, dims = _prepare_sites(data, where, given.monitors)
+        data, dims, where = _settled(data, where, given)
         _say_guesses(data, dims, matters=True)
         gathered = _gather(found := _run(report, data, dims, where, given, options))
         if "Conventions" in data.attrs:  # The report of a CF file is one too.
@@ -117,6 +114,15 @@ def _say_guesses(dataset: xr.Dataset, dims: Dims, matters: bool) -> None:
             f"{names} are left alone, as their names or their lack of units suggest codes or "
             "quality information; to have one filled, give it a standard_name, or select it"
         )
+
+
+def _settled(
+    dataset: xr.Dataset, where: Placement, given: Given
+) -> tuple[xr.Dataset, Dims, Placement]:
+    if given.monitors is not None:
+        return *_prepare_sites(dataset, where, given.monitors), where
+    dataset, dims = _prepare(dataset, where)
+    return dataset, dims, where._replace(dim=dims)
 
 
 def _prepare_sites(

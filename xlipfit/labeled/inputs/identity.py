@@ -1,6 +1,6 @@
 """Numbers that tell locations apart, whatever their order and chunks."""
 
-from collections.abc import Collection, Hashable
+from collections.abc import Callable, Collection, Hashable
 
 import numpy as np
 import pandas as pd
@@ -16,10 +16,8 @@ def identity(data: xr.DataArray, fitted: Collection[Hashable]) -> Operand[xr.Var
     numbered too, which takes a pass over all the data."""
     labels = [v for v in data.coords.variables.values() if not set(v.dims) & set(fitted)]
     found = xr.Variable((), np.uint64(0))
-    for label in labels:
-        found = found + _hashed(
-            label.to_base_variable() if is_lazy(data) else label.to_base_variable().compute()
-        )
+    for label in (each.to_base_variable() for each in labels):
+        found = found + _hashed(label if is_lazy(data) else label.compute())
     bare = {dim for dim in data.dims if dim not in fitted} - {d for v in labels for d in v.dims}
     if data.size and any(data.sizes[dim] > 1 for dim in bare):
         whole = found + _hashed(data.variable).sum(list(fitted))
@@ -28,13 +26,9 @@ def identity(data: xr.DataArray, fitted: Collection[Hashable]) -> Operand[xr.Var
     return Operand((found % np.uint64(2**53)).astype(float))
 
 
-def _elementwise(function: object, variable: xr.Variable) -> xr.Variable:
+def _elementwise(function: Callable[[Array], Array], variable: xr.Variable) -> xr.Variable:
     found: xr.Variable = xr.apply_ufunc(
-        function,
-        variable,
-        dask="parallelized",
-        output_dtypes=[np.uint64],
-        keep_attrs=False,  # type: ignore[arg-type]
+        function, variable, dask="parallelized", output_dtypes=[np.uint64], keep_attrs=False
     )
     return found
 

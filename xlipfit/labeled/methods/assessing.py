@@ -16,10 +16,17 @@ from xlipfit.labeled.datasets.variables import reports_each
 from xlipfit.labeled.execution.apply import take_labels, take_own
 from xlipfit.labeled.inputs.arrays import is_lazy
 from xlipfit.labeled.inputs.labels import read_labels
+from xlipfit.labeled.methods.filling import joined
 from xlipfit.labeled.methods.lbbd import pair_attrs
 from xlipfit.labeled.methods.problem import Problem
-from xlipfit.labeled.results.attributes import SCORE_TITLES, described, label_scores, subject
-from xlipfit.labeled.results.stored import CROSS_VALIDATION, FROM_CURVE, ORIGIN
+from xlipfit.labeled.results.attributes import (
+    SCORE_TITLES,
+    described,
+    label_band,
+    label_scores,
+    subject,
+)
+from xlipfit.labeled.results.stored import CROSS_VALIDATION, FROM_CURVE, ORIGIN, describe_kind
 
 _TITLES = {
     "spwe": "supremum point-wise error",
@@ -62,15 +69,21 @@ def tune(data: xr.DataArray, where: Placement, given: Given, options: Options) -
 def validate(data: xr.DataArray, where: Placement, given: Given, options: Options) -> xr.Dataset:
     problem = Problem(data, where, given)
     problem.restore_reference()
-    result = problem.per_location(operation := Validate(problem, options))
-    result = result.assign_coords(method=operation.methods)
+    operation = Validate(problem, options)
+    record: Attrs = {"basis": operation.basis, "share": operation.share}
+    if operation.coverage is not None:
+        record["coverage"] = operation.coverage
+    if operation.pointwise:
+        band = joined(problem.at_queries(operation), problem).assign_coords(
+            method=operation.methods
+        )
+        record |= describe_kind(problem.assumption.kind)
+        return label_band(band, data, f"{subject(data)} while hidden", record)
+    result = problem.per_location(operation).assign_coords(method=operation.methods)
     if operation.gaps:
         title = "missing steps" if problem.geometry.ordered else "spacings from a reading"
         sizes = np.array(operation.gaps, np.int32)
         result = result.assign_coords(gap=("gap", sizes, described(f"{title}, at most", "1")))
-    record: Attrs = {"basis": operation.basis, "share": operation.share}
-    if operation.coverage is not None:
-        record["coverage"] = operation.coverage
     return label_scores(result, data, record)
 
 

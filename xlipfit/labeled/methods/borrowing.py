@@ -1,4 +1,4 @@
-"""`borrow` on a DataArray."""
+"""`borrow` on a DataArray, and the other methods when they are given monitors."""
 
 import math
 from collections.abc import Hashable
@@ -17,9 +17,10 @@ from xlipfit.core.bounds.band import result_dtype
 from xlipfit.core.geometry.folding import distinct_positions
 from xlipfit.core.geometry.points import embed
 from xlipfit.core.operations.borrow import Borrow, BorrowedMean, LeftOut, make_monitors
+from xlipfit.core.operations.borrowed_members import BorrowedMembers
 from xlipfit.core.operations.operation import read_length
 from xlipfit.labeled.arguments import Given, Placement
-from xlipfit.labeled.datasets.variables import reports_each
+from xlipfit.labeled.datasets.variables import fills_each, reports_each
 from xlipfit.labeled.domains.axis import Axis
 from xlipfit.labeled.domains.positions import JOINED_FILES, Positions, Variables, as_rows, flatten
 from xlipfit.labeled.domains.resample import check_overlap
@@ -41,23 +42,31 @@ from xlipfit.labeled.results.attributes import (
     record_options,
     subject,
 )
+from xlipfit.labeled.results.ensembles import check_no_members, label_members
 
 #: The keywords whose job the monitors do.
-_SUPPLIED = "by_gap gap method methods max_gap lb bd curve reference monotone mask across"
+_SUPPLIED = (
+    "at across lb bd curve reference monotone mask method methods of max_gap extrapolate gap "
+    "share by_gap pointwise"
+)
 _CALIBRATED = "Calibrated at the monitors, so it assumes that a site is like one of them."
 _WORST = "The worst case is inferred from the monitors: it holds if a site is no more erratic."
 
 
 def is_asked(where: Placement, given: Given, options: Options) -> bool:
     """Whether a call has monitors. They then decide what is assumed, and how to estimate."""
-    keywords = options._asdict() | {"by_gap": options.by_gap or None, "across": where.across}
-    keywords |= given._asdict()
+    changed = {
+        name
+        for record in (where, given, options)
+        for name, usual in record._field_defaults.items()
+        if (value := getattr(record, name)) is not usual and (usual is None or value != usual)
+    }
     asked = given.monitors is not None
     refuse_conflicts(
         monitors=asked,
-        others=[name for name in _SUPPLIED.split() if keywords[name] is not None],
+        others=[name for name in _SUPPLIED.split() if name in changed],
         no_monitors=not asked,
-        k_or_window=options.window is not None or options.k != Options().k,
+        k_or_window=changed & {"k", "window"},
     )
     return asked
 
@@ -75,6 +84,13 @@ def mean(data: xr.DataArray, where: Placement, given: Given, options: Options) -
 @reports_each
 def validate(data: xr.DataArray, where: Placement, given: Given, options: Options) -> xr.Dataset:
     return _from_networks(LeftOut, data, where, given, options)
+
+
+@fills_each
+def sample(data: xr.DataArray, where: Placement, given: Given, options: Options) -> xr.DataArray:
+    check_no_members(data)
+    members = _from_networks(BorrowedMembers, data, where, given, options)["members"]
+    return label_members([members], data, in_range=False)
 
 
 def _from_networks(
@@ -175,6 +191,8 @@ def _from_network(
     if isinstance(operation, BorrowedMean):
         return label_mean(assemble(frame, found), data, (time,), where.span, record)
     band = assemble(frame.assign_coords(coords_within(monitors, [time])), found)
+    if isinstance(operation, BorrowedMembers):
+        return band
     return label_band(band, data, subject(data), record | {"dim": str(time)})
 
 

@@ -70,7 +70,7 @@ def band(data: xr.DataArray, where: Placement, given: Given, options: Options) -
     if not operation.extrapolate:
         record["extrapolate"] = "no"
     what = subject(data) if operation.of == "signal" else f"the trend of {subject(data)}"
-    return label_band(_joined(problem.at_queries(operation), problem), data, what, record)
+    return label_band(joined(problem.at_queries(operation), problem), data, what, record)
 
 
 @reports_each
@@ -81,12 +81,12 @@ def mean(data: xr.DataArray, where: Placement, given: Given, options: Options) -
     if weights is not None:
         problem.add_weights(weights)
     problem.restore_reference(as_mean=weights is None)
-    result = _joined(problem.per_location(operation := Mean(problem, options)), problem)
+    result = joined(problem.per_location(operation := Mean(problem, options)), problem)
     record = _record(problem, where, given, operation)
     return label_mean(result, data, problem.domain.dims, where.span, record)
 
 
-def _joined(band: xr.Dataset, problem: Problem) -> xr.Dataset:
+def joined(band: xr.Dataset, problem: Problem) -> xr.Dataset:
     """Where tiles fade into each other, the bounds must still hold the fit, and give its error."""
     if not problem.fades:
         return band

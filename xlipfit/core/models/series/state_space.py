@@ -75,9 +75,9 @@ class StateSpace(Model[Line]):
         if self.period < np.inf:
             lap = x.shape[1] // 3
             places = places + lap * (places < lap + np.isfinite(y).argmax(axis=1)[:, None])
-        for row in np.flatnonzero(targets.wanted.any(axis=1)):
+        for row in np.flatnonzero(targets.wanted.any(axis=1)).tolist():
             own, placed = places[row, targets.wanted[row]], np.isfinite(x[row])
-            white = noise.normal(row, np.count_nonzero(placed))
+            white = noise.normal(row, int(placed.sum()))
             errors = simulate(x[row, placed], y[row, placed], self.terms[row], white)
             found.append(errors[placed.cumsum()[own] - 1] / np.sqrt(variance[row, own, None]))
         return np.vstack(found)
