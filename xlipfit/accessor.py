@@ -67,6 +67,9 @@ class _Accessor(Generic[Data]):
         learned from its readings. With ``lb``, this is Lipfit: the estimate whose worst error is
         least. With a curve, it is the middle of the whole-curve band.
 
+        A fit is smoother than the truth. For counts above a limit, percentiles, extremes or wet
+        days, use `sample`.
+
         A learned fill warns if some of it is a guess: far from every reading, or in a part of a
         cycle that was never read.
 
@@ -239,10 +242,10 @@ class _Accessor(Generic[Data]):
 
         Examples
         --------
-        >>> da = xr.DataArray(np.random.default_rng(0).gamma(2, 10, 365), dims="day")
-        >>> members = da.where(np.arange(365) % 5 > 0).lipfit.sample(n=100)
-        >>> low, high = (members > 50).sum("day").quantile([0.05, 0.95]).values
-        >>> bool(low <= (da > 50).sum() <= high)
+        >>> truth = xr.DataArray(np.random.default_rng(0).gamma(2, 10, 1000), dims="day")
+        >>> members = truth.where(np.arange(1000) % 4 > 0).lipfit.sample(n=100)
+        >>> low, high = (members > 40).sum("day").quantile([0.05, 0.95]).values
+        >>> bool(low <= (truth > 40).sum() <= high)
         True
         """
         from xlipfit.labeled.methods import borrowing, sampling

@@ -125,19 +125,51 @@ def fitted(kept, seed, **keywords):
     return kept.lipfit.fit(**keywords).expand_dims(realization=2)
 
 
-def statistics(case, draw=sampled, seeds=gaps.SEEDS):
+def resampled(kept, seed, **_):
+    """Each gap takes one of its location's readings at random, which scales up their share."""
+    rng, rows = np.random.default_rng(seed), []
+    for y in kept.values:
+        rows.append(np.where(np.isnan(y), rng.choice(y[np.isfinite(y)], (100, y.size)), y))
+    return kept.expand_dims(realization=100).copy(data=np.stack(rows, axis=1))
+
+
+def imputed(kept, seed, **_):
+    """Ten runs of scikit-learn's multiple imputation, which is told that no value is negative."""
+    from sklearn.experimental import enable_iterative_imputer  # noqa: F401
+    from sklearn.impute import IterativeImputer
+
+    runs = (IterativeImputer(sample_posterior=True, min_value=0, random_state=k) for k in range(10))
+    with warnings.catch_warnings(action="ignore"):
+        filled = [run.fit_transform(kept.values.T).T for run in runs]
+    return kept.expand_dims(realization=10).copy(data=filled)
+
+
+def beside_peers(case):
+    """For the members and each peer: the count of hidden values above the 99th percentile over the
+    truth's, the MAE of each location's yearly count above the 95th, and the CRPS. One seed."""
+    truth, kept, hidden, keywords = next(case.trials([0]))
+    starts, found = np.unique(truth.time.dt.year, return_index=True)[1], []
+    for draw in (sampled, fitted, resampled, *[imputed] * case.across):
+        members, limit = draw(kept, 0, **keywords).values, np.nanquantile(truth, 0.95)
+        excess = ((members > limit).mean(axis=0) - (truth.values > limit)) * hidden.values
+        ours, true = _counts(members, truth.values, hidden.values)["p99"]
+        score = crps(members[:, hidden], truth.values[hidden]).mean()
+        found.append([ours / true, np.abs(np.add.reduceat(excess, starts, -1)).mean(), score])
+    return np.array(found)
+
+
+def statistics(case, seeds=gaps.SEEDS):
     """Each statistic over the truth's; the CRPS over the fit's error; the share that each interval
     held; and the tenths of the rank histogram, over their share if it were flat."""
     sums, tenths = defaultdict(lambda: np.zeros(2)), np.zeros(10)
     for seed, (truth, kept, hidden, keywords) in zip(seeds, case.trials(seeds), strict=True):
-        members, error = draw(kept, seed, **keywords), abs(kept.lipfit.fit(**keywords) - truth)
+        members, error = sampled(kept, seed, **keywords), abs(kept.lipfit.fit(**keywords) - truth)
         hidden = hidden & members[0].notnull().variable
         pairs = _counts(members.values, truth.values, hidden.values)
         ours, true = members.values[:, hidden], truth.values[hidden]
         pairs["crps"] = crps(ours, true).sum(), error.values[hidden].sum()
-        if draw is sampled:
-            held = _intervals(members, truth, hidden, case.across)
-            pairs |= {name: (each.sum(), each.size) for name, each in held}
+        held = _intervals(members, truth, hidden, case.across)
+        pairs |= {name: (each.sum(), each.size) for name, each in held}
         tenths += np.histogram(ranks(ours, true), 10, (0, 1))[0]
         for name, pair in pairs.items():
             sums[name] += pair

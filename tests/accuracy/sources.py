@@ -33,7 +33,8 @@ SOURCES = {
         "`mydata` in the R package openair",
     ),
     "tharandt_fluxes_1998.nc": Source(
-        "`NEE`, `LE` and `H` over `time`", "`Example_DETha98` in the R package REddyProc"
+        "`NEE`, `LE`, `H`, `Rg`, `Tair`, `Tsoil` and `VPD` over `time`",
+        "`Example_DETha98` in the R package REddyProc",
     ),
     "argo_float_5900446.nc": Source(
         "`temperature` and `salinity` over `profile` and `level`, with `pressure`, `time`, `lat` "
@@ -44,7 +45,8 @@ SOURCES = {
         "`ndvi` and `quality` over `time` and `site`", "`MOD13A1` in the R package phenofit"
     ),
     "dutch_well_1980_2015.nc": Source(
-        "`level` and `evaporation` over `time`", "the first example of the Python package Pastas"
+        "`level`, `rain` and `evaporation` over `time`",
+        "the first example of the Python package Pastas",
     ),
     "swiss_rain_sic97.nc": Source(
         "`rain_true` over `station`, with `x` and `y` in metres, and `rain` at the 100 given",

@@ -14,6 +14,7 @@ from tests.accuracy import (
     data,
     gaps,
     kinds,
+    members,
     network,
     samples,
     shapes,
@@ -158,6 +159,29 @@ def _coverage_rows(name, lengths, across=None):
         yield [label, _hidden(length, record.unit), *shares, _number(found[-1].half_width), worst]
 
 
+def _class_rows(name, case):
+    held, score = members.band_by_class(case)
+    worst = min((kind for kind in held if kind not in ("ends", "long gaps")), key=held.get)
+    shares = _share(held["all"]), _share(held["top twentieth"]), f"{_share(held[worst])}, {worst}"
+    yield [name, *shares, _number(score)]
+
+
+def _member_rows(name, case):
+    found = members.statistics(case)
+    ratios = [f"{found[key]:.2f}" for key in ("p95", "p99", "wet", "step", "mean", "crps")]
+    ratios[2] *= "rain" in name.lower()
+    held = [f"{found[key]:.0%}" if key in found else "" for key in _INTERVALS]
+    yield [name, *ratios, *held, f"{found['tenths'].min():.2f} to {found['tenths'].max():.2f}"]
+
+
+def _count_rows(name):
+    extremes, yearly, scores = members.beside_peers(members.CASES[name]).T
+    blank = [""] * (4 - scores.size)
+    yield [name, "Count above the 99th ÷ the truth's", *(f"{r:.2f}" for r in extremes), *blank]
+    yield ["", "MAE of yearly counts", *_best_in_bold(yearly), *blank]
+    yield ["", "CRPS", *_best_in_bold(scores), *blank]
+
+
 def _exposure_rows():
     inside, interval, pointwise = coverage.annual_means(data.california_means())
     yield [_share(inside), _number(interval), _number(pointwise)]
@@ -190,6 +214,9 @@ _CALIBRATED = [
     ("Rain, mm", (1,)),
     ("Tides, m", (6, 168)),
 ]
+_INTERVALS = "sums", "counts", "maxima", "regional means"
+_COUNTED = [name for name in members.CASES if "ozone" in name or "Rain" in name]
+_COUNTED += ["River flow, `across`", "Marylebone PM10"]
 _BAND = ["Coverage", "Half-width"]
 TABLES = {
     "summary": Table(
@@ -237,6 +264,25 @@ TABLES = {
         "Calibrated bands",
         ["Data", "Hidden", "80%", "90%", "95%", "Half-width at 95%", "Worst class at 90%"],
         [partial(_coverage_rows, *case) for case in _CALIBRATED],
+    ),
+    "classes": Table(
+        "The 90% band by class",
+        ["Data", "All", "Top twentieth", "Worst class", "Interval score"],
+        [partial(_class_rows, *case) for case in members.CASES.items()],
+    ),
+    "members": Table(
+        "Members",
+        [
+            *("Data", "Above the 95th", "Above the 99th", "Wet days", "Steps", "Mean", "CRPS"),
+            *map(str.capitalize, _INTERVALS),
+            "Ranks",
+        ],
+        [partial(_member_rows, *case) for case in members.CASES.items()],
+    ),
+    "counts": Table(
+        "Counts beside the peers",
+        ["Data", "Measure", "Members", "`fit`", "Observed share", "`IterativeImputer`"],
+        [partial(_count_rows, name) for name in _COUNTED],
     ),
     "directions": Table(
         "Wind direction",

@@ -22,8 +22,11 @@ def in_time(toy):
         yield relative(f"`fit()`, {name}", ours, "`interpolate_na`", linear)
     peer = seconds(partial(state_space, da.values[0], [365.25]), 2)
     yield faster("`fit()`, seasonal, per series", ours / len(da), "statsmodels", peer)
-    band, fit = in_turn([partial(da.lipfit.band, coverage=0.9), da.lipfit.fit], 3)
-    yield relative("`band(coverage=)`, seasonal", band, "`fit()`", fit)
+    da = da[:2000]
+    calls = partial(da.lipfit.band, coverage=0.9), da.lipfit.sample, da.lipfit.fit
+    band, members, fit = in_turn(calls, 3)
+    yield relative("`band(coverage=)`, 2,000 seasonal series", band, "`fit()`", fit)
+    yield relative("`sample(n=30)`, 2,000 seasonal series", members, "`fit()`", fit)
 
 
 def stations(toy):

@@ -188,9 +188,8 @@ def test_in_a_short_record_a_hidden_reading_cannot_influence_its_own_fold(rng):
 
     def estimates(y):
         constraints = Constraints(Line(np.arange(200.0)), Block(y), Assumption(y.dtype))
-        return [
-            (y - fold.residuals, fold.sd) for fold in cross_validated(constraints, Learned())[1]
-        ]
+        folds = cross_validated(constraints, Learned(), Learned.of(constraints))[1]
+        return [(y - fold.residuals, fold.sd) for fold in folds]
 
     before = estimates(y)
     hidden = np.isfinite(before[0][0])

@@ -72,18 +72,18 @@ def _dot(own: Floats, shared: Floats, i: int, k: int, weights: Floats, pool: int
 
 
 def gamma_regression(
-    pools: Ints, own: Floats, shared: Floats, index: Ints, sizes: Floats, count: int, ridge: float
+    pools: Ints, own: Floats, shared: Floats, index: Ints, sizes: Floats, ridge: Floats
 ) -> Floats:
-    """``exp(x'b)`` for every entry, where each of `count` pools fits b to its `sizes`.
+    """``exp(x'b)`` for every entry, where each pool fits b to its `sizes`, with its `ridge`.
 
     The first entries have those, with a mean near 1. An entry's x is its row of `own`, which starts
     with a 1, and then a row of `shared`. The information matrix of this model does not depend on b.
     """
-    width = own.shape[1] + shared.shape[1]
-    penalty, weights = np.append(1e-9, np.full(width - 1, ridge)), np.zeros((count, width))
+    count, width = ridge.size, own.shape[1] + shared.shape[1]
+    penalty, weights = np.outer(ridge, np.arange(width) > 0) + 1e-9, np.zeros((count, width))
     gram, arrays = np.zeros((count, width, width)), (pools, own, shared, index)
     _gram(*arrays, sizes.size, np.empty(width), gram)
-    inverse = np.linalg.inv(gram + np.diag(penalty))
+    inverse = np.linalg.inv(gram + penalty[:, None] * np.eye(width))
     for _ in range(_ROUNDS):
         _gradient(*arrays, sizes, weights, slopes := -penalty * weights)
         weights += (inverse * slopes[:, None]).sum(axis=2).clip(-1, 1)

@@ -8,8 +8,9 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri, stdtrit
 
-from xlipfit._types import Array, Floats, Ints
+from xlipfit._types import Array, Bools, Floats, Ints
 from xlipfit.core.bounds.band import FLAGS, Bounds, pack_status
 from xlipfit.core.bounds.constraints import Constraints
 from xlipfit.core.bounds.distribution import Distribution, Estimates
@@ -24,6 +25,8 @@ from xlipfit.kernels.distribution import sorted_rows
 USUAL = 0.9
 #: The harmonics of each cycle that a distribution's scale may follow.
 _HARMONICS = 2
+#: Cases are not thinned out to much under this many.
+_AMPLE = 150
 
 
 class HeldOut(NamedTuple):
@@ -88,19 +91,39 @@ def calibrate(constraints: Constraints, found: Prediction, folds: Iterable[HeldO
         truths.append(readings.take(cells))
     cells = np.flatnonzero(np.isfinite(sd) & ~constraints.closed & ~constraints.unsupported)
     described(constraints, fit, sd, cells, starts[1])
-    distribution = Distribution.learn(
-        Estimates(*map(np.concatenate, zip(*parts, strict=True))),
-        np.concatenate(truths),
-        np.where(np.isfinite(readings), readings, np.nan),
-        table,
-        constraints.block.group is not None,
-        constraints.assumption.kind,
-    )
+    estimates = Estimates(*map(np.concatenate, zip(*parts, strict=True)))
+    clusters = Clusters(*map(np.concatenate, zip(*places, strict=True)))
+    truth, pooled, worth = np.concatenate(truths), constraints.block.group is not None, np.ones(1)
+    kind, finite = constraints.assumption.kind, np.where(np.isfinite(readings), readings, np.nan)
+    if not constraints.geometry.ordered:
+        errors = kind.difference(truth, estimates.fit[: truth.size]) / estimates.sd[: truth.size]
+        kept, worth = _declustered(errors, estimates, 1 if pooled else len(fit))
+        truth, kept = truth[kept], np.append(kept, np.ones(cells.size, bool))
+        estimates = Estimates(*(part[kept] for part in estimates))
+        clusters = Clusters(*(part[kept] for part in clusters))
+    distribution = Distribution.learn(estimates, truth, finite, table, pooled, kind, worth)
     certain = ((sd == 0) & doubtful).take(cells)
     distribution.places[certain, 0] = fit.take(cells[certain])
     distribution.places[certain, 1] *= 0.0
-    clusters = Clusters(*map(np.concatenate, zip(*places, strict=True)))
     return Predictive(fit, cells, distribution, clusters)
+
+
+def _declustered(errors: Floats, estimates: Estimates, pools: int) -> tuple[Bools, Floats]:
+    """In space, the many cases deep in a few holes would outweigh all others. So about one in
+    depth² is kept, by systematic sampling in order of error, and always the deepest.
+
+    Also what each pool's are worth, as those of one hole still err together.
+    """
+    depth, owner = estimates.depth[: errors.size], estimates.row[: errors.size] % pools
+    kept, worth = np.ones(errors.size, bool), np.ones(pools)
+    for pool in np.unique(owner):
+        order = np.flatnonzero(owner == pool)
+        order = order[np.lexsort([depth[order], errors[order]])]
+        weights = np.fmax(depth[order], 1.0) ** -2
+        weights = np.minimum(weights * max(_AMPLE / weights.sum(), 1.0), 1.0)
+        kept[order] = np.diff(np.floor(weights.cumsum() + 1 / np.e), prepend=0) > 0
+        kept[order[depth[order].argmax()]], worth[pool] = True, weights.mean() ** 2
+    return kept, worth
 
 
 def _in_gaps(geometry: Geometry, y: Floats, cells: Ints) -> Floats:
@@ -142,3 +165,8 @@ def conformal_quantile(scores: Floats, pools: Ints, size: int, coverage: float) 
     ranks = np.ceil(coverage * (counts + 1) - TOLERANCE).astype(int)
     found = table[np.arange(size), np.minimum(ranks, counts) - 1]
     return np.where(ranks <= counts, found, np.nan)
+
+
+def student_ratio(count: int) -> float:
+    """How much wider the usual interval must be, if its scale is estimated from so few errors."""
+    return float(stdtrit(count, (1 + USUAL) / 2) / ndtri((1 + USUAL) / 2))

@@ -11,11 +11,16 @@ from xlipfit.core.bounds.distribution import FURTHEST
 from xlipfit.core.geometry.interface import row_median
 from xlipfit.core.geometry.line import Line, taken
 from xlipfit.core.geometry.space import Space
+from xlipfit.kernels.basics import row_mean
 
 #: Residuals are summed over this many parts of the domain in each fold.
 _PARTS = 24
 #: A step that is this many times another is longer by more than a calendar makes it.
 _LONGER = 1.5
+#: From so few readings a model's deviations are erratic, and give way to the held-out errors' size.
+_PRIOR = 30.0
+#: A mean that would be more skewed than this gets no interval, as rare values may decide it.
+_SKEWED = 0.55
 
 
 def conformal_half_width(
@@ -30,10 +35,17 @@ def conformal_half_width(
     from scipy.special import stdtrit
 
     size, together = constraints.shape[0], constraints.block.group is not None
-    found, furthest = [], np.zeros(size)
+    found, furthest, folds = [], np.zeros(size), list(folds)
+    mse = np.nan_to_num(row_mean(np.hstack([fold.residuals for fold in folds]) ** 2))[:, None]
+    prior = (_PRIOR / (_PRIOR + constraints.block.summary[0][:, None])) ** 2 * (not together)
+
+    def moderated(sd: Floats) -> Floats:
+        return np.asarray(np.sqrt((1 - prior) * sd**2 + prior * mse))
+
     for fold in folds:
         scored = np.isfinite(fold.residuals + fold.sd)
-        variance, part, distance = _by_gap(fold.constraints, np.where(scored, fold.sd, 0.0))
+        theirs = np.where(scored, moderated(fold.sd), 0.0)
+        variance, part, distance = _by_gap(fold.constraints, theirs)
         cells = (np.arange(size)[:, None] * _PARTS + part)[scored]
         found.append(
             [np.bincount(cells, v[scored], size * _PARTS) for v in (fold.residuals, variance)]
@@ -46,13 +58,24 @@ def conformal_half_width(
     ratio = np.bincount(pools, squares, size) / np.bincount(pools, variances, size)
     student = stdtrit(np.bincount(pools, minlength=size), (1 + coverage) / 2) * np.sqrt(ratio)
     conformal = conformal_quantile(np.sqrt(squares / variances), pools, size, coverage)
-    sd = np.where(_uncertain(constraints) & (weights > 0), sd * weights, 0.0)
+    doubted = np.where(_uncertain(constraints) & (weights > 0), weights, 0.0)
+    sd = np.where(doubted > 0, moderated(sd) * doubted, 0.0)
     variance, _, distance = _by_gap(constraints, sd)
     half = np.maximum(conformal, student)[own] * np.sqrt(variance.sum(axis=1))
     needed = np.max(distance, axis=1, where=sd != 0, initial=0.0)
     reached = needed <= FURTHEST * (furthest.max() if together else furthest)
     guessed = (constraints.unsupported & (weights > 0)).any(axis=1)
-    return np.where(reached & ~guessed, half, np.nan)
+    skewness = _skewness_of_mean(constraints.block.y) * np.sqrt(doubted.sum(axis=1))
+    return np.where(reached & ~guessed & (skewness < _SKEWED), half * (1 + skewness), np.nan)
+
+
+def _skewness_of_mean(y: Floats) -> Floats:
+    """``|G| / √n``, for n readings of skewness G. A sample that missed the storms is too low and
+    too calm, so Student's interval falls short by about this share."""
+    y = np.where(np.isfinite(y), y, np.nan)
+    y = y - row_mean(y)[:, None]
+    y /= np.fmax.reduce(np.abs(y), axis=1, keepdims=True, initial=0.0)
+    return np.asarray(np.nan_to_num(np.abs(np.nansum(y**3, 1)) / np.nansum(y**2, 1) ** 1.5))
 
 
 def _uncertain(constraints: Constraints) -> Bools:

@@ -4,7 +4,7 @@ It is a location-scale model with an empirical shape, ``value = centre + scale Â
 
 - The scale is the model's deviation, corrected by a gamma regression of the absolute residuals on
   that deviation, the distance from a reading, the gap's size, the estimate's level, and the phases
-  of the cycles. That is the dispersion part of a double generalized linear model (Smyth, 1989).
+  of the cycles. That is the dispersion part of a double generalized linear model.
 - The centre is the estimate, corrected by a linear regression of the residuals on the level.
 - The scores are those of the held-out cases that are nearest in level: an analog ensemble (Delle
   Monache and others, 2013). Towards a floor that many readings rest on, a score is a log ratio, so
@@ -81,12 +81,17 @@ class Distribution:
         harmonics: Floats,
         pooled: bool,
         kind: Kind,
+        worth: Floats | float = 1.0,
     ) -> "Distribution":
-        """Each row of the `readings` stands alone, unless they are `pooled`."""
+        """Each row of the `readings` stands alone, unless they are `pooled`.
+
+        Where a pool's cases err together, each is `worth` less than 1 to the regressions.
+        """
         row, fit, _, depth, _, phase = estimates
         residuals = kind.difference(truth, fit[: truth.size])
         rows = _Pools(row, len(readings), truth.size)
         pools = _Pools(0 * row, 1, truth.size) if pooled else rows
+        worth = np.broadcast_to(worth, pools.count)
         ends = _ends(readings.reshape(pools.count, -1), kind)
         scale, relative = _first_scale(estimates.sd, np.abs(residuals), rows, pools)
         level = _levels(estimates, readings, ends, kind) + 1e-6 * relative  # That breaks ties.
@@ -95,14 +100,15 @@ class Distribution:
         sizes = np.abs(residuals) / scale[: truth.size]
         scale *= (usual := pools.mean(sizes))
         sizes = np.nan_to_num(sizes / usual[: truth.size], nan=1.0)
-        scale *= gamma_regression(pools.own, design, harmonics, phase, sizes, pools.count, _PRIOR)
+        scale *= gamma_regression(pools.own, design, harmonics, phase, sizes, _PRIOR / worth)
         places = np.column_stack([fit, scale, *ends[:, pools.own]])
-        bias = _bias(np.nan_to_num(residuals / scale[: truth.size]), height, pools)
+        bias = _bias(np.nan_to_num(residuals / scale[: truth.size]), height, pools, _PRIOR / worth)
         places[:, 0] += bias * scale * (free := np.asarray(np.isinf(ends).all(axis=0)))[pools.own]
         scores, gaps = np.empty(truth.size), slice(truth.size, None)
         to_scores(truth if kind.turn is None else fit[: truth.size] + residuals, places, scores)
         mirrored = (pools.cases < _MIRRORED) & free
-        table, counts, which = _by_level(scores := np.nan_to_num(scores), level, pools, mirrored)
+        scores = np.nan_to_num(scores)
+        table, counts, which = _by_level(scores, level, pools, worth, mirrored)
         places[gaps, 1][depth[gaps] > FURTHEST * pools.greatest(depth)[pools.own[gaps]]] = np.nan
         cases, held = pools.cases[pools.own[gaps]], (scores, which[: truth.size])
         return cls(table, counts, which[gaps], places[gaps].copy(), cases, held)
@@ -192,17 +198,17 @@ def _design(estimates: Estimates, relative: Floats, height: Floats, pools: _Pool
     return np.column_stack([np.ones(gap.size), *terms, height, (height**2 - 0.75) / 2])
 
 
-def _bias(scores: Floats, height: Floats, pools: _Pools) -> Floats:
+def _bias(scores: Floats, height: Floats, pools: _Pools, prior: Floats) -> Floats:
     """A ridge regression on the level, whose mean over the cases is zero."""
-    slopes = pools.total(scores * height[: scores.size]) / (pools.total(height**2) + _PRIOR)
+    slopes = pools.total(scores * height[: scores.size]) / (pools.total(height**2) + prior)
     return np.asarray(slopes[pools.own] * height)
 
 
 def _by_level(
-    scores: Floats, level: Floats, pools: _Pools, mirrored: Bools
+    scores: Floats, level: Floats, pools: _Pools, worth: Floats, mirrored: Bools
 ) -> tuple[Floats, Ints, Ints]:
     """The table, its rows' sizes, and each entry's row."""
-    classes = (np.pi / 2 * np.sqrt(pools.cases / _CASES)).astype(int).clip(1, _CLASSES)
+    classes = (np.pi / 2 * np.sqrt(pools.cases * worth / _CASES)).astype(int).clip(1, _CLASSES)
     first, count = (classes.cumsum() - classes)[pools.own], classes[pools.own]
     own = (level * count).astype(int)
     beside, held = (level * count + 0.5).astype(int) * 2 - 1 - own, slice(scores.size)

@@ -6,7 +6,7 @@ import numpy as np
 
 from xlipfit._types import Floats, Ints
 from xlipfit.core.bounds.assumption import Kind
-from xlipfit.core.bounds.conformal import USUAL, conformal_quantile
+from xlipfit.core.bounds.conformal import conformal_quantile, student_ratio
 from xlipfit.core.bounds.distribution import Distribution, Estimates
 from xlipfit.core.models.noise import Noise
 from xlipfit.kernels.basics import TOLERANCE
@@ -52,16 +52,14 @@ def lent_distribution(
     fit: Floats, cells: Ints, truth: Floats, residuals: Floats, kind: Kind
 ) -> Distribution:
     """For those times of a site's fit. Few stand-ins widen it, as Student's t does a normal."""
-    from scipy.special import ndtri, stdtrit
-
     scored, (theirs, ours) = np.isfinite(residuals), _scales(residuals)
     fits = np.append((truth - residuals)[scored], fit[0, cells])
     zeros, ones = np.zeros(fits.size, int), np.ones(fits.size)
     estimates = Estimates(zeros, fits, np.append(theirs[scored], ours[cells]), ones, ones, zeros)
     readings = np.where(np.isfinite(truth), truth, np.nan).reshape(1, -1)
     found = Distribution.learn(estimates, truth[scored], readings, np.empty((1, 0)), False, kind)
-    count, share = scored.any(axis=1).sum(), (1 + USUAL) / 2
-    found.places[:, 1] *= stdtrit(count, share) / ndtri(share) if count > 1 else np.nan
+    count = scored.any(axis=1).sum()
+    found.places[:, 1] *= student_ratio(count) if count > 1 else np.nan
     return found
 
 

@@ -31,6 +31,20 @@ def mean_on_circle(
     return moved, at_most_a_turn(bounds, moved, turn)
 
 
+def with_moving_cut(
+    fit: Floats, weights: Floats, half: Floats, start: Floats, turn: float
+) -> Floats:
+    """A mean's half-width, given that the missing values also move the prevailing direction, by
+    about ``half / resultant length``. What the turn's ends then pass changes by a whole turn."""
+    fit, weights = np.nan_to_num(fit), np.nan_to_num(weights)
+    length = np.abs(np.sum(weights * np.exp(2j * np.pi * fit / turn), axis=1))
+    reach = np.fmin(half / length, turn / 2)[:, None]
+    moved = [
+        np.sum(weights * (wrapped(fit, start + way, turn) - fit), 1) for way in (-reach, reach)
+    ]
+    return np.asarray(half + np.abs(moved).max(axis=0))
+
+
 def uncut(bounds: Bounds, start: Floats, turn: float) -> Bounds:
     """An arc across the ends of the turn from `start` may hold values at either end."""
     crosses = (bounds.lower < start) | (bounds.upper > start + turn)

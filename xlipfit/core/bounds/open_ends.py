@@ -11,7 +11,7 @@ import numpy as np
 
 from xlipfit._types import Floats, Ints
 from xlipfit.core.bounds.assumption import Kind
-from xlipfit.core.bounds.conformal import USUAL, Predictive, conformal_quantile
+from xlipfit.core.bounds.conformal import USUAL, Predictive, conformal_quantile, student_ratio
 from xlipfit.core.bounds.constraints import Constraints
 from xlipfit.core.geometry.line import Line
 from xlipfit.core.models.crossval import cross_validate
@@ -54,6 +54,7 @@ def widen_open_ends(
         row, horizon, scores = map(np.concatenate, zip(*found, strict=True))
         pools = own[row] * _CLASSES + _classes(horizon * steps[own[row]])
         quantiles = conformal_quantile(scores, pools, rows.size * _CLASSES, USUAL)
+        quantiles *= student_ratio(_ORIGINS)  # One origin's forecasts err together.
         pools = own[:, None] * _CLASSES + _classes(beyond[rows] / series.spacing[ours, None])
         factor = np.ones(half.shape)
         factor[rows] = np.fmax(quantiles[pools] * sd[rows] / half[rows], 1.0)

@@ -28,11 +28,15 @@ class Learned(Estimator):
 
     @classmethod
     def of(cls, constraints: Constraints) -> "Learned":
-        """To be cross-validated. A short record is learned afresh in each fold."""
+        """To be cross-validated. A short record is learned afresh in each fold, unless many cells
+        share its parameters."""
         seen, learn = constraints.observations, estimator_for(constraints)
         count = constraints.block.summary[0]
         if seen.group is not None:
-            count = np.full(count.size, count.sum() / max(np.count_nonzero(count), 1))
+            from xlipfit.core.models.group import as_field
+
+            usual = count.sum() / max(np.count_nonzero(count), 1)
+            count = np.full(count.size, usual if as_field(seen) is None else np.inf)
         short = (count < _LONG) & seen.geometry.ordered
         return cls(
             Partition.learn(seen, (short, lambda s: Relearned(s, learn)), (~short, learn)), seen

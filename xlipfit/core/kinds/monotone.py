@@ -18,6 +18,22 @@ from xlipfit.kernels.line.monotone import running_max
 
 #: Falls may be resets only if they are at most this share of a series' steps.
 _RARE = 1 / 3
+#: Resets are regular if this share of at least so many keep to a period, within this share of it.
+_REGULAR, _RECURRING, _LOOSE = 0.8, 4, 0.08
+
+
+def _due(x: Floats, resets: Bools) -> Bools:
+    """If one series resets regularly: the gaps between its readings that such a time falls in."""
+    steps, middles = np.diff(x), (x[1:] + x[:-1]) / 2
+    brief = steps < 1.5 * np.nanmedian(steps)
+    if (known := middles[resets & brief]).size < _RECURRING:
+        return resets
+    laps = np.rint(np.diff(known) / np.diff(known).min())
+    period = np.ptp(known) / laps.sum()
+    if np.mean(np.abs(np.diff(known) / period - laps) < _LOOSE) < _REGULAR:
+        return resets
+    nearest = known[np.searchsorted((known[1:] + known[:-1]) / 2, middles)]
+    return np.asarray(~brief & ((x[1:] - nearest) // period > (x[:-1] - nearest) // period))
 
 
 class Monotone(Constraints):
@@ -34,14 +50,18 @@ class Monotone(Constraints):
     @cached
     def _resets(self) -> Bools:
         """The falls that the given BD cannot explain. Without one: those that are rare, no smaller
-        than the usual step, and reach over halfway to the lowest reading."""
+        than the usual step, and reach over halfway to the lowest reading; and the gaps in which a
+        reset was due."""
         y, bd = self._rising[1], self.block.bd
         falls = -np.diff(y)
         if bd is not None:
             return np.asarray(falls > 2 * (1 + 1e-6) * np.fmin.reduce(bd, axis=1, keepdims=True))
         rare = (falls > 0).sum(axis=1) <= _RARE * np.isfinite(falls).sum(axis=1)
         deep = 2 * falls > y[:, :-1] - np.fmin.reduce(y, axis=1, keepdims=True)
-        return np.asarray(deep & (falls >= row_median(np.abs(falls))[:, None]) & rare[:, None])
+        found: Bools = deep & (falls >= row_median(np.abs(falls))[:, None]) & rare[:, None]
+        for row in np.flatnonzero((found.sum(axis=1) >= _RECURRING) & (self.block.lb is None)):
+            found[row] |= _due(self._rising[0][row], found[row])
+        return found
 
     @cached
     def cones(self) -> Cones:
@@ -70,7 +90,11 @@ class Monotone(Constraints):
         before = np.where(back < np.inf, before, -sign * np.inf)
         after = np.where(ahead < np.inf, after, sign * np.inf)
         low, high = (before, after)[::sign]
-        return low, high, low > high
+        broken = low > high
+        if not self.assumption.count and self._resets.any():
+            passed(self._rising[0], *self._line.asked, ranks := np.empty(self.shape, np.int64))
+            broken |= taken(np.pad(self._resets, [(0, 0), (1, 1)]), ranks) & (back * ahead > 0)
+        return low, high, broken
 
     @cached
     def clamps(self) -> tuple[Floats, Floats]:

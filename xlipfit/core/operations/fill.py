@@ -13,6 +13,7 @@ from xlipfit.core.bounds.constraints import Constraints
 from xlipfit.core.estimators.estimator import Estimator
 from xlipfit.core.estimators.learned import Learned
 from xlipfit.core.geometry.interface import Geometry
+from xlipfit.core.geometry.line import Line
 from xlipfit.core.operations.one_pair import one_band, one_fit, serves
 from xlipfit.core.operations.operation import Operation, Setting, chosen_method, read_length
 from xlipfit.core.operations.stages import bounded, calibrated, fitted
@@ -60,7 +61,9 @@ class Band(Operation[Geometry]):
         return found
 
     def _written(self, constraints: Constraints) -> Results:
-        return self.written(*self._band(constraints, self._estimator))
+        fit, bounds = self._band(_with_labels(constraints), self._estimator)
+        asked = np.s_[:, : constraints.shape[1]]
+        return self.written(fit[asked], Bounds(*(part[asked] for part in bounds)))
 
     def _band(self, constraints: Constraints, estimator: Estimator) -> tuple[Floats, Bounds]:
         if self.coverage is None:
@@ -80,6 +83,17 @@ class Band(Operation[Geometry]):
         return fit
 
 
+def _with_labels(constraints: Constraints) -> Constraints:
+    """Totals are put in order over the data's labels too, so that `at` only selects."""
+    line, block = constraints.geometry, constraints.block
+    own = block.query_mask, block.query_low, block.query_high
+    if not (constraints.assumption.kind.sign and isinstance(line, Line)) or line.own:
+        return constraints
+    if any(part is not None for part in own):  # They say nothing of the labels.
+        return constraints
+    return constraints.on(line.asking(np.concatenate([line.at, line.labels], axis=-1)), block)
+
+
 class Fit(Band):
     def __init__(self, setting: Setting, options: Options) -> None:
         super().__init__(setting, options)
@@ -91,7 +105,8 @@ class Fit(Band):
         if self._direct:
             fit = one_fit(constraints)
         else:
-            fit = self._in_allowed_gaps(constraints, fitted(constraints, self._estimator))
+            fit = fitted(_with_labels(constraints), self._estimator)[:, : constraints.shape[1]]
+            fit = self._in_allowed_gaps(constraints, fit)
         if self._checks_straying:
             check_fit(constraints, fit)
         for message, where in constraints.guesses.items() if self.method == "learned" else ():

@@ -14,10 +14,11 @@ from xlipfit.core.bounds.constraints import Constraints
 from xlipfit.core.bounds.limits import without_limits
 from xlipfit.core.bounds.mean_limits import cut_off, mean_limits, vary
 from xlipfit.core.bounds.means import MeanBounds
-from xlipfit.core.bounds.on_circle import mean_on_circle
+from xlipfit.core.bounds.on_circle import mean_on_circle, with_moving_cut
 from xlipfit.core.bounds.suspects import Declared
 from xlipfit.core.estimators.estimator import Analysed
 from xlipfit.core.estimators.learned import Learned
+from xlipfit.core.geometry.arcs import wrapped
 from xlipfit.core.geometry.interface import Geometry
 from xlipfit.core.kinds import mean_bounds
 from xlipfit.core.operations.operation import Operation, Setting, chosen_method
@@ -123,7 +124,16 @@ class Mean(Operation[Geometry]):
         if self.coverage is None:
             return fitted(constraints, self._estimator), None
         (fit, sd), folds = cross_validated(constraints, self._estimator, Learned.of(constraints))
-        return fit, conformal_half_width(constraints, sd, weights, folds, self.coverage)
+        start, turn = constraints.block.start, self.assumption.kind.turn
+        if start is None or turn is None:
+            return fit, conformal_half_width(constraints, sd, weights, folds, self.coverage)
+        # Within the turn that is averaged, a value that crosses its ends errs by nearly all of it.
+        folds = (
+            fold._replace(residuals=wrapped(fold.fit + fold.residuals, start, turn) - fold.fit)
+            for fold in folds
+        )
+        half = conformal_half_width(constraints, sd, weights, folds, self.coverage)
+        return fit, with_moving_cut(fit, weights, half, start, turn)
 
     def _at_nodes(self, means: MeanBounds) -> tuple[Constraints, Floats]:
         """Constraints on `y` at enough points to take its mean, and their weights."""

@@ -42,8 +42,7 @@ class _Held:
 
 class _Totals(_Held):
     """The steps are drawn as a series of their own, so a running total of rain has dry days. Within
-    each gap they are then scaled to the known rise: disaggregation by proportional adjustment
-    (Koutsoyiannis and Manetas, 1996).
+    each gap they are then scaled to the known rise: disaggregation by proportional adjustment.
 
     Where no step can be drawn, as at a reset, the total itself is.
     """

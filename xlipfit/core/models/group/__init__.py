@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from xlipfit._types import Floats
+from xlipfit._types import Bools, Floats
 from xlipfit.core.geometry.flat import Frame, distinct_rows
 from xlipfit.core.geometry.line import Line
 from xlipfit.core.geometry.points import usable_places
@@ -41,9 +41,8 @@ def learn_group(observations: Observations[Any], learn: Learn[Any]) -> Model[Any
         owner, apart = np.arange(count) * parts // count, replace(some, group=None, predictors=None)
         return Partition.learn(apart, *((owner == k, learn) for k in range(parts)))
 
-    count, least, greatest = summarize(observations.values)
-    varied, read = (count >= FEWEST_SHARED) & (greatest > least), count > 0
-    if (places := _as_field(observations.of_rows(np.flatnonzero(read)), varied.sum())) is not None:
+    varied, read = _usable(observations)
+    if (places := as_field(observations)) is not None:
         return Partition.learn(observations, (read, lambda some: _grid(some, places, alone, learn)))
     parts = (varied, lambda some: _network(some, alone)), (read & ~varied, alone)
     return Partition.learn(observations, *parts)
@@ -100,12 +99,20 @@ def _trending(model: Transformed[Any], seen: Observations[Any], y: Floats) -> Mo
     return replace(model, scale=model.scale.with_trends(drifting))
 
 
-def _as_field(observations: Observations[Any], varied: int) -> tuple[Floats, Floats] | None:
-    """The locations as points, and the ways to stretch them, if they are enough for a field."""
+def _usable(observations: Observations[Any]) -> tuple[Bools, Bools]:
+    """The locations that can inform others, and those that have any reading."""
+    count, least, greatest = summarize(observations.values)
+    return (count >= FEWEST_SHARED) & (greatest > least), count > 0
+
+
+def as_field(observations: Observations[Any]) -> tuple[Floats, Floats] | None:
+    """Those that are read as points, and the ways to stretch them, if they suffice for a field."""
+    varied, read = _usable(observations)
+    observations = observations.of_rows(np.flatnonzero(read))
     group, geometry, places = observations.group, observations.geometry, observations.places
     if group is None or places is None or not geometry.ordered:
         return None
-    enough = varied >= (_GRID if group.grid else max(_MESH, geometry.size))
+    enough = varied.sum() >= (_GRID if group.grid else max(_MESH, geometry.size))
     if not enough or (points := usable_places(places, group.sphere)) is None:
         return None
     frame = Frame(

@@ -23,6 +23,7 @@ class Covariates(Table[Line]):
     models: list[Model[Line]]
     slopes: Floats
     mean: Floats
+    seen: Observations[Line]
 
     @classmethod
     def learn(cls, observations: Observations[Line], learn: Learn[Line]) -> "Covariates":
@@ -33,16 +34,22 @@ class Covariates(Table[Line]):
         sizes, known = design.std(axis=(0, 1)), np.isfinite(y)
         sizes[sizes == 0] = 1.0
         slopes = np.linalg.lstsq(design[known] / sizes, y[known], TOLERANCE)[0] / sizes
-        return cls(steps, models, slopes, design @ slopes)
+        return cls(steps, models, slopes, design @ slopes, observations)
 
     def given(self, observations: Observations[Line]) -> "Covariates":
         pairs = zip(self.models, _variables(observations), strict=True)
-        design = _anomalies(self.steps, [model.given(each) for model, each in pairs], observations)
-        return replace(self, mean=design @ self.slopes)
+        models = [model.given(each) for model, each in pairs]
+        mean = _anomalies(self.steps, models, observations) @ self.slopes
+        return replace(self, models=models, mean=mean, seen=observations)
 
     def deviations(self) -> Floats:
-        """The error of a filled predictor is left to the calibration."""
-        return np.zeros(self.mean.shape)
+        """From the errors of the filled predictors."""
+        variance = np.zeros(self.mean.shape)
+        for model, each, slope in zip(self.models, _variables(self.seen), self.slopes, strict=True):
+            gaps = np.isnan(each.values)
+            sd = model.predict(Targets(each.geometry.at_positions, gaps, True)).sd
+            variance += np.nan_to_num(slope * sd * gaps) ** 2
+        return np.asarray(np.sqrt(variance))
 
 
 def _variables(observations: Observations[Line]) -> list[Observations[Line]]:

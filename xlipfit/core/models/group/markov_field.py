@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from xlipfit._types import Bools, Floats, Ints
+from xlipfit.core._cached import cached
 from xlipfit.core.geometry.line import Line
 from xlipfit.core.geometry.space import Space
 from xlipfit.core.models.field.matern import Matern, learn_matern, nearest_earlier
@@ -38,7 +39,7 @@ _OUTAGE = 3.5
 _LEAST_FREEDOM = 0.3
 
 
-@dataclass(frozen=True)
+@dataclass
 class MarkovField(Table[Line]):
     """Each cell is kriged from a few before it, from coarse to fine, as `vecchia` describes.
 
@@ -51,50 +52,67 @@ class MarkovField(Table[Line]):
     order: Ints
     points: Floats
     matern: Matern
-    precision: SparsePrecision
+    factor: InverseCholesky
     #: The readings in those orders.
     z: Floats
-    mean: Floats
+    #: The field that this one was given other readings of.
+    learned: "MarkovField | None" = None
 
     @classmethod
     def learn(cls, seen: Observations[Line], points: Floats, stretches: Floats) -> "MarkovField":
         steps, order = Steps.of(seen.geometry), _coarse_to_fine(points)
         z = np.ascontiguousarray(seen.values[np.ix_(order, steps.order)])
+        factor, points, matern = _learn_factor(points[order], z - steps.seasonal_mean(z), stretches)
+        return cls(steps, order, points, matern, factor, z)
+
+    def given(self, observations: Observations[Line]) -> "MarkovField":
+        """The patterns are learned afresh, or they would remember what is hidden."""
+        z = np.ascontiguousarray(observations.values[np.ix_(self.order, self.steps.order)])
+        return replace(self, z=z, learned=self.learned or self)
+
+    def __post_init__(self) -> None:
+        steps, z, factor = self.steps, self.z, self.factor
         known, seasonal = np.isfinite(z), steps.seasonal_mean(z)
-        factor, points, matern = _learn_factor(points[order], z - seasonal, stretches)
         filled = np.where(known, z, seasonal + steps.bridged(z - seasonal))
         shared = min(_PATTERNS, z.shape[1] // _TIMES_EACH)
         for count, effort in ((0, _FIRST_STEPS), (shared, _STEPS)):
             patterns = np.hstack([steps.basis, principal_axes(steps.anomalies(filled), count)])
             in_time, sizes = _learn_in_time(steps, factor.times(filled), known, patterns)
             factor = factor._replace(deviation=factor.deviation * sizes)
-            precision = SparsePrecision(factor, in_time)
-            filled = precision.conditional_mean(filled, 1.0 - known, effort)
-        mean = _informed(filled, z, order, steps)
-        return cls(steps, order, points, matern, precision, z, mean)
-
-    def given(self, observations: Observations[Line]) -> "MarkovField":
-        z = np.ascontiguousarray(observations.values[np.ix_(self.order, self.steps.order)])
-        seasonal = self.steps.seasonal_mean(z)
-        start = np.where(np.isnan(z), seasonal + self.steps.bridged(z - seasonal), z)
-        filled = self.precision.conditional_mean(start, 1.0 * np.isnan(z), _FIRST_STEPS + _STEPS)
-        return replace(self, z=z, mean=_informed(filled, z, self.order, self.steps))
+            self.precision = SparsePrecision(factor, in_time)
+            filled = self.precision.conditional_mean(filled, 1.0 - known, effort)
+        self.mean = _informed(filled, z, self.order, steps)
 
     def deviations(self) -> Floats:
-        """From one conditional simulation. Its squares, over the local variance, are averaged
-        among gaps that lie as far from a reading in space, and have as many beside them in time."""
-        gaps, space = np.isnan(self.z), Space(self.points)
-        error = self.precision.conditional_error(1.0 * gaps, _STEPS, np.random.default_rng(0))
-        variance = np.nan_to_num(row_mean((self.z - self.steps.seasonal_mean(self.z)) ** 2))
-        spacings, near = cKDTree(self.points).query(self.points, _AROUND)
-        variance = variance[near].mean(axis=1, keepdims=True) + TOLERANCE**2
-        depth = space.nearest(np.ascontiguousarray(self.z.T))[0].T / np.median(spacings[:, 1])
+        """They rise with the cell's variance and the gap's class. Fewer readings would inflate the
+        learned variances, so the first field's serve, or folds would seem too well covered."""
+        first = self.learned if self.learned and np.isnan(self.learned.z).any() else self
+        variance, sizes = first._by_class
+        found = np.sqrt(sizes.take(self._classes, mode="clip") * variance)
+        return _informed(found * np.isnan(self.z), self.z, self.order, self.steps, 0.0)
+
+    @cached
+    def _classes(self) -> Ints:
+        """Of each gap: its distance from a reading in space, and the gaps beside it in time."""
+        gaps, spacings = np.isnan(self.z), cKDTree(self.points).query(self.points, 2)[0][:, 1]
+        depth = Space(self.points).nearest(np.ascontiguousarray(self.z.T))[0].T / np.median(
+            spacings
+        )
         beside = np.pad(gaps, [(0, 0), (1, 1)], constant_values=True).astype(int)
         classes = np.rint(2 * np.log2(np.fmin(depth, len(gaps)).clip(1))).astype(int)
-        classes = (1 + 3 * classes + beside[:, 2:] + beside[:, :-2]) * gaps
-        sums = np.bincount(classes.ravel(), (error**2 / variance).ravel())
-        means = sums / np.bincount(classes.ravel())
-        return _informed(np.sqrt(means[classes] * variance), self.z, self.order, self.steps, 0.0)
+        return np.asarray(3 * classes + beside[:, 2:] + beside[:, :-2])
+
+    @cached
+    def _by_class(self) -> tuple[Floats, Floats]:
+        """Each cell's variance; and over that, each class's in one conditional simulation."""
+        gaps, near = np.isnan(self.z), cKDTree(self.points).query(self.points, _AROUND)[1]
+        error = self.precision.conditional_error(1.0 * gaps, _STEPS, np.random.default_rng(0))
+        variance = np.nan_to_num(row_mean((self.z - self.steps.seasonal_mean(self.z)) ** 2))
+        variance = variance[near].mean(axis=1, keepdims=True) + TOLERANCE**2
+        if not (met := np.flatnonzero(counts := np.bincount(self._classes[gaps]))).size:
+            return variance, np.zeros(1)
+        sums = np.bincount(self._classes[gaps], (error**2 / variance)[gaps])
+        return variance, np.interp(np.arange(counts.size), met, sums[met] / counts[met])
 
     def between(self, observations: Observations[Line]) -> Between:
         return GridErrors(
