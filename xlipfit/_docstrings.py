@@ -34,6 +34,10 @@ _KEYWORDS = {
     readings hidden in gaps like the real ones, and is no guarantee. Default: the worst case.""",
     "monitors": """monitors, k, window : optional
     As in `borrow`, which then gives the estimate and its bounds.""",
+    "predictors": """predictors : DataArray, Dataset, str or sequence, optional
+    What may explain the data, such as the weather or ``"elevation"``, by value or by name. They
+    imply the learned estimate, and are never filled. They may have gaps, and lie on another clock
+    or grid. With ``at``, they are read from it by name, or else from their own labels.""",
     "across": """across : str or sequence of str, optional
     Dimensions whose locations inform each other, such as ``"station"`` or ``("lat", "lon")``.
     On a Dataset, ``"variable"`` lets the variables do so. It implies the learned estimate.

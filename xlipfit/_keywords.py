@@ -56,6 +56,11 @@ _CONFLICTS = {
         "across needs the learned estimate, as method={formula!r} fills each location alone; leave "
         "one of them out"
     ),
+    "predictors codes": "predictors cannot explain codes, which have no order; leave them out",
+    "predictors formula": (
+        "predictors need the learned estimate, as method={formula!r} uses only the readings; leave "
+        "one of them out"
+    ),
     "members_of_codes method_or_pair": (
         "codes have no order, so their members take no method, lb, bd, curve or limits; leave "
         "those out, or drop the flag attributes if the values are amounts"

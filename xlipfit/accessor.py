@@ -19,6 +19,7 @@ from xlipfit.labeled.arguments import (
     Monotone,
     Names,
     Periods,
+    Predictors,
     Ranges,
     Scale,
     sort_keywords,
@@ -46,6 +47,7 @@ class _Accessor(Generic[Data]):
         curve: Arrays | None = None,
         method: str | None = None,
         at: UserLabels = None,
+        predictors: Predictors | None = None,
         across: Names | None = None,
         mask: Arrays | None = None,
         reference: Arrays | None = None,
@@ -80,6 +82,7 @@ class _Accessor(Generic[Data]):
         {curve}
         {method}
         {at}
+        {predictors}
         {across}
         {reference}
         {limits}
@@ -116,6 +119,7 @@ class _Accessor(Generic[Data]):
         of: str = "signal",
         at: UserLabels = None,
         coverage: float | None = None,
+        predictors: Predictors | None = None,
         across: Names | None = None,
         mask: Arrays | None = None,
         reference: Arrays | None = None,
@@ -147,6 +151,7 @@ class _Accessor(Generic[Data]):
         {of}
         {at}
         {coverage}
+        {predictors}
         {across}
         {reference}
         {limits}
@@ -188,6 +193,7 @@ class _Accessor(Generic[Data]):
         monitors: Arrays | None = None,
         k: int = 3,
         window: Length | None = None,
+        predictors: Predictors | None = None,
         across: Names | None = None,
         mask: Arrays | None = None,
         reference: Arrays | None = None,
@@ -226,6 +232,7 @@ class _Accessor(Generic[Data]):
             "lipfit" if only one of ``lb`` and ``bd`` is given.
         {at}
         {monitors}
+        {predictors}
         {across}
         {reference}
         {limits}
@@ -366,6 +373,7 @@ class _Accessor(Generic[Data]):
         monitors: Arrays | None = None,
         k: int = 3,
         window: Length | None = None,
+        predictors: Predictors | None = None,
         across: Names | None = None,
         mask: Arrays | None = None,
         reference: Arrays | None = None,
@@ -393,6 +401,7 @@ class _Accessor(Generic[Data]):
         {span}
         {coverage}
         {monitors}
+        {predictors}
         {across}
         {reference}
         {limits}
@@ -551,6 +560,7 @@ class _Accessor(Generic[Data]):
         monitors: Arrays | None = None,
         k: int = 3,
         window: Length | None = None,
+        predictors: Predictors | None = None,
         across: Names | None = None,
         mask: Arrays | None = None,
         reference: Arrays | None = None,
@@ -594,6 +604,7 @@ class _Accessor(Generic[Data]):
             Whether to return the held-out values in place of their scores: a band on the data's
             labels and ``method``, which is empty at the readings that were never hidden.
         {monitors}
+        {predictors}
         {across}
         {reference}
         {limits}

@@ -143,3 +143,11 @@ def _single(name, variable, steps=None):
 at_marylebone = partial(_single, "marylebone_1998_2005.nc")
 at_tharandt = partial(_single, "tharandt_fluxes_1998.nc")
 at_well = partial(_single, "dutch_well_1980_2015.nc")
+
+
+def tower():
+    return _stations("tharandt_fluxes_1998.nc").squeeze(drop=True)
+
+
+def roadside(hours):
+    return _stations("marylebone_1998_2005.nc").squeeze(drop=True).isel(time=slice(hours))

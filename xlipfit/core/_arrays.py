@@ -103,6 +103,7 @@ class ArrayProblem:
         self.queries: Sizes = {"query": self.geometry.queries}
         self.assumption = Assumption(result_dtype(values.dtype))
         self.group: Group | None = None
+        self.informed = False
         self._across: tuple[int, ...] = ()
         self.operands = Operands(Operand[Array](values, ("position",), as_stored=True))
 

@@ -24,6 +24,9 @@ class Group(NamedTuple):
     #: Whether their places lie on a grid, and are latitudes and longitudes.
     grid: bool = False
     sphere: bool = False
+    #: Whether they are successive times; and the variable's name, which seeds what all share.
+    times: bool = False
+    name: str = ""
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,13 @@ class Operands(Generic[T]):
     #: A number that tells it from locations with the same readings.
     identity: T | None = None
     #: Other variables at the same positions, one after another.
+    others: T | None = None
+    #: The predictors, one after another: in space at the positions and at the queries. On an axis
+    #: each has a clock of its own, and `columns` numbers the predictor that each entry belongs to.
     predictors: T | None = None
+    query_predictors: T | None = None
+    clocks: T | None = None
+    columns: T | None = None
     #: Zero where no value can exist: at the positions, and at the queries.
     mask: T | None = None
     query_mask: T | None = None
@@ -125,10 +134,10 @@ class Block(Operands[Floats]):
         vars(self)["summary"] = count, least, greatest
 
     def masked(self) -> "Block":
-        """Without the values, and those of predictors, that the mask rules out."""
+        """Without the values, and those of other variables, that the mask rules out."""
         if self.mask is None:
             return self
-        allowed, others = np.broadcast_to(self.mask > 0, self.values.shape), self.predictors
+        allowed, others = np.broadcast_to(self.mask > 0, self.values.shape), self.others
         if others is not None:
             others = np.where(np.tile(allowed, others.shape[1] // allowed.shape[1]), others, np.nan)
-        return replace(self, values=np.where(allowed, self.values, np.nan), predictors=others)
+        return replace(self, values=np.where(allowed, self.values, np.nan), others=others)

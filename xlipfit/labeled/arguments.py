@@ -12,6 +12,7 @@ from xlipfit._types import Duration, Length, UserLabels
 Data = TypeVar("Data", xr.DataArray, xr.Dataset)
 Names: TypeAlias = Hashable | Sequence[Hashable]
 Arrays: TypeAlias = xr.DataArray | Mapping[UserLabels, xr.DataArray]
+Predictors: TypeAlias = xr.DataArray | xr.Dataset | str | Sequence[xr.DataArray | str]
 Bound: TypeAlias = float | xr.DataArray | Mapping[UserLabels, float | xr.DataArray | None]
 End: TypeAlias = float | xr.DataArray | xr.Dataset | None
 Range: TypeAlias = tuple[End, End]
@@ -46,13 +47,14 @@ class Given(NamedTuple):
     reference: Arrays | None = None
     limits: Ranges | None = None
     monitors: Arrays | None = None
+    predictors: Predictors | None = None
     mask: Arrays | None = None
     circular: Circular | None = None
     monotone: Monotone | None = None
     #: The Dataset that the variable came from, whose other variables may describe it.
     parent: xr.Dataset | None = None
     #: A Dataset's other variables, if they are to inform this one.
-    predictors: tuple[xr.DataArray, ...] | None = None
+    others: tuple[xr.DataArray, ...] | None = None
 
     def beside(self, data: xr.DataArray) -> Mapping[Hashable, xr.Variable]:
         """The variables that the data's attributes can link to."""

@@ -18,6 +18,7 @@ from xlipfit.core.bounds.persistence import Clusters
 from xlipfit.core.geometry.interface import Geometry, row_median
 from xlipfit.core.geometry.line import Line
 from xlipfit.core.models.model import Prediction
+from xlipfit.core.models.patterns import new_places
 from xlipfit.kernels.basics import TOLERANCE
 from xlipfit.kernels.distribution import sorted_rows
 
@@ -69,9 +70,11 @@ def narrowed(bounds: Bounds, fit: Floats, widths: Widths) -> Bounds:
 
 
 def calibrate(constraints: Constraints, found: Prediction, folds: Iterable[HeldOut]) -> Predictive:
-    """Each location stands alone, unless the block is a group, whose cases are pooled."""
+    """Each location stands alone, unless the block is a group. Its cases are then pooled, with
+    those of new places apart."""
     (fit, sd), readings = found, constraints.block.readings
     table, starts = harmonics(constraints.geometry, len(fit))
+    pooled = constraints.block.group is not None
     parts: list[list[Array]] = []
     places: list[list[Array]] = []
 
@@ -79,7 +82,10 @@ def calibrate(constraints: Constraints, found: Prediction, folds: Iterable[HeldO
         (rows, columns), geometry = np.divmod(cells, max(sd.shape[1], 1)), given.geometry
         spacing = constraints.spacing[0][rows]
         depth, size, back, start = _in_gaps(geometry, given.block.y, cells) / spacing
-        parts.append([rows, fit.take(cells), sd.take(cells), depth, size, first[rows] + columns])
+        pools = new_places(given.observations, geometry)[columns] * 1 if pooled else rows
+        parts.append(
+            [rows, pools, fit.take(cells), sd.take(cells), depth, size, first[rows] + columns]
+        )
         places.append([rows, np.full(rows.size, len(places)), columns, start.round(3), back, size])
 
     # Where the model is certain, as at night, there is no doubt. Cases there would dilute the rest.
@@ -93,14 +99,16 @@ def calibrate(constraints: Constraints, found: Prediction, folds: Iterable[HeldO
     described(constraints, fit, sd, cells, starts[1])
     estimates = Estimates(*map(np.concatenate, zip(*parts, strict=True)))
     clusters = Clusters(*map(np.concatenate, zip(*places, strict=True)))
-    truth, pooled, worth = np.concatenate(truths), constraints.block.group is not None, np.ones(1)
+    truth, worth = np.concatenate(truths), np.ones(1)
     kind, finite = constraints.assumption.kind, np.where(np.isfinite(readings), readings, np.nan)
     if not constraints.geometry.ordered:
         errors = kind.difference(truth, estimates.fit[: truth.size]) / estimates.sd[: truth.size]
-        kept, worth = _declustered(errors, estimates, 1 if pooled else len(fit))
+        kept, worth = _declustered(
+            errors, estimates, estimates.pool.max(initial=0) + 1 if pooled else len(fit)
+        )
         truth, kept = truth[kept], np.append(kept, np.ones(cells.size, bool))
-        estimates = Estimates(*(part[kept] for part in estimates))
-        clusters = Clusters(*(part[kept] for part in clusters))
+        estimates = Estimates._make(part[kept] for part in estimates)
+        clusters = Clusters._make(part[kept] for part in clusters)
     distribution = Distribution.learn(estimates, truth, finite, table, pooled, kind, worth)
     certain = ((sd == 0) & doubtful).take(cells)
     distribution.places[certain, 0] = fit.take(cells[certain])
@@ -114,7 +122,7 @@ def _declustered(errors: Floats, estimates: Estimates, pools: int) -> tuple[Bool
 
     Also what each pool's are worth, as those of one hole still err together.
     """
-    depth, owner = estimates.depth[: errors.size], estimates.row[: errors.size] % pools
+    depth, owner = estimates.depth[: errors.size], estimates.pool[: errors.size]
     kept, worth = np.ones(errors.size, bool), np.ones(pools)
     for pool in np.unique(owner):
         order = np.flatnonzero(owner == pool)

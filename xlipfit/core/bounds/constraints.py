@@ -21,7 +21,7 @@ from xlipfit.core.geometry.cones import Cones
 from xlipfit.core.geometry.interface import Geometry
 from xlipfit.core.geometry.line import Line
 from xlipfit.core.models.crossval import cross_validate
-from xlipfit.core.models.model import Observations
+from xlipfit.core.models.model import Observations, Predictors
 from xlipfit.kernels.basics import TOLERANCE, choose
 
 #: With fewer readings, their own curve says too little about the signal to bound it.
@@ -49,9 +49,12 @@ class Constraints:
     def observations(self) -> Observations[Any]:
         """What a model may learn from."""
         block, shape = self.block, (self.shape[0], -1, self.geometry.size)
-        others = None if block.predictors is None else _finite(block.predictors).reshape(shape)
-        y = _finite(block.y)
-        return Observations(self.geometry, y, block.place, others, block.group, block.threads)
+        others = None if block.others is None else _finite(block.others).reshape(shape)
+        y, rest = _finite(block.y), (block.query_predictors, block.clocks, block.columns)
+        given = None if block.predictors is None else Predictors(_finite(block.predictors), *rest)
+        return Observations(
+            self.geometry, y, block.place, others, block.group, block.threads, given
+        )
 
     def folds(self, patterns: Iterable[Bools], only_hidden: bool) -> Iterator[tuple[Self, Floats]]:
         """The constraints without each pattern's readings, at the positions; and those readings."""
@@ -59,7 +62,7 @@ class Constraints:
             block = replace(
                 self.block,
                 values=fold.kept.values,
-                predictors=fold.kept.predictors,
+                others=fold.kept.others,
                 offset=self.block.reference,
                 query_mask=fold.targets.wanted.astype(float) if only_hidden else None,
                 query_low=None,

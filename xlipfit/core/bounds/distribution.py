@@ -48,6 +48,8 @@ class Estimates(NamedTuple):
     """Of single values: first the held-out cases, and then the gaps."""
 
     row: Ints
+    #: Those of one pool share their regressions and scores. Pools may be rows, or cut across them.
+    pool: Ints
     fit: Floats
     sd: Floats
     #: The distance from a reading, and the size of the gap, in spacings.
@@ -83,18 +85,21 @@ class Distribution:
         kind: Kind,
         worth: Floats | float = 1.0,
     ) -> "Distribution":
-        """Each row of the `readings` stands alone, unless they are `pooled`.
+        """Each row of the `readings` is a pool, unless they are `pooled`.
 
         Where a pool's cases err together, each is `worth` less than 1 to the regressions.
         """
-        row, fit, _, depth, _, phase = estimates
+        row, pool, fit, _, depth, _, phase = estimates
         residuals = kind.difference(truth, fit[: truth.size])
         rows = _Pools(row, len(readings), truth.size)
-        pools = _Pools(0 * row, 1, truth.size) if pooled else rows
+        pools = _Pools(pool, pool.max(initial=0) + 1, truth.size) if pooled else rows
         worth = np.broadcast_to(worth, pools.count)
-        ends = _ends(readings.reshape(pools.count, -1), kind)
+        ends = _ends(readings.reshape(1, -1) if pooled else readings, kind)
+        ends = np.broadcast_to(ends, (2, pools.count))
         scale, relative = _first_scale(estimates.sd, np.abs(residuals), rows, pools)
-        level = _levels(estimates, readings, ends, kind) + 1e-6 * relative  # That breaks ties.
+        level = (
+            _levels(estimates, readings, ends[:, :1] if pooled else ends, kind) + 1e-6 * relative
+        )  # That breaks ties.
         level = np.arccos(1 - 2 * shares_under(pools.own, level, truth.size, pools.count)) / np.pi
         height, design = 4 * level - 2, _design(estimates, relative, 4 * level - 2, pools)
         sizes = np.abs(residuals) / scale[: truth.size]

@@ -55,7 +55,9 @@ def lent_distribution(
     scored, (theirs, ours) = np.isfinite(residuals), _scales(residuals)
     fits = np.append((truth - residuals)[scored], fit[0, cells])
     zeros, ones = np.zeros(fits.size, int), np.ones(fits.size)
-    estimates = Estimates(zeros, fits, np.append(theirs[scored], ours[cells]), ones, ones, zeros)
+    estimates = Estimates(
+        zeros, zeros, fits, np.append(theirs[scored], ours[cells]), ones, ones, zeros
+    )
     readings = np.where(np.isfinite(truth), truth, np.nan).reshape(1, -1)
     found = Distribution.learn(estimates, truth[scored], readings, np.empty((1, 0)), False, kind)
     count = scored.any(axis=1).sum()

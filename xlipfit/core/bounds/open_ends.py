@@ -35,11 +35,14 @@ def widen_open_ends(
     if not isinstance(line, Line) or line.period < np.inf or not line.size:
         return
     series = Packed.of(*line.pack(seen.values if seen.group is None else seen.pooled))
-    near = np.maximum(_NEAR * series.extent, _SPACINGS * series.spacing) * ~drifts(series)
+    drifting = drifts(series)
+    near = np.maximum(_NEAR * series.extent, _SPACINGS * series.spacing) * ~drifting
     near[series.size < 2 * FEWEST] = np.inf
     gaps, distribution = predictive[1:3]
     half = np.zeros(sd.shape)
-    half.put(gaps, 0.5 * np.diff(distribution.interval(USUAL)))
+    half.put(gaps, 0.5 * np.diff(interval := distribution.interval(USUAL)))
+    places = distribution.places
+    offset = np.nan_to_num(interval.mean(axis=1) - places[:, 0])
     for way, end in zip((-1, 1), series.ends, strict=True):
         beyond = np.broadcast_to(way * (line.at - end), half.shape)
         asked = (beyond > near[:, None]) & (half > 0)
@@ -58,7 +61,10 @@ def widen_open_ends(
         pools = own[:, None] * _CLASSES + _classes(beyond[rows] / series.spacing[ours, None])
         factor = np.ones(half.shape)
         factor[rows] = np.fmax(quantiles[pools] * sd[rows] / half[rows], 1.0)
-        distribution.places[:, 1] *= np.where(asked, factor, 1.0).take(gaps)
+        places[:, 1] *= (factors := np.where(asked, factor, 1.0).take(gaps))
+        # With a trend, cases of a like level are only the last few. They cannot show a bias.
+        trend = (asked & drifting[:, None]).take(gaps) & np.isinf(places[:, 2:]).all(axis=1)
+        places[trend, 0] = (predictive.fit.take(gaps) - offset * factors)[trend]
 
 
 def _forecasts(
@@ -73,13 +79,16 @@ def _forecasts(
     horizons = [np.broadcast_to(cut - depth, seen.values.shape) for cut in cuts]
     if seen.group is None:
         rows, horizons = np.tile(np.arange(count), origins), [np.vstack(horizons)]
-        seen = Observations(seen.geometry.of_rows(rows), seen.values[rows])
+        given = seen.predictors and seen.predictors.of_rows(rows)
+        seen = Observations(seen.geometry.of_rows(rows), seen.values[rows], predictors=given)
+    if seen.predictors is not None:
+        seen = replace(seen, predictors=replace(seen.predictors, linear=True))
     for horizon, fold in zip(
         horizons, cross_validate(seen, (h > 0 for h in horizons)), strict=True
     ):
         kept = fold.kept
-        if kept.predictors is not None:
-            kept = replace(kept, predictors=np.where(horizon[:, None] > 0, np.nan, kept.predictors))
+        if kept.others is not None:
+            kept = replace(kept, others=np.where(horizon[:, None] > 0, np.nan, kept.others))
         mean, sd = learn(kept).predict(replace(fold.targets, sd=True))
         scored = np.isfinite(scores := np.abs(kind.difference(fold.truth, mean)) / sd)
         yield np.nonzero(scored)[0] % count, horizon[scored], scores[scored]

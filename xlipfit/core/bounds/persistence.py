@@ -112,5 +112,5 @@ def _dissimilarity(scores: Floats, ids: Ints, classes: Ints, count: int) -> Floa
         squares += each**2
         within += (each - np.bincount(ids, each)[ids] / sizes) ** 2
     parts = within * sizes / np.maximum(sizes - 1, 1), squares, 1 / sizes, np.ones(ids.size)
-    within, squares, *counts = (np.bincount(classes, part * (sizes > 1), count) for part in parts)
-    return np.array([within / squares, *counts])
+    sums = np.array([np.bincount(classes, part * (sizes > 1), count) for part in parts], float)
+    return np.vstack([sums[0] / sums[1], sums[2:]])

@@ -32,7 +32,7 @@ class Learned(Estimator):
         share its parameters."""
         seen, learn = constraints.observations, estimator_for(constraints)
         count = constraints.block.summary[0]
-        if seen.group is not None:
+        if seen.group is not None and seen.geometry.ordered:
             from xlipfit.core.models.group import as_field
 
             usual = count.sum() / max(np.count_nonzero(count), 1)

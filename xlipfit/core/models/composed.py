@@ -88,7 +88,8 @@ class Residual(Model[G]):
 
 
 def _less(observations: Observations[G], reference: Model[G]) -> Observations[G]:
-    explained = reference.predict(observations.as_targets()).mean
+    read = replace(observations.as_targets(), wanted=np.isfinite(observations.values))
+    explained = reference.predict(read).mean
     return observations.holding(observations.values - explained)
 
 

@@ -28,15 +28,15 @@ class Fold(Generic[G]):
 
 
 def cross_validate(observations: Observations[G], patterns: Iterable[Bools]) -> Iterator[Fold[G]]:
-    """A fold for each pattern of readings to hide. Rows beyond the locations' are predictors'."""
+    """A fold for each pattern of readings to hide. Rows beyond the locations' are other variables'."""
     geometry, values = observations.geometry.at_positions, observations.values
     nothing, known, count = np.full(values.shape, np.nan), np.isfinite(values), len(values)
     for pattern in patterns:
-        hidden, predictors = pattern, observations.predictors
-        if predictors is not None and pattern.ndim == 2 and len(pattern) > count:
-            hidden, gone = pattern[:count], pattern[count:].reshape(predictors.shape)
-            predictors = np.where(gone, np.nan, predictors)
+        hidden, others = pattern, observations.others
+        if others is not None and pattern.ndim == 2 and len(pattern) > count:
+            hidden, gone = pattern[:count], pattern[count:].reshape(others.shape)
+            others = np.where(gone, np.nan, others)
         hidden = hidden & known
         kept, truth = choose(hidden, nothing, values), choose(hidden, values, nothing)
-        seen = replace(observations, geometry=geometry, values=kept, predictors=predictors)
+        seen = replace(observations, geometry=geometry, values=kept, others=others)
         yield Fold(seen, Targets(geometry, hidden), truth)

@@ -21,18 +21,49 @@ G = TypeVar("G", bound=Geometry)
 FEWEST = 10
 
 
+class Series(NamedTuple):
+    """One predictor of one location, on its own clock."""
+
+    clock: Floats
+    values: Floats
+
+
+@dataclass(frozen=True)
+class Predictors:
+    """As a `Block` holds them, with a row for each location."""
+
+    values: Floats
+    at_queries: Floats | None = None
+    clocks: Floats | None = None
+    columns: Floats | None = None
+    #: Whether only a linear response is to be learned, which is quick.
+    linear: bool = False
+
+    def of_rows(self, rows: Ints) -> "Predictors":
+        arrays = {k: v[rows] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        return replace(self, **arrays)
+
+    def series(self, row: int) -> list[Series]:
+        assert self.clocks is not None
+        assert self.columns is not None
+        cuts = np.flatnonzero(np.diff(self.columns[row])) + 1
+        return list(map(Series, np.split(self.clocks[row], cuts), np.split(self.values[row], cuts)))
+
+
 @dataclass(frozen=True)
 class Observations(Generic[G]):
     """``values[location, position]`` at the geometry's positions. What is not finite is missing."""
 
     geometry: G
     values: Floats
-    #: Where each location stands, and ``[location, variable, position]`` of what may explain it.
+    #: Where each location stands, and ``[location, variable, position]`` of its other variables,
+    #: which inform it and are gappy in the same way.
     places: Floats | None = None
-    predictors: Floats | None = None
+    others: Floats | None = None
     #: If there is one, the locations may inform each other. Otherwise none may affect another.
     group: Group | None = None
     threads: int = 1
+    predictors: Predictors | None = None
 
     def holding(self, values: Floats) -> "Observations[G]":
         return replace(self, values=values)
@@ -41,15 +72,16 @@ class Observations(Generic[G]):
         """These locations, which are in ascending order."""
         if len(rows) == len(self.values):
             return self
-        places, predictors = (a if a is None else a[rows] for a in (self.places, self.predictors))
+        places, others = (a if a is None else a[rows] for a in (self.places, self.others))
         geometry, values = self.geometry.of_rows(rows), self.values[rows]
-        return Observations(geometry, values, places, predictors, self.group, self.threads)
+        predictors = self.predictors and self.predictors.of_rows(rows)
+        return Observations(geometry, values, places, others, self.group, self.threads, predictors)
 
-    def with_predictors(self) -> Floats:
-        """The rows of the values, and then those of any predictors."""
-        if self.predictors is None:
+    def with_others(self) -> Floats:
+        """The rows of the values, and then those of any other variables."""
+        if self.others is None:
             return self.values
-        return np.vstack([self.values, self.predictors.reshape(-1, self.geometry.size)])
+        return np.vstack([self.values, self.others.reshape(-1, self.geometry.size)])
 
     @property
     def pooled(self) -> Floats:

@@ -15,7 +15,7 @@ SET = 32
 class Noise:
     """For the first `members` of one set."""
 
-    #: For each location, its key and then those of any predictors.
+    #: For each location, its key and then those of any other variables.
     keys: Array
     members: int
     #: The seed, the number of the set, and then whatever tells one use of it from another.
@@ -24,8 +24,8 @@ class Noise:
     def of_rows(self, rows: Ints) -> "Noise":
         return replace(self, keys=self.keys[rows])
 
-    def with_predictors(self) -> "Noise":
-        """For the rows of `Observations.with_predictors`."""
+    def with_others(self) -> "Noise":
+        """For the rows of `Observations.with_others`."""
         return replace(self, keys=np.append(self.keys[:, 0], self.keys[:, 1:])[:, None])
 
     def apart(self, use: int) -> "Noise":

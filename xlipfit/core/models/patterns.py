@@ -17,6 +17,8 @@ from xlipfit.kernels.basics import TOLERANCE
 from xlipfit.kernels.line import blocks
 
 FOLDS = 5
+#: A fifth fewer stations would make a map seem much worse than it is.
+_STATION_FOLDS = 10
 Seed = int | Sequence[int] | None
 #: Steps of this share of a turn never repeat, and spread evenly.
 _GOLDEN = (5**0.5 - 1) / 2
@@ -76,7 +78,7 @@ def like_real(
     phase: float = 0.0,
     even: bool = False,
 ) -> Iterator[Bools]:
-    """What to hide in each fold, as ``[series, position]``. The rows of any predictors follow.
+    """What to hide in each fold, as ``[series, position]``. The rows of any other variables follow.
 
     Where `mask` is zero there is no gap. `phase`, from 0 to 1, moves the cuts. If `even`, the rare
     sizes of gap in a series that stands alone get enough to be judged.
@@ -91,7 +93,7 @@ def like_real(
     spacing = line.spacing(y)[0]
     periods = _shortest_cycle(geometry, spacing)
     if observations.group is not None:
-        known = np.isfinite(observations.with_predictors())
+        known = np.isfinite(observations.with_others())
         gaps = np.vstack([missing, ~known[len(y) :]]) & known.any(axis=1, keepdims=True)
         if mask is not None:
             gaps[len(y) :] &= np.repeat(
@@ -107,6 +109,22 @@ def like_real(
     if observations.group is not None:  # Or they would all be out at once.
         dealt = np.where(dealt < 0, -1, (dealt + staggered(y, folds)) % folds)
     return (dealt == fold for fold in range(folds))
+
+
+def new_places(seen: Observations[Any], geometry: Geometry) -> Bools:
+    """The queries at which none of a group's several fields has a reading."""
+    if geometry.ordered or seen.group is None or len(seen.values) < 2:
+        return np.zeros(geometry.queries, bool)
+    return np.isnan(geometry.readings_at(np.fmax.reduce(seen.values, keepdims=True))[0][0])
+
+
+def whole_stations(seen: Observations[Space]) -> Iterator[Bools]:
+    """Each place is hidden in one fold, in all the fields."""
+    read, space = np.isfinite(seen.values).any(axis=0), seen.geometry.unfolded
+    folds, ranked = np.full(space.size, -1), space.ranked[read[space.ranked]]
+    places = np.diff(space.points[ranked], axis=0, prepend=np.inf).any(axis=1).cumsum()
+    folds[ranked] = np.random.default_rng(0).permutation(ranked.size + 1)[places] % _STATION_FOLDS
+    return (folds == fold for fold in range(_STATION_FOLDS))
 
 
 def _shortest_cycle(line: Line, spacing: Floats) -> Floats:
@@ -159,3 +177,12 @@ def _patches(space: Space, y: Floats, missing: Bools, folds: int, phase: float) 
         cells = np.maximum(count / np.maximum(_WIDTH * (depth - _RIM), 1.0) ** 2, 4 * folds)
         marks = np.where(known & (ranks < cells[:, None]), ranks % folds == fold, np.nan)
         yield known & (own.nearest(marks)[1] > 0.5)
+
+
+def patterns(gaps: Bools) -> Iterator[tuple[Ints, Ints]]:
+    """Each set of rows that some columns lack, and those columns."""
+    bits = np.ascontiguousarray(np.packbits(gaps, axis=0).T)
+    which = np.unique(bits.view(f"V{bits.shape[1]}").ravel(), return_inverse=True)[1]
+    for columns in np.split(np.argsort(which, kind="stable"), np.bincount(which).cumsum()[:-1]):
+        if (missing := np.flatnonzero(gaps[:, columns[0]])).size:
+            yield missing, columns

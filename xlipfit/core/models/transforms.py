@@ -71,6 +71,11 @@ class Scale(NamedTuple):
         more = (self.greatest - self.least) * _OVERSHOOT / (1 + 2 * _OVERSHOOT) * drifting[:, None]
         return self._replace(least=self.least - more, greatest=self.greatest + more)
 
+    def uncapped(self) -> "Scale":
+        """For a regression, which may go far beyond the readings. A logarithm needs some end."""
+        greatest = np.where(self.logged, _FENCE * self.greatest, np.inf)
+        return self._replace(least=self.least - np.inf, greatest=greatest)
+
     def fenced(self, y: Floats) -> Floats:
         return np.asarray(np.minimum(np.maximum(y, self.low), self.high))
 

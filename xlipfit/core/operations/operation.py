@@ -29,6 +29,8 @@ class Setting(Protocol):
     #: The dimensions of the queries.
     queries: Sizes
     group: Group | None
+    #: Whether predictors were given.
+    informed: bool
 
     @property
     def operands(self) -> Operands[Any]: ...
@@ -83,12 +85,19 @@ def chosen_method(
 ) -> tuple[str, Estimator]:
     """The method that was named, or else the default, and its estimator."""
     codes = method is None and setting.assumption.kind.coded
-    refuse_conflicts(across=setting.group, codes=codes, formula=method != "learned" and method)
+    formula = method != "learned" and method
+    refuse_conflicts(
+        across=setting.group, predictors=setting.informed, codes=codes, formula=formula
+    )
     if codes:
         method = "nearest"
     if method is None:
         nothing_given = setting.assumption.origin is Origin.NOTHING and of == "signal"
-        method = "learned" if nothing_given or setting.group is not None else "lipfit"
+        method = (
+            "learned"
+            if nothing_given or setting.group is not None or setting.informed
+            else "lipfit"
+        )
     return method, choose_estimator(method, setting.geometry, setting.assumption)
 
 

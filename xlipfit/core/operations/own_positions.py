@@ -54,6 +54,8 @@ class OwnPositions:
             block = replace(block, mask=np.where(placed, block.mask, first))
         if block.knots is not None:
             block = replace(block, knots=(block.knots - origin) / self.unit)
+        if block.clocks is not None:
+            block = replace(block, clocks=(block.clocks - origin) / self.unit)
         at, span = (
             None if v is None else (np.array(v) - origin) / self.unit for v in (self.at, self.span)
         )

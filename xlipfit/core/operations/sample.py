@@ -88,7 +88,7 @@ class Sample(Drawing, Band):
         ensemble, seen = members_of(constraints, self._estimator), constraints.observations
         self._in_allowed_gaps(constraints, ensemble.fit)
         rows = block.readings[:, None]
-        rows = rows if seen.predictors is None else np.hstack([rows, seen.predictors])
+        rows = rows if seen.others is None else np.hstack([rows, seen.others])
         rows = geometry.in_order(rows.reshape(len(rows) * rows.shape[1], geometry.size))
         members = self.drawn(ensemble, keys_of(rows, block), block)
         if (empty := np.isnan(ensemble.fit)).any():

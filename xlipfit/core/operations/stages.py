@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from xlipfit._types import Floats
+from xlipfit._types import Bools, Floats
 from xlipfit.core.bounds.band import Bounds, pack_status
 from xlipfit.core.bounds.conformal import HeldOut, Predictive, Widths, calibrate, narrowed
 from xlipfit.core.bounds.constraints import Constraints
@@ -13,7 +13,7 @@ from xlipfit.core.estimators.estimator import Estimator
 from xlipfit.core.estimators.learned import Learned, estimator_for
 from xlipfit.core.kinds import for_kind
 from xlipfit.core.models.model import Prediction
-from xlipfit.core.models.patterns import like_real
+from xlipfit.core.models.patterns import like_real, new_places, whole_stations
 
 
 def fitted(constraints: Constraints, estimator: Estimator) -> Floats:
@@ -53,12 +53,22 @@ def cross_validated(
         return Prediction(fit, np.where(np.isnan(fit), np.nan, sd))
 
     def folds() -> Iterator[HeldOut]:
-        patterns = like_real(constraints.observations, constraints.block.mask, even=True)
-        for given, truth in constraints.folds(patterns, only_hidden=True):
+        for given, truth in constraints.folds(_patterns(constraints), only_hidden=True):
             mean, sd = predict(given)
             yield HeldOut(given, mean, sd, difference(truth, mean))
 
     return predict(constraints), folds()
+
+
+def _patterns(constraints: Constraints) -> Iterator[Bools]:
+    """Gaps like the real ones. New places are like stations that are left out altogether."""
+    seen, gaps = constraints.observations, ~constraints.closed
+    gaps = (gaps if constraints.masked is None else gaps & ~constraints.masked).any(axis=0)
+    new = new_places(seen, constraints.geometry) & gaps
+    if (gaps & ~new).any() or not new.any():
+        yield from like_real(seen, constraints.block.mask, even=True)
+    if new.any():
+        yield from whole_stations(seen)
 
 
 def calibrated(constraints: Constraints, estimator: Estimator, learned: Learned) -> Predictive:

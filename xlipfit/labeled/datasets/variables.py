@@ -13,6 +13,7 @@ from xlipfit.core._progress import watched
 from xlipfit.labeled.arguments import Data, Given, Names, Placement
 from xlipfit.labeled.datasets.keywords import split_given
 from xlipfit.labeled.inputs.dimensions import Labeled, as_names, choose_dims, depths_among_variables
+from xlipfit.labeled.inputs.predictors import held_by, is_height, names_of
 from xlipfit.labeled.inputs.roles import Role, measurements, roles, with_positions
 from xlipfit.labeled.inputs.tables import check_not_ragged, check_single_series, with_station_marks
 from xlipfit.labeled.results.links import drop_dangling, linked
@@ -45,6 +46,10 @@ def fills_each(
         filled: xr.Dataset = kept.assign(
             {k: v.drop_vars(kept.variables, errors="ignore") for k, v in found.items()}
         )
+        for name in _fixed(prepared, where, given) if moved else ():
+            theirs = held_by(where.at, name)
+            if theirs is not None and name not in filled and set(theirs.dims) <= set(filled.dims):
+                filled[name] = theirs.variable
         filled = filled[[*(name for name in data.data_vars if name in filled), *filled.coords]]
         if unlimited := data.encoding.get("unlimited_dims"):
             filled.encoding = data.encoding | {"unlimited_dims": set(unlimited) & set(filled.dims)}
@@ -167,6 +172,11 @@ def _run(
     given: Given,
     options: Options,
 ) -> dict[Hashable, Result]:
+    fixed = _fixed(dataset, where, given)
+    if fixed and "variable" in as_names(where.across):  # They still inform the rest.
+        more = [name for name in fixed if name not in names_of(given.predictors)]
+        given = given._replace(predictors=[given.predictors, *more])
+    parent, dataset = dataset, dataset.drop_vars(fixed)
     names = [name for name in measurements(dataset) if set(dims) <= set(dataset[name].dims)]
     if not names:
         raise NothingToFill(
@@ -175,8 +185,8 @@ def _run(
         )
     results: dict[Hashable, Result] = {}
     for name, own in split_given(given, names).items():
-        across, predictors = _informants(dataset, name, dims, where.across)
-        own = own._replace(parent=dataset, predictors=predictors)
+        across, others = _informants(dataset, name, dims, where.across)
+        own = own._replace(parent=parent, others=others)
         try:
             with watched() as watch:
                 watch.known = (len(results) + 1) / len(names)
@@ -185,6 +195,14 @@ def _run(
             error.add_note(f"This concerns the variable {name!r}.")
             raise
     return results
+
+
+def _fixed(dataset: xr.Dataset, where: Placement, given: Given) -> list[Hashable]:
+    """The variables that are not filled: predictors, and heights that `at` holds."""
+    named, measured = names_of(given.predictors), measurements(dataset)
+    held = [k for k in measured if is_height(dataset[k]) and held_by(where.at, k) is not None]
+    held = held if len(held) < len(measured) else []
+    return [name for name in dataset.data_vars if name in named or name in held]
 
 
 def _informants(

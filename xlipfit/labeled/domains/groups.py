@@ -9,21 +9,24 @@ import xarray as xr
 from xlipfit.core._block import Group
 from xlipfit.core.geometry.points import embed, usable_places
 from xlipfit.labeled.arguments import Names
-from xlipfit.labeled.execution.overlap import Tiles, along_axis, around_points
+from xlipfit.labeled.execution.overlap import Tiles, along_axis, apart, around_points
 from xlipfit.labeled.inputs.cf import find_geographic, names_stations
-from xlipfit.labeled.inputs.dimensions import as_names, coordinate, coords_within
+from xlipfit.labeled.inputs.dimensions import as_names, coordinate, coords_within, is_time_dim
 
 #: A tile holds about this many values, within these numbers of cells. Scattered places are not
 #: cut up below the last number.
 _VALUES, _FEWEST, _MOST, _SCATTERED = 2_500_000, 1024, 12_000, 2500
+#: Maps are made in stretches of as many values, but of at least this many times.
+_MAPS = 8
 
 
 class Locations:
     """`dims` are in the data's order. `place` is over some of them and then an axis, or None."""
 
     def __init__(
-        self, data: xr.DataArray, across: Names | None, fitted: Sequence[Hashable]
+        self, data: xr.DataArray, across: Names | None, fitted: Sequence[Hashable], mapped: int
     ) -> None:
+        """`mapped` is the number of points in a map that each location is to give."""
         named, choices = as_names(across), [dim for dim in data.dims if dim not in fitted]
         for dim in named:
             if dim not in choices:
@@ -36,13 +39,22 @@ class Locations:
         self._values = math.prod(data.sizes[dim] for dim in fitted)
         columns, sphere = _columns(data, self.dims)
         self._sizes = {d: data.sizes[d] for d in self.dims if any(d in c.dims for c in columns)}
-        self.group, self.place = Group(len(self.dims), len(self._sizes) > 1, sphere), None
+        times = len(self.dims) == 1 and is_time_dim(data, self.dims[0])
+        self.group = Group(len(self.dims), len(self._sizes) > 1, sphere, times, str(data.name))
+        self.place, self._mapped, self._all = None, mapped, {d: data.sizes[d] for d in self.dims}
         if columns:
             whole = [column.to_base_variable().set_dims(self._sizes) for column in columns]
             self.place = xr.Variable.concat(whole, "<axis>").transpose(..., "<axis>")
 
     def tiles(self) -> dict[Hashable, Tiles]:
         """For each dimension that has to be cut. They depend on the places, never on chunks."""
+        if self._mapped and self.dims and self.place is None:
+            dim, most = (
+                max(self.dims, key=self._all.__getitem__),
+                max(_VALUES // self._mapped, _MAPS),
+            )
+            parts = min(math.ceil(math.prod(self._all.values()) / most), self._all[dim])
+            return {dim: apart(self._all[dim], parts)} if parts > 1 else {}
         cells = min(max(_VALUES // max(self._values, 1), _FEWEST), _MOST)
         cells = cells if self.group.grid else max(cells, _SCATTERED)
         if self.place is None or math.prod(self._sizes.values()) <= cells:

@@ -77,6 +77,7 @@ class SpaceDomain(Domain):
             name: standing(name, coordinate(data, name), dims) for name in names
         }
         self._positions = positions = Positions(self._sources, where)
+        self.names = positions.names
         self._own_sizes = self.sizes = {dim: data.sizes[dim] for dim in self.dims}
         self._places = self._queries = positions.columns(self._sources, "the data")
         self.coords = {}
@@ -216,34 +217,38 @@ class SpaceDomain(Domain):
         return dims
 
     def _sample(
-        self, reference: xr.DataArray, columns: Variables, sizes: dict[Hashable, int]
+        self, reference: xr.DataArray, columns: Variables, sizes: dict[Hashable, int], what: str
     ) -> Operand[xr.Variable]:
         """Interpolate along its coordinate axes, and match any stations or cells by label."""
         positions, dims = self._positions, self.reference_dims(reference)
         matched = [dim for dim in dims if dim not in columns]
         if any(columns is not self._places and dim not in self.coords for dim in matched):
             raise ValueError(
-                f"reference is known only along {matched}, and not where at asks; pass a reference "
-                f"on a grid over {positions.names}"
+                f"{what} is known only along {matched}, and not where at asks; "
+                + "put its values in at, under its name, or " * (what != "reference")
+                + f"pass one on a grid over {positions.names}"
             )
-        reference = align("reference", reference, self._frame, matched)
+        reference = align(what, reference, self._frame, matched)
         axes = {}
         for name in (dim for dim in dims if dim in columns):
-            own = positions.column(name, coordinate(reference, name), "reference").values
+            own = positions.column(name, coordinate(reference, name), what).values
             period = 360.0 if name in positions.geographic[1:] else None
             axes[name] = resample.GridAxis(own, columns[name].compute(), period)
-        variable = resample.on_grid(reference.variable, axes, check=columns is self._places)
+        check = columns is self._places or what != "reference"
+        variable = resample.on_grid(reference.variable, axes, what * check)
         if any(variable.sizes.get(dim, size) != size for dim, size in sizes.items()):
-            raise ValueError(
-                f"reference has the sizes {dict(reference.sizes)}, but the data {sizes}"
-            )
+            raise ValueError(f"{what} has the sizes {dict(reference.sizes)}, but the data {sizes}")
         return Operand(variable.set_dims(dict(variable.sizes) | sizes), tuple(sizes))
 
-    def reference_at_positions(self, reference: xr.DataArray) -> Operand[xr.Variable]:
-        return self._sample(reference, self._places, self._own_sizes)
+    def reference_at_positions(
+        self, reference: xr.DataArray, what: str = "reference"
+    ) -> Operand[xr.Variable]:
+        return self._sample(reference, self._places, self._own_sizes, what)
 
-    def reference_at_queries(self, reference: xr.DataArray) -> Operand[xr.Variable]:
-        return self._sample(reference, self._queries, self.sizes)
+    def reference_at_queries(
+        self, reference: xr.DataArray, what: str = "reference"
+    ) -> Operand[xr.Variable]:
+        return self._sample(reference, self._queries, self.sizes, what)
 
     def reference_mean(self, reference: xr.DataArray) -> Operand[xr.Variable]:
         variable, dims, _ = self.reference_at_positions(reference)

@@ -46,8 +46,11 @@ class GridAxis(NamedTuple):
     period: float | None
 
 
-def on_grid(variable: xr.Variable, axes: Mapping[Hashable, GridAxis], check: bool) -> xr.Variable:
-    """Multilinear interpolation. Unlike in `interp`, NaN does not spread to exact labels."""
+def on_grid(variable: xr.Variable, axes: Mapping[Hashable, GridAxis], check: str) -> xr.Variable:
+    """Multilinear interpolation. Unlike in `interp`, NaN does not spread to exact labels.
+
+    If `check` names the variable, it must cover some of what is wanted.
+    """
     base, sides = variable.to_base_variable(), {}
     for name, axis in axes.items():
         if axis.wanted.dims != (name,) or not np.array_equal(axis.x, axis.wanted.values):
@@ -63,7 +66,7 @@ def on_grid(variable: xr.Variable, axes: Mapping[Hashable, GridAxis], check: boo
     return total
 
 
-def _sides(name: Hashable, axis: GridAxis, check: bool) -> list[tuple[xr.Variable, xr.Variable]]:
+def _sides(name: Hashable, axis: GridAxis, check: str) -> list[tuple[xr.Variable, xr.Variable]]:
     """The index and weight of the neighbour on each side."""
     x, at, index = axis.x, axis.wanted.values.ravel(), np.arange(axis.x.size)
     if axis.period is not None:
@@ -75,7 +78,7 @@ def _sides(name: Hashable, axis: GridAxis, check: bool) -> list[tuple[xr.Variabl
         weight[x[after] - x[before] > _HOLE * np.sort(np.diff(x))[(x.size - 2) // 2]] = np.nan
     if check:
         covered = np.where(np.isnan(weight), np.nan, x[0])
-        check_overlap(x, covered, "reference and the data", name)
+        check_overlap(x, covered, f"{check} and the data", name)
     dims, shape = axis.wanted.dims, axis.wanted.shape
     return [
         (xr.Variable(dims, index[side].reshape(shape)), xr.Variable(dims, share.reshape(shape)))

@@ -35,6 +35,12 @@ class Tiles:
         return total
 
 
+def apart(size: int, count: int) -> Tiles:
+    """Tiles that do not overlap."""
+    entries = np.split(np.arange(size), range(length := math.ceil(size / count), size, length))
+    return Tiles(entries, [np.ones(each.size) for each in entries])
+
+
 def along_axis(size: int, side: int, wraps: bool) -> Tiles:
     """Tiles of about `side` entries, of which an eighth at each end lies beyond the core."""
     halo = max(side // 8, 1)

@@ -17,6 +17,7 @@ from xlipfit.labeled.domains.cells import cell_weights, has_method
 from xlipfit.labeled.domains.single import LineDomain
 from xlipfit.labeled.inputs.dimensions import as_names
 from xlipfit.labeled.inputs.kinds import check_not_codes, declared_turn
+from xlipfit.labeled.inputs.predictors import names_of
 from xlipfit.labeled.methods.problem import Problem
 from xlipfit.labeled.results.attributes import (
     label_band,
@@ -106,8 +107,10 @@ def _record(problem: Problem, where: Placement, given: Given, operation: Band | 
             "above the readings' own."
         )
     if where.across is not None:
-        names = [*as_names(where.across), *([] if given.predictors is None else ["variable"])]
+        names = [*as_names(where.across), *([] if given.others is None else ["variable"])]
         record["across"] = " ".join(map(str, names))
+    if given.predictors is not None:
+        record["predictors"] = " ".join(map(str, names_of(given.predictors))) or "unnamed"
     ruler = problem.domain.ruler
     return record | record_options(operation.method, operation, ruler, problem.is_difference)
 

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xlipfit._keywords import refuse_conflicts
-from xlipfit._types import Length, Sizes
+from xlipfit._types import Length, Sizes, UserLabels
 from xlipfit.core import _checks as checks
 from xlipfit.core._block import Group, Operands
 from xlipfit.core._tiles import Operand
@@ -23,6 +23,7 @@ from xlipfit.labeled.domains.groups import Locations
 from xlipfit.labeled.domains.joint import SpaceDomain
 from xlipfit.labeled.domains.own_positions import OwnDomain
 from xlipfit.labeled.domains.positions import position_names
+from xlipfit.labeled.domains.predictors import lined_up
 from xlipfit.labeled.domains.sides import limit_on_queries, mask_on_queries, query_frame
 from xlipfit.labeled.domains.single import LineDomain
 from xlipfit.labeled.execution.apply import apply, apply_in_tiles, location_sizes
@@ -35,9 +36,9 @@ from xlipfit.labeled.inputs.arrays import (
     read_mask,
 )
 from xlipfit.labeled.inputs.assumed import find_axis, is_ours, is_tuned, read_curve, read_parameter
-from xlipfit.labeled.inputs.cf import is_temperature
+from xlipfit.labeled.inputs.cf import find_geographic, is_temperature
 from xlipfit.labeled.inputs.declared import flagged_bad, read_declared, warning_of_bad_values
-from xlipfit.labeled.inputs.dimensions import choose_dims, coordinate
+from xlipfit.labeled.inputs.dimensions import as_names, choose_dims, coordinate
 from xlipfit.labeled.inputs.kinds import (
     components,
     holds_codes,
@@ -45,6 +46,7 @@ from xlipfit.labeled.inputs.kinds import (
     real_parts,
 )
 from xlipfit.labeled.inputs.limits import physical_range, read_limits
+from xlipfit.labeled.inputs.predictors import find_predictors, names_of
 from xlipfit.labeled.inputs.units import conversion, slope_factor
 from xlipfit.labeled.results.attributes import BD_TITLE, LB_TITLE, slope_units
 from xlipfit.labeled.results.stored import check_curve, check_norm, stored_meaning
@@ -59,12 +61,29 @@ def _make_domain(data: xr.DataArray, where: Placement) -> Domain:
     return SpaceDomain(data, dims, names, where)
 
 
+def _positions_in(
+    where: Placement, predictors: Sequence[xr.DataArray], data: xr.DataArray
+) -> UserLabels:
+    """`at`, without any predictors that a plain mapping holds."""
+    if not isinstance(where.at, dict):
+        return where.at
+    placing = {
+        *as_names(where.dim),
+        *as_names(where.coords),
+        *data.dims,
+        *find_geographic(data.coords.variables),
+    }
+    others = set(names_of(list(predictors))) - placing
+    return {name: value for name, value in where.at.items() if name not in others}
+
+
 class Problem:
     """The `Setting` of a call on a DataArray."""
 
     def __init__(self, data: xr.DataArray, where: Placement, given: Given) -> None:
         self.data = data = check_values("the data" if data.name is None else repr(data.name), data)
-        self.domain = _make_domain(data, where)
+        predictors = find_predictors(given.predictors, data, given.parent, where.at)
+        self.domain = _make_domain(data, where._replace(at=_positions_in(where, predictors, data)))
         self.geometry = self.domain.geometry
         self.queries: Sizes = self.domain.sizes
         self.units = str(data.attrs.get("units", ""))
@@ -90,10 +109,13 @@ class Problem:
         if flagged is not None:
             sizes = {dim: data.sizes[dim] for dim in self.domain.dims}
             self.operands = replace(self.operands, flagged=spanning("a flag", flagged, sizes))
+        self.informed = bool(predictors)
+        lined = lined_up(predictors, data, self.domain, where.at, self._align)
+        self.operands = replace(self.operands, **lined)
         self.group: Group | None = None
         self._tiles: Mapping[Hashable, Tiles] = {}
         if where.across is not None:
-            self._add_group(where.across, given.predictors or ())
+            self._add_group(where.across, given.others or ())
 
     def _sampled(
         self, take: Callable[[xr.DataArray], Operand[xr.Variable]], reference: xr.DataArray
@@ -120,17 +142,22 @@ class Problem:
         sizes = {dim: self.data.sizes[dim] for dim in self.domain.dims}
         self.operands = replace(self.operands, weights=spanning("the cells", weights, sizes))
 
-    def _add_group(self, across: Names, predictors: Sequence[xr.DataArray]) -> None:
-        self._locations = locations = Locations(self.data, across, self.domain.dims)
+    def _add_group(self, across: Names, others: Sequence[xr.DataArray]) -> None:
+        self._locations = locations = Locations(
+            self.data,
+            across,
+            self.domain.dims,
+            0 if self.geometry.ordered or self.geometry.own else self.geometry.queries,
+        )
         self.group = locations.group
         if locations.place is not None:
             self.operands = replace(self.operands, place=Operand(locations.place, ("<axis>",)))
-        if predictors:
+        if others:
             sizes = self.data.sizes
-            parts = (real_parts(check_values(repr(p.name), p)) for p in predictors)
+            parts = (real_parts(check_values(repr(p.name), p)) for p in others)
             each = [p.variable.astype(float).set_dims(dict(sizes)) for own in parts for p in own]
             stacked = Operand(xr.Variable.concat(each, "<other>"), ("<other>", *self.domain.dims))
-            self.operands = replace(self.operands, predictors=stacked)
+            self.operands = replace(self.operands, others=stacked)
 
     def _assume(self, given: Given) -> Assumption:
         data, (limits, varying) = self.data, read_limits(given.limits, self.data)

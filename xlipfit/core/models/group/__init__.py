@@ -38,7 +38,8 @@ def learn_group(observations: Observations[Any], learn: Learn[Any]) -> Model[Any
 
     def alone(some: Observations[Any]) -> Model[Any]:
         parts = min(max(some.values.size // _PART, some.threads), count := len(some.values))
-        owner, apart = np.arange(count) * parts // count, replace(some, group=None, predictors=None)
+        owner = np.arange(count) * parts // count
+        apart = replace(some, group=None, others=None, predictors=None)
         return Partition.learn(apart, *((owner == k, learn) for k in range(parts)))
 
     varied, read = _usable(observations)
@@ -80,7 +81,7 @@ def _grid(
 
     def informed(scaled: Observations[Line]) -> Model[Line]:
         plain = field(scaled)
-        if scaled.predictors is None:
+        if scaled.others is None and scaled.predictors is None:
             return plain
         reference = Tabulated(scaled, Covariates.learn(scaled, learn), alone)
         model = Residual.learn(scaled, reference, field)

@@ -8,15 +8,20 @@ from xlipfit._types import Floats
 from xlipfit.core.geometry.line import Line
 from xlipfit.core.models.group.tabulated import Table
 from xlipfit.core.models.group.time_steps import Steps
+from xlipfit.core.models.informed.lags import Lags
 from xlipfit.core.models.model import Learn, Model, Observations, Targets
 from xlipfit.kernels.basics import TOLERANCE
+
+#: A predictor's longest half-life, in its steps.
+_LONGEST = 9
 
 
 @dataclass(frozen=True)
 class Covariates(Table[Line]):
     """Least squares of each cell's anomaly on those of its own predictors, with shared slopes.
 
-    The predictors' gaps are filled first, each by a model of its own.
+    Those are the other variables, whose gaps are filled first by models of their own, and the
+    `Lags` of any predictors.
     """
 
     steps: Steps
@@ -43,9 +48,11 @@ class Covariates(Table[Line]):
         return replace(self, models=models, mean=mean, seen=observations)
 
     def deviations(self) -> Floats:
-        """From the errors of the filled predictors."""
+        """From the errors of the filled variables."""
         variance = np.zeros(self.mean.shape)
-        for model, each, slope in zip(self.models, _variables(self.seen), self.slopes, strict=True):
+        for model, each, slope in zip(
+            self.models, _variables(self.seen), self.slopes, strict=False
+        ):
             gaps = np.isnan(each.values)
             sd = model.predict(Targets(each.geometry.at_positions, gaps, True)).sd
             variance += np.nan_to_num(slope * sd * gaps) ** 2
@@ -53,9 +60,8 @@ class Covariates(Table[Line]):
 
 
 def _variables(observations: Observations[Line]) -> list[Observations[Line]]:
-    assert observations.predictors is not None
-    each = np.moveaxis(observations.predictors, 1, 0)
-    return [replace(observations, values=values.copy(), predictors=None) for values in each]
+    each = () if observations.others is None else np.moveaxis(observations.others, 1, 0)
+    return [replace(observations, values=y.copy(), others=None, predictors=None) for y in each]
 
 
 def _anomalies(steps: Steps, models: list[Model[Line]], observations: Observations[Line]) -> Floats:
@@ -66,4 +72,10 @@ def _anomalies(steps: Steps, models: list[Model[Line]], observations: Observatio
         filled = model.predict(Targets(each.geometry.at_positions, gaps)).mean
         filled = np.where(gaps, filled, each.values)[:, steps.order]
         found.append(steps.anomalies(filled - filled[:, :1])[:, np.argsort(steps.order)])
+    if (given := observations.predictors) is not None:
+        assert given.columns is not None
+        for column, (clock, _) in enumerate(given.series(0)):
+            lags = Lags(clock, given.values[:, given.columns[0] == column], _LONGEST)
+            for term in lags.at(observations.geometry.labels[steps.order]).swapaxes(0, 1):
+                found.append((term - steps.seasonal_mean(term))[:, np.argsort(steps.order)])
     return np.nan_to_num(np.stack(found, axis=2))

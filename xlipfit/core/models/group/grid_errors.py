@@ -8,10 +8,11 @@ from xlipfit._types import Bools, Floats, Ints
 from xlipfit.core.geometry.line import Line
 from xlipfit.core.models.field.matern import Matern
 from xlipfit.core.models.field.sequential import Sequential
-from xlipfit.core.models.group.jointly import Between, Conditional, patterns, places_of
+from xlipfit.core.models.group.jointly import Between, Conditional, places_of
 from xlipfit.core.models.group.time_steps import Steps
 from xlipfit.core.models.model import Observations
 from xlipfit.core.models.noise import hashed
+from xlipfit.core.models.patterns import patterns
 from xlipfit.kernels.basics import TOLERANCE
 from xlipfit.kernels.tree.kriging import kriging_weights
 
@@ -29,7 +30,7 @@ class GridErrors(Between):
         self, seen: Observations[Line], steps: Steps, points: Floats, matern: Matern
     ) -> None:
         assert seen.places is not None
-        order, every = np.argsort(hashed(seen.places), kind="stable"), seen.with_predictors()
+        order, every = np.argsort(hashed(seen.places), kind="stable"), seen.with_others()
         count, self._points, self._matern = len(order), points[order], matern
         others = np.arange(count, len(every)).reshape(count, -1)[order].T
         self.rows = np.append(order, others)

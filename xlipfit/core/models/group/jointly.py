@@ -1,7 +1,6 @@
 """Errors that are correlated between the locations of a group, as well as along each."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol
 
@@ -12,6 +11,7 @@ from xlipfit._types import Bools, Floats, Ints
 from xlipfit.core._cached import cached
 from xlipfit.core.models.model import Learn, Model, Observations, Prediction, Targets
 from xlipfit.core.models.noise import SET, Noise
+from xlipfit.core.models.patterns import patterns
 from xlipfit.kernels.basics import TOLERANCE
 
 #: Positions that lack the same series are worked on together, in parts of about this many values.
@@ -47,7 +47,7 @@ class Dense(NamedTuple):
 
 
 class Between(ABC):
-    """How the series vary together at one position. Rows are the locations, then any predictors."""
+    """How the series vary together at one position. Rows are the locations, then any other variables."""
 
     #: The rows that take part, in an order that depends on neither the call nor the tile.
     rows: Ints
@@ -75,7 +75,7 @@ class Jointly(Model[Any]):
 
     A series' error has two parts. What its neighbours would not have explained persists as its
     residuals do, and what is lost with missing neighbours persists as the series itself does.
-    Predictors are drawn too, from their own noise, so each variable's call gives the same draw.
+    Other variables are drawn too, from their own noise, so each variable's call gives the same draw.
     """
 
     model: Model[Any]
@@ -99,7 +99,7 @@ class Jointly(Model[Any]):
     def draw(self, targets: Targets[Any], noise: Noise) -> Floats:
         (between, models), geometry = self._parts, targets.geometry
         gaps = np.isnan(geometry.readings_at(between.values)[0])
-        noise = noise.with_predictors().of_rows(between.rows)
+        noise = noise.with_others().of_rows(between.rows)
         each = (m.draw(Targets(geometry, gaps), noise.apart(k)) for k, m in enumerate(models))
         (own, lacking), (lost, _) = (between.joined(scores, gaps) for scores in each)
         cells = places_of(lacking)
@@ -123,12 +123,3 @@ class Jointly(Model[Any]):
 def places_of(gaps: Bools) -> Ints:
     """Each gap's place among them all, row by row."""
     return np.asarray(gaps.cumsum().reshape(gaps.shape) - 1)
-
-
-def patterns(gaps: Bools) -> Iterator[tuple[Ints, Ints]]:
-    """Each set of rows that some columns lack, and those columns."""
-    bits = np.ascontiguousarray(np.packbits(gaps, axis=0).T)
-    which = np.unique(bits.view(f"V{bits.shape[1]}").ravel(), return_inverse=True)[1]
-    for columns in np.split(np.argsort(which, kind="stable"), np.bincount(which).cumsum()[:-1]):
-        if (missing := np.flatnonzero(gaps[:, columns[0]])).size:
-            yield missing, columns

@@ -35,7 +35,7 @@ _LOSS = 4
 class _Design:
     """What is learned once."""
 
-    #: Of the series and then the predictors, those that are used, in the joint model's order.
+    #: Of the series and then the other variables, those that are used, in the joint model's order.
     order: Ints
     #: The predictors that vary, and their scale.
     useful: Bools
@@ -64,7 +64,7 @@ class NeighbourRegression(Table[Any]):
     @classmethod
     def learn(cls, observations: Observations[Any]) -> "NeighbourRegression":
         steps, count = Steps.of(observations.geometry), len(observations.values)
-        others = observations.with_predictors()[count:]
+        others = observations.with_others()[count:]
         readings, least, greatest = summarize(others)
         scale = Scale.of(others[useful := (readings >= FEWEST_SHARED) & (greatest > least)])
         z = _stacked(observations, useful, scale)
@@ -132,7 +132,7 @@ class _Network(Between):
 
 
 def _stacked(observations: Observations[Any], useful: Bools, scale: Scale) -> Floats:
-    others = observations.with_predictors()[len(observations.values) :]
+    others = observations.with_others()[len(observations.values) :]
     return np.vstack([observations.values, scale.forward(others[useful])])
 
 

@@ -1,0 +1,1 @@
+"""Models with predictors: the paper's difference process, with a reference that is learned."""
