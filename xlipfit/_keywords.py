@@ -56,6 +56,9 @@ _CONFLICTS = {
         "across needs the learned estimate, as method={formula!r} fills each location alone; leave "
         "one of them out"
     ),
+    "monitors_and_predictors circular": (
+        "monitors' directions cannot be adjusted by a slope on predictors; leave those out"
+    ),
     "predictors codes": "predictors cannot explain codes, which have no order; leave them out",
     "predictors formula": (
         "predictors need the learned estimate, as method={formula!r} uses only the readings; leave "

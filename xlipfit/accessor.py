@@ -694,6 +694,7 @@ class _Accessor(Generic[Data]):
         k: int = 3,
         window: Length | None = None,
         coverage: float | None = None,
+        predictors: Predictors | None = None,
         limits: Ranges | None = None,
         circular: Circular | None = None,
         per: Duration | None = None,
@@ -723,6 +724,9 @@ class _Accessor(Generic[Data]):
             The share of values that the band should hold, calibrated at the monitors. It is a share
             of single values, so for a mean use ``mean(monitors=...)``. Default: the worst case
             that the monitors show.
+        predictors : DataArray, Dataset, str or sequence, optional
+            What tells places apart, such as ``"elevation"``: coordinates of both the sites and the
+            monitors, or grids. The monitors are adjusted to each site's values, by regression.
         {limits}
         {circular}
         {wrap}

@@ -10,7 +10,7 @@ class Source(NamedTuple):
 
 SOURCES = {
     "california_ozone_2005_2006.nc": Source(
-        "`ozone` over `station` and `time`, with `lat` and `lon`",
+        "`ozone` over `station` and `time`, with `lat`, `lon` and `elevation`",
         "`O3` in the R package widals 0.6.2",
     ),
     "midwest_ozone_1987.nc": Source(
@@ -18,7 +18,7 @@ SOURCES = {
         "`ozone2` in the R package fields 16.3.1",
     ),
     "colorado_monthly_1895_1997.nc": Source(
-        "`tmax` over `station` and `time`, with `lat` and `lon`",
+        "`tmax`, `tmin` and `precip` over `station` and `time`, with `lat`, `lon` and `elevation`",
         "`COmonthlyMet` in the R package fields 16.3.1",
     ),
     "australian_tides_2012_2014.nc": Source(

@@ -16,6 +16,8 @@ from tests.accuracy import (
     kinds,
     members,
     network,
+    places,
+    predictors,
     samples,
     shapes,
     space,
@@ -182,6 +184,18 @@ def _count_rows(name):
     yield ["", "CRPS", *_best_in_bold(scores), *blank]
 
 
+def _predictor_rows(name, case):
+    errors, worst = predictors.along_axis(case)
+    shown = dict(zip(errors, _best_in_bold(errors.values(), "{:.3f}".format), strict=True))
+    yield [name, *(shown.get(k, "") for k in ("xlipfit", "Alone", *predictors.PEERS)), worst]
+
+
+def _place_rows(name, load):
+    whole, highest = places.banded(load())
+    errors = _best_in_bold([whole.mae, *places.peers(load())])
+    yield [name, *errors, _share(whole.inside), "" if highest is None else _share(highest)]
+
+
 def _exposure_rows():
     inside, interval, pointwise = coverage.annual_means(data.california_means())
     yield [_share(inside), _number(interval), _number(pointwise)]
@@ -283,6 +297,16 @@ TABLES = {
         "Counts beside the peers",
         ["Data", "Measure", "Members", "`fit`", "Observed share", "`IterativeImputer`"],
         [partial(_count_rows, name) for name in _COUNTED],
+    ),
+    "predictors": Table(
+        "Predictors along an axis",
+        ["Data", "xlipfit", "Without them", *predictors.PEERS, "Worst class"],
+        [partial(_predictor_rows, *case) for case in predictors.CASES.items()],
+    ),
+    "places": Table(
+        "Places without a station",
+        ["Data", "xlipfit", "Each time alone", "PyKrige", "Coverage", "In the highest tenth"],
+        [partial(_place_rows, *case) for case in places.NETWORKS.items()],
     ),
     "directions": Table(
         "Wind direction",

@@ -10,6 +10,8 @@ from xlipfit.kernels.lanes import greater, lesser
 
 #: The rounds of Fisher scoring. In them a residual counts for at most this many usual ones.
 _ROUNDS, _WILD = 4, 6.0
+#: The squared coefficient of variation of a half-normal.
+_DISPERSION = math.pi / 2 - 1
 #: A score that stands for a reading at the floor or the ceiling, whatever the estimate was.
 AT_END = 1e200
 
@@ -88,6 +90,9 @@ def gamma_regression(
         _gradient(*arrays, sizes, weights, slopes := -penalty * weights)
         weights += (inverse * slopes[:, None]).sum(axis=2).clip(-1, 1)
     _linear(*arrays, weights, out := np.empty(pools.size))
+    # The fitted sizes flatter it, by about the dispersion times its share of the freedom.
+    freedom = (inverse * gram).sum(axis=(1, 2)) / np.maximum(gram[:, 0, 0], 1)
+    out[sizes.size :] += np.log1p(_DISPERSION * freedom)[pools[sizes.size :]]
     return np.asarray(np.exp(out))
 
 

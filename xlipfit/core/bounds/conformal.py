@@ -26,6 +26,8 @@ from xlipfit.kernels.distribution import sorted_rows
 USUAL = 0.9
 #: The harmonics of each cycle that a distribution's scale may follow.
 _HARMONICS = 2
+#: It may also drift, as this many half waves over the record do.
+_SLOW = 6
 #: Cases are not thinned out to much under this many.
 _AMPLE = 150
 
@@ -162,6 +164,8 @@ def harmonics(geometry: Geometry, count: int) -> tuple[Floats, Ints]:
                 columns += [
                     shown * wave(2 * np.pi * k * x / period) / k for wave in (np.cos, np.sin)
                 ]
+    within = np.minimum(x.clip(0) / np.where(span > 0, span, 1.0), 1.0)
+    columns += [np.cos(np.pi * k * within) / 2 for k in range(1, _SLOW + 1)]
     starts = rows * size * (not geometry.shared)
     table = np.ascontiguousarray(np.reshape(columns, (len(columns), x.size)).T)
     return table, np.array([starts, starts + geometry.size])

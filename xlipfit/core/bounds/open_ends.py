@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtri
 
 from xlipfit._types import Floats, Ints
 from xlipfit.core.bounds.assumption import Kind
@@ -17,7 +18,7 @@ from xlipfit.core.geometry.line import Line
 from xlipfit.core.models.crossval import cross_validate
 from xlipfit.core.models.model import FEWEST, Learn, Observations
 from xlipfit.core.models.series.packed import Packed
-from xlipfit.core.models.series.stationarity import drifts
+from xlipfit.core.models.series.stationarity import drifts, wanders
 
 #: The origins, over the half of the record that is next to the end. A group pools its scores.
 _ORIGINS, _GROUP_ORIGINS = 12, 3
@@ -35,7 +36,7 @@ def widen_open_ends(
     if not isinstance(line, Line) or line.period < np.inf or not line.size:
         return
     series = Packed.of(*line.pack(seen.values if seen.group is None else seen.pooled))
-    drifting = drifts(series)
+    drifting = drifts(series) | wanders(series)
     near = np.maximum(_NEAR * series.extent, _SPACINGS * series.spacing) * ~drifting
     near[series.size < 2 * FEWEST] = np.inf
     gaps, distribution = predictive[1:3]
@@ -60,7 +61,9 @@ def widen_open_ends(
         quantiles *= student_ratio(_ORIGINS)  # One origin's forecasts err together.
         pools = own[:, None] * _CLASSES + _classes(beyond[rows] / series.spacing[ours, None])
         factor = np.ones(half.shape)
-        factor[rows] = np.fmax(quantiles[pools] * sd[rows] / half[rows], 1.0)
+        # A shape may change beyond its end, so the forecasts cannot narrow the model's own band.
+        needed = np.fmax(quantiles[pools], ndtri((1 + USUAL) / 2) * drifting[ours, None])
+        factor[rows] = np.fmax(needed * sd[rows] / half[rows], 1.0)
         places[:, 1] *= (factors := np.where(asked, factor, 1.0).take(gaps))
         # With a trend, cases of a like level are only the last few. They cannot show a bias.
         trend = (asked & drifting[:, None]).take(gaps) & np.isinf(places[:, 2:]).all(axis=1)

@@ -177,6 +177,14 @@ class Network:
         """The monitors that have a value on any of these dates."""
         return np.asarray(np.isfinite(self.on_dates(self.values, dates)).any(axis=1))
 
+    def nearest(self, count: int) -> Ints:
+        """For each monitor, itself and so many others."""
+        ranks = range(1, min(count + 1, len(self._points)) + 1)
+        return np.asarray(cKDTree(self._points).query(self._points, ranks)[1])
+
+    def holding(self, values: Floats) -> "Network":
+        return Network(values, self.positions, self.times, self._sphere, self.period, None, self.k)
+
     def without(self, monitor: int) -> "Network":
         """The network of the others that stand nearest to one monitor."""
         others = self.by_distance(self.positions[monitor])[0]

@@ -28,7 +28,7 @@ class Fold(Generic[G]):
 
 
 def cross_validate(observations: Observations[G], patterns: Iterable[Bools]) -> Iterator[Fold[G]]:
-    """A fold for each pattern of readings to hide. Rows beyond the locations' are other variables'."""
+    """A fold for each pattern of readings to hide. Any further rows are other variables'."""
     geometry, values = observations.geometry.at_positions, observations.values
     nothing, known, count = np.full(values.shape, np.nan), np.isfinite(values), len(values)
     for pattern in patterns:

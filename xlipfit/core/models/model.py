@@ -5,7 +5,7 @@ An *estimator* is a function from `Observations` to a `Model`, usually a model's
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
@@ -37,11 +37,11 @@ class Predictors:
     clocks: Floats | None = None
     columns: Floats | None = None
     #: Whether only a linear response is to be learned, which is quick.
-    linear: bool = False
+    linear: bool = field(default=False, kw_only=True)
 
     def of_rows(self, rows: Ints) -> "Predictors":
-        arrays = {k: v[rows] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
-        return replace(self, **arrays)
+        rest = (a if a is None else a[rows] for a in (self.at_queries, self.clocks, self.columns))
+        return Predictors(self.values[rows], *rest, linear=self.linear)
 
     def series(self, row: int) -> list[Series]:
         assert self.clocks is not None

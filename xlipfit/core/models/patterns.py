@@ -115,12 +115,12 @@ def new_places(seen: Observations[Any], geometry: Geometry) -> Bools:
     """The queries at which none of a group's several fields has a reading."""
     if geometry.ordered or seen.group is None or len(seen.values) < 2:
         return np.zeros(geometry.queries, bool)
-    return np.isnan(geometry.readings_at(np.fmax.reduce(seen.values, keepdims=True))[0][0])
+    return np.isnan(geometry.readings_at(np.fmax.reduce(seen.values, keepdims=True))[0]).ravel()
 
 
 def whole_stations(seen: Observations[Space]) -> Iterator[Bools]:
     """Each place is hidden in one fold, in all the fields."""
-    read, space = np.isfinite(seen.values).any(axis=0), seen.geometry.unfolded
+    read, space = np.isfinite(np.fmax.reduce(seen.values)), seen.geometry.unfolded
     folds, ranked = np.full(space.size, -1), space.ranked[read[space.ranked]]
     places = np.diff(space.points[ranked], axis=0, prepend=np.inf).any(axis=1).cumsum()
     folds[ranked] = np.random.default_rng(0).permutation(ranked.size + 1)[places] % _STATION_FOLDS

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from contextlib import nullcontext
 from dataclasses import replace
-from functools import cache
+from functools import lru_cache
 from threading import Lock
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from xlipfit.core.geometry.folding import neighbours, sort_positions
 from xlipfit.core.geometry.integrals import integrals
 from xlipfit.core.geometry.line import Line
 from xlipfit.core.geometry.network import Network
+from xlipfit.core.models.informed.adjusted import Adjusted
 from xlipfit.core.operations.circular_site import CircularSite, Compass
 from xlipfit.core.operations.operation import Operation, Setting
 from xlipfit.core.operations.scores import Tally, score_outputs
@@ -31,12 +32,26 @@ _LEFT_OUT = 60
 #: With fewer values in the network, a site is so many small steps that threads only slow each
 #: other down. They then take turns.
 _SMALL, _TURN = 50_000, Lock()
+
+
+class Informed(Network):
+    """With ``predictors[monitor, predictor, time]``, by which it is adjusted to each site."""
+
+    def __init__(self, predictors: Floats, *rest: Any) -> None:  # noqa: ANN401
+        super().__init__(*rest)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            shape = len(self.values), -1, self.times.size
+            self.adjusted = Adjusted(self, np.reshape(predictors, shape).astype(float))
+
+
 Monitors = Network | Compass
 AnySite = Site | CircularSite
 
 
-def make_monitors(kind: Kind, values: Floats, *rest: Any) -> Monitors:  # noqa: ANN401
+def make_monitors(kind: Kind, predictors: Floats | None, values: Floats, *rest: Any) -> Monitors:  # noqa: ANN401
     """The other arguments are those of `Network`."""
+    if predictors is not None:
+        return Informed(predictors, values, *rest)
     if kind.turn is None:
         return Network(values, *rest)
     return Compass.of(lambda part: Network(part, *rest), values, kind)
@@ -89,7 +104,10 @@ class Borrow(Operation[Monitors]):
             own = Block(
                 values[None, taken], place=block.place[[row]], query_low=low, query_high=high
             )
-            yield self._site(network, dates[taken], own)
+            theirs = network
+            if isinstance(network, Informed) and block.predictors is not None:
+                theirs = network.adjusted.to(block.predictors[row].reshape(-1, network.times.size))
+            yield self._site(theirs, dates[taken], own)
 
     def _site(self, network: Monitors, dates: Floats, own: Block) -> AnySite:
         """`own` holds its samples, its place and its limits."""
@@ -148,14 +166,15 @@ class LeftOut(Borrow):
 
     def run(self, network: Monitors, block: Block) -> Results:
         tally = Tally(len(block.values), 1, 1, self.coverage, self.assumption.kind.turn)
-        without = cache(network.without)
+        without = lru_cache(2 * _LEFT_OUT)(lambda whole, monitor: whole.without(monitor))
         for row, site in enumerate(self._sites(network, block)):
+            network = site.network
             samples = network.on_dates(network.values, site.dates, nearest=True)
             truth = np.where(np.isin(network.times, site.dates), np.nan, network.values)
             for monitor in site.nearby[site.sampled[site.nearby]][:_LEFT_OUT]:
                 taken, place = np.isfinite(samples[monitor]), network.positions[[monitor]]
                 own = replace(site.block, values=samples[None, monitor, taken], place=place)
-                stand_in = self._site(cast(Monitors, without(monitor)), site.dates[taken], own)
+                stand_in = self._site(without(network, monitor), site.dates[taken], own)
                 if stand_in.dates.size:
                     fit, bounds = stand_in.band(self.coverage)
                     band = bounds.around(fit, np.dtype(np.float64))

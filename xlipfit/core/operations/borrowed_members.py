@@ -29,13 +29,13 @@ class BorrowedMembers(Drawing, Borrow):
         keys = hashed(np.sort(block.values, axis=1)) + hashed(block.place)
         for row, site in enumerate(self._sites(network, block)):
             if site.dates.size:
-                drawn = self.drawn(self._ensemble(network, site), keys[row, None, None], block)
+                drawn = self.drawn(self._ensemble(site), keys[row, None, None], block)
                 out[row] = site.held(drawn[0])
         return {"members": out}
 
-    def _ensemble(self, network: Monitors, site: AnySite) -> Members:
+    def _ensemble(self, site: AnySite) -> Members:
         fit, (lower, upper, status), residuals = site.worst_case(USUAL)
-        read, truth = status & FLAGS["observed"] > 0, network.values[site.tried(USUAL)]
+        read, truth = status & FLAGS["observed"] > 0, site.network.values[site.tried(USUAL)]
         cells = np.flatnonzero(np.isfinite(fit) & ~read)
         found = lent_distribution(fit, cells, truth, residuals, self.assumption.kind)
         ends = possible(site, lower, upper) if isinstance(site, Site) else (lower, upper)

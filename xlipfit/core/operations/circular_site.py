@@ -46,7 +46,7 @@ class CircularSite:
     def __init__(
         self, compass: Compass, samples: Floats, make: Callable[[Network, Floats], Site]
     ) -> None:
-        self._compass, self._turn, self._samples = compass, compass.turn, samples
+        self.network, self._turn, self._samples = compass, compass.turn, samples
         self._parts = list(
             map(make, compass.parts, components(samples - compass.centre, self._turn))
         )
@@ -73,14 +73,14 @@ class CircularSite:
             / (2 * np.pi)
         )
         fit = wrapped(
-            self._compass.centre + direction(cosine, sine, self._turn), self._start, self._turn
+            self.network.centre + direction(cosine, sine, self._turn), self._start, self._turn
         )
         least, greatest = self._parts[0].geometry.readings_at(self._samples[None])
         fit, half = np.where(least == greatest, least, fit), np.where(least == greatest, 0.0, half)
         bounds = Bounds(fit - half, fit + half, along.status | across.status)
         if coverage is None:
             return fit, bounds, first
-        x, y = (part.values[self.tried(coverage)] for part in self._compass.parts)
+        x, y = (part.values[self.tried(coverage)] for part in self.network.parts)
         found = direction(x - first, y - second, self._turn)
         return fit, bounds, shorter(direction(x, y, self._turn) - found, self._turn)
 

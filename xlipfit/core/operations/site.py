@@ -29,7 +29,7 @@ class Site(Constraints):
 
     def __init__(self, network: Network, assumption: Assumption, dates: Floats, own: Block) -> None:
         assert own.place is not None
-        self._network, self.dates, self.sampled = network, dates, network.sampled(dates)
+        self.network, self.dates, self.sampled = network, dates, network.sampled(dates)
         self._line, self._own = Line(dates, network.times, network.period), own
         super().__init__(self._line, self._lent(own.values), assumption)
         self.nearby, self._distances = network.by_distance(own.place[0])
@@ -38,7 +38,7 @@ class Site(Constraints):
 
     def _lent(self, samples: Floats) -> Block:
         rows = len(samples), 1
-        lb, bd = np.tile(self._network.lb, rows), np.tile(self._network.greatest_curve, rows)
+        lb, bd = np.tile(self.network.lb, rows), np.tile(self.network.greatest_curve, rows)
         return replace(self._own, values=samples, lb=lb, bd=bd)
 
     def tried(self, coverage: float | None) -> Ints:
@@ -47,7 +47,7 @@ class Site(Constraints):
 
     def worst_case(self, coverage: float | None) -> tuple[Floats, Bounds, Floats]:
         """The fit, its bounds and, for a `coverage`, the stand-ins' residuals."""
-        network, tried, residuals = self._network, self.tried(coverage), np.empty(0)
+        network, tried, residuals = self.network, self.tried(coverage), np.empty(0)
         estimator: Estimator = Lipfit.under(self.assumption)
         if network.k:
             self.bounds = self._from_differences(estimator)
@@ -70,7 +70,7 @@ class Site(Constraints):
 
     def _from_differences(self, estimator: Estimator) -> Bounds:
         """Each monitor's band holds the truth, so their common part does."""
-        network, monitors = self._network, self.monitors[0]
+        network, monitors = self.network, self.monitors[0]
         block = replace(
             self._lent(np.tile(self.block.values, (len(monitors), 1))),
             bd=network.difference_curves(np.nan_to_num(self.apart[0])),

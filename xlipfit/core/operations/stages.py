@@ -62,8 +62,8 @@ def cross_validated(
 
 def _patterns(constraints: Constraints) -> Iterator[Bools]:
     """Gaps like the real ones. New places are like stations that are left out altogether."""
-    seen, gaps = constraints.observations, ~constraints.closed
-    gaps = (gaps if constraints.masked is None else gaps & ~constraints.masked).any(axis=0)
+    seen, closed = constraints.observations, constraints.closed
+    gaps = ~(closed if constraints.masked is None else closed | constraints.masked).all(axis=0)
     new = new_places(seen, constraints.geometry) & gaps
     if (gaps & ~new).any() or not new.any():
         yield from like_real(seen, constraints.block.mask, even=True)

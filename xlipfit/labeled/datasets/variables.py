@@ -13,7 +13,7 @@ from xlipfit.core._progress import watched
 from xlipfit.labeled.arguments import Data, Given, Names, Placement
 from xlipfit.labeled.datasets.keywords import split_given
 from xlipfit.labeled.inputs.dimensions import Labeled, as_names, choose_dims, depths_among_variables
-from xlipfit.labeled.inputs.predictors import held_by, is_height, names_of
+from xlipfit.labeled.inputs.predictors import entries, held_by, is_height, names_of
 from xlipfit.labeled.inputs.roles import Role, measurements, roles, with_positions
 from xlipfit.labeled.inputs.tables import check_not_ragged, check_single_series, with_station_marks
 from xlipfit.labeled.results.links import drop_dangling, linked
@@ -40,13 +40,14 @@ def fills_each(
             return method(data, where, given, options)
         moved = where.at is not None or given.monitors is not None
         prepared, dims, where = _settled(data, where, given)
-        _say_guesses(prepared, dims, matters=moved)
+        fixed = _fixed(prepared, where, given)
+        _say_guesses(prepared.drop_vars(fixed), dims, matters=moved)
         found = _run(method, prepared, dims, where, given, options)
         kept = data.drop_dims(dims) if moved else data
         filled: xr.Dataset = kept.assign(
             {k: v.drop_vars(kept.variables, errors="ignore") for k, v in found.items()}
         )
-        for name in _fixed(prepared, where, given) if moved else ():
+        for name in fixed if moved else ():
             theirs = held_by(where.at, name)
             if theirs is not None and name not in filled and set(theirs.dims) <= set(filled.dims):
                 filled[name] = theirs.variable
@@ -75,7 +76,7 @@ def reports_each(
         if isinstance(data, xr.DataArray):
             return report(data, where, given, options)
         data, dims, where = _settled(data, where, given)
-        _say_guesses(data, dims, matters=True)
+        _say_guesses(data.drop_vars(_fixed(data, where, given)), dims, matters=True)
         gathered = _gather(found := _run(report, data, dims, where, given, options))
         if "Conventions" in data.attrs:  # The report of a CF file is one too.
             history, title = _history(data, method.__name__, found, dims), data.attrs.get("title")
@@ -174,8 +175,10 @@ def _run(
 ) -> dict[Hashable, Result]:
     fixed = _fixed(dataset, where, given)
     if fixed and "variable" in as_names(where.across):  # They still inform the rest.
-        more = [name for name in fixed if name not in names_of(given.predictors)]
-        given = given._replace(predictors=[given.predictors, *more])
+        named = dict(entries(given.predictors))
+        more = [dataset[name] for name in fixed if name not in named]
+        asked = [str(k) if v is None else v for k, v in entries(given.predictors)]
+        given = given._replace(predictors=[*asked, *more])
     parent, dataset = dataset, dataset.drop_vars(fixed)
     names = [name for name in measurements(dataset) if set(dims) <= set(dataset[name].dims)]
     if not names:

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 import xarray as xr
 
-from xlipfit._types import Sizes, UserLabels
+from xlipfit._types import Floats, Sizes, UserLabels
 from xlipfit._warn import warn
 from xlipfit.core._tiles import Operand
 from xlipfit.labeled.domains import resample
@@ -16,7 +16,7 @@ from xlipfit.labeled.domains.own_positions import OwnDomain
 from xlipfit.labeled.domains.single import LineDomain
 from xlipfit.labeled.inputs import labels
 from xlipfit.labeled.inputs.cf import find_geographic, geographic_role
-from xlipfit.labeled.inputs.dimensions import coordinate, is_time
+from xlipfit.labeled.inputs.dimensions import Labeled, coordinate, is_time
 from xlipfit.labeled.inputs.predictors import as_numbers, held_by, title_of
 from xlipfit.labeled.inputs.units import same_units
 
@@ -69,7 +69,8 @@ def _joined(parts: Sequence[xr.Variable]) -> xr.Variable:
     """Along the entries, over every dimension that any of them has."""
     sizes = {dim: size for part in parts for dim, size in part.sizes.items() if dim != _ENTRY}
     whole = [part.set_dims(sizes | {_ENTRY: part.sizes[_ENTRY]}) for part in parts]
-    return whole[0] if len(whole) == 1 else xr.Variable.concat(whole, _ENTRY)
+    found: xr.Variable = whole[0] if len(whole) == 1 else xr.Variable.concat(whole, _ENTRY)
+    return found
 
 
 def _on_clock(
@@ -98,7 +99,7 @@ def _on_clock(
         predictor = predictor.assign_coords({axis.name: coordinate(data, axis.name)})
     (dim,), parts = predictor[axis.name].dims, as_numbers(predictor)
 
-    def place(array: xr.DataArray) -> np.ndarray:
+    def place(array: xr.DataArray) -> Floats:
         read = axis.read(coordinate(array, axis.name), title)
         return (
             labels.as_numbers(read.values)
@@ -108,21 +109,11 @@ def _on_clock(
 
     clock, theirs = place(predictor), held_by(at, predictor.name)
     if theirs is not None and axis.name in theirs.coords and theirs[axis.name].ndim == 1:
-        _check_units(theirs, predictor)
+        check_units(theirs, predictor, "at")
         (own,), kept = theirs[axis.name].dims, ~np.isin(clock, place(theirs))
         clock, more = np.append(clock[kept], place(theirs)), as_numbers(theirs, predictor)
         parts = [
-            xr.concat(
-                [
-                    a.isel({dim: kept}).drop_vars(axis.name),
-                    b.drop_vars(axis.name).rename({own: dim}),
-                ],
-                dim,
-                coords="minimal",
-                compat="override",
-                join="left",
-            )
-            for a, b in zip(parts, more, strict=True)
+            _followed(a.isel({dim: kept}), b, dim, own) for a, b in zip(parts, more, strict=True)
         ]
     if isinstance(domain, LineDomain):
         resample.check_overlap(clock, axis.x, f"{title} and the data", axis.name)
@@ -130,8 +121,19 @@ def _on_clock(
     return dim, xr.Variable((dim,), clock), parts
 
 
+def _followed(
+    first: xr.DataArray, second: xr.DataArray, dim: Hashable, own: Hashable
+) -> xr.DataArray:
+    """The first along `dim`, and then the second, which lies along `own`."""
+    first, second = (
+        part.reset_coords(drop=True).drop_vars([along], errors="ignore")
+        for part, along in ((first, dim), (second, own))
+    )
+    return xr.concat([first, second.swap_dims({own: dim})], dim, join="outer")
+
+
 def at_locations(
-    predictor: xr.DataArray, data: xr.DataArray, fitted: Sequence[Hashable]
+    predictor: xr.DataArray, data: Labeled, fitted: Sequence[Hashable]
 ) -> xr.DataArray:
     """Interpolated along the axes of another grid, or of another clock, to the data's locations."""
     predictor, axes = _named_as(predictor, data), {}
@@ -160,17 +162,17 @@ def at_locations(
     return xr.DataArray(values, kept, name=predictor.name, attrs=predictor.attrs)
 
 
-def _named_as(predictor: xr.DataArray, data: xr.DataArray) -> xr.DataArray:
+def _named_as(predictor: xr.DataArray, data: Labeled) -> xr.DataArray:
     """With the data's names for the latitude and longitude of its grid."""
     theirs = find_geographic({dim: coordinate(predictor, dim) for dim in predictor.dims})
     pairs = zip(theirs, find_geographic(data.coords.variables), strict=False)
     return predictor.rename({a: b for a, b in pairs if a != b and b not in predictor.coords})
 
 
-def _check_units(theirs: xr.DataArray, own: xr.DataArray) -> None:
+def check_units(theirs: xr.DataArray, own: xr.DataArray, what: str) -> None:
     if not same_units(theirs.attrs.get("units"), own.attrs.get("units")):
         raise ValueError(
-            f"at has {own.name!r} in {theirs.attrs['units']!r}, but the data have it in "
+            f"{own.name!r} is in {theirs.attrs['units']!r} for {what}, but elsewhere in "
             f"{own.attrs['units']!r}; convert one of them"
         )
 
@@ -198,7 +200,7 @@ def _in_space(
         parts = [align(title, at_locations(p, data, dims), dims) for p in as_numbers(predictor)]
         own += [domain.reference_at_positions(part, title).values for part in parts]
         if theirs is not None:
-            _check_units(theirs, predictor)
+            check_units(theirs, predictor, "at")
             theirs = _on_queries(theirs, domain.sizes, data, title)
             parts = [
                 at_locations(part, data, list(domain.sizes))

@@ -28,7 +28,7 @@ _HEIGHTS = {
 }
 
 
-def _entries(predictors: object) -> Iterator[tuple[Hashable, xr.DataArray | None]]:
+def entries(predictors: object) -> Iterator[tuple[Hashable, xr.DataArray | None]]:
     """Each one's name, with its values if they were given."""
     if isinstance(predictors, xr.DataArray):
         yield predictors.name, predictors
@@ -48,7 +48,7 @@ def _entries(predictors: object) -> Iterator[tuple[Hashable, xr.DataArray | None
                 yield name, placed[name]
     elif isinstance(predictors, list | tuple):
         for each in predictors:
-            yield from _entries(each)
+            yield from entries(each)
     elif isinstance(predictors, str):
         yield predictors, None
     elif predictors is not None:
@@ -59,7 +59,7 @@ def _entries(predictors: object) -> Iterator[tuple[Hashable, xr.DataArray | None
 
 
 def names_of(predictors: object) -> list[Hashable]:
-    return [name for name, _ in _entries(predictors) if name is not None]
+    return [name for name, _ in entries(predictors) if name is not None]
 
 
 def held_by(at: UserLabels, name: Hashable) -> xr.DataArray | None:
@@ -83,7 +83,7 @@ def find_predictors(
 ) -> list[xr.DataArray]:
     """A name is that of a coordinate, of a variable beside the data, or else of one in `at`."""
     found, source = [], data.coords if parent is None else parent
-    for name, values in _entries(predictors):
+    for name, values in entries(predictors):
         if values is None:
             values = source[name] if name in source else held_by(at, name)
         if values is None:
@@ -109,7 +109,8 @@ def as_numbers(predictor: xr.DataArray, like: xr.DataArray | None = None) -> lis
         return [predictor.copy(data=measure(predictor.variable).data)]
     if not (holds_codes(like) or like.dtype.kind in "OSUT"):
         values = check_values(title_of(predictor), predictor).astype(float)
-        return real_parts(values.assign_attrs(like.attrs).rename(like.name))
+        parts = real_parts(values.assign_attrs(like.attrs).rename(like.name))
+        return [part.rename(like.name) for part in parts]
     codes = np.ravel(like.attrs.get("flag_values", []))
     if not codes.size:
         codes = np.sort(pd.Series(np.ravel(like.values)).dropna().unique())

@@ -25,6 +25,7 @@ from xlipfit.labeled.domains.axis import Axis
 from xlipfit.labeled.domains.positions import JOINED_FILES, Positions, Variables, as_rows, flatten
 from xlipfit.labeled.domains.resample import check_overlap
 from xlipfit.labeled.domains.single import LineDomain
+from xlipfit.labeled.domains.site_predictors import at_monitors_and_sites
 from xlipfit.labeled.execution.apply import LabeledOperands, apply, deferred, take_labels
 from xlipfit.labeled.inputs.arrays import align, check_same_quantity, check_values, is_lazy
 from xlipfit.labeled.inputs.cf import check_same_pole, find_geographic, is_rotated, is_temperature
@@ -169,11 +170,17 @@ def _from_network(
         dates = sites.positions.values.values
         check_overlap(domain.axis.x, dates[np.isfinite(dates)], "the monitors and the sites", time)
     window = read_length(setting, "window", options.window)
-    rest = domain.axis.x, positions.sphere, domain.period, window, operation.k
+    rest, theirs = (domain.axis.x, positions.sphere, domain.period, window, operation.k), None
+    if given.predictors is not None:
+        refuse_conflicts(monitors_and_predictors=True, circular=kind.turn)
+        theirs, ours = at_monitors_and_sites(given, monitors, data, sites.values.core)
+        sites = replace(sites, predictors=ours)
     if is_lazy(monitors) or is_lazy(data):
-        task = deferred(operation.task, deferred(make_monitors, kind, monitors.data, rows, *rest))
+        task = deferred(
+            operation.task, deferred(make_monitors, kind, theirs, monitors.data, rows, *rest)
+        )
     else:
-        task = operation.task(make_monitors(kind, monitors.values, np.asarray(rows), *rest))
+        task = operation.task(make_monitors(kind, theirs, monitors.values, np.asarray(rows), *rest))
     found, (samples,) = apply(task, sites, operation.outputs), sites.values.core
     if "monitor" in found:
         title = "nearest monitors; unused where distance is NaN"

@@ -47,7 +47,7 @@ class Dense(NamedTuple):
 
 
 class Between(ABC):
-    """How the series vary together at one position. Rows are the locations, then any other variables."""
+    """How the series vary together at one position. Rows are locations, then other variables."""
 
     #: The rows that take part, in an order that depends on neither the call nor the tile.
     rows: Ints
@@ -75,7 +75,7 @@ class Jointly(Model[Any]):
 
     A series' error has two parts. What its neighbours would not have explained persists as its
     residuals do, and what is lost with missing neighbours persists as the series itself does.
-    Other variables are drawn too, from their own noise, so each variable's call gives the same draw.
+    Other variables are drawn too, from their own noise, so each one's call gives the same draw.
     """
 
     model: Model[Any]

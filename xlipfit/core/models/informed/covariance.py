@@ -107,7 +107,7 @@ class Covariance(NamedTuple):
         (short, long, smooth), (a, b, c, nugget) = self._parts(distance), self.weights
         r, s = (distance / each for each in self.ranges)
         by_range = (a * short + b * long / _RATIO) * r * pull, c * s * s * smooth * pull
-        by_distance = np.nan_to_num(sum(by_range) / distance**2, posinf=0.0, neginf=0.0)
+        by_distance = sum(by_range) / np.where(distance > 0, distance**2, 1.0)
         slopes = [
             *(np.vdot(pull, part) for part in (a * short, b * long, c * (1 + s) * smooth)),
             nugget * np.trace(pull),

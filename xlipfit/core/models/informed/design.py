@@ -1,5 +1,6 @@
 """The design matrix of one series: its predictors' `Lags`, the phases of its cycles, and a 1."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,8 +24,8 @@ class Design:
     regression as it would be without that term."""
 
     #: The predictors that are used, and where each one's present value lies among the terms.
-    used: list[int]
-    lags: list[Lags]
+    used: Sequence[int]
+    lags: Sequence[Lags]
     present: Ints
     frequencies: Floats
     #: At the readings: each predictor term's mean and deviation, and all terms' range and moments.
@@ -36,15 +37,16 @@ class Design:
     @classmethod
     def learn(cls, line: Line, at: Floats, y: Floats, series: list[Series]) -> "Design | None":
         """From readings in order. None if no predictor varies among them."""
-        used, lags, terms = [], [], []
+        chosen = []
         for k, (clock, values) in enumerate(series):
             if np.isfinite(values + clock).sum() >= FEWEST / 2:
                 (own := Lags(clock, values)).find_delay(at, y)
                 known = (found := own.at(at)[0])[0, np.isfinite(found[0])]
                 if known.size >= FEWEST and np.ptp(known) > TOLERANCE * np.nanmax(np.abs(values)):
-                    used, lags, terms = [*used, k], [*lags, own], [*terms, found]
-        if not used:
+                    chosen.append((k, own, found))
+        if not chosen:
             return None
+        used, lags, terms = zip(*chosen, strict=True)
         present, x = np.cumsum([0, *map(len, terms[:-1])]), np.vstack(terms)
         centre = np.nan_to_num(row_mean(x))
         size = np.sqrt(row_mean((x - centre[:, None]) ** 2))
@@ -75,11 +77,15 @@ class Design:
     def at(self, at: Floats, slopes: Floats | None = None) -> tuple[Floats, Floats, Bools]:
         """``[point, term]``; the variance that missing terms leave in a regression with these
         `slopes`; and the points where every predictor is absent."""
-        x = self._standardized(np.vstack([each.at(at)[0] for each in self.lags]), at)
-        variance, absent = np.zeros(at.size), np.zeros(at.size, bool)
+        terms, absent = [each.at(at)[0] for each in self.lags], np.ones(at.size, bool)
+        for own, each in zip(terms, self.lags, strict=True):
+            if (gone := np.isnan(own[0])).any():
+                gone[gone.copy()] = each.absent(at[gone])
+                own[:, gone] = np.nan  # Its slow means would be stale.
+            absent &= gone
+        x, variance = self._standardized(np.vstack(terms), at), np.zeros(at.size)
         if not (rows := np.flatnonzero(np.isnan(x).any(axis=1))).size:
             return x, variance, absent
-        absent[rows] = np.all([each.absent(at[rows]) for each in self.lags], axis=0)
         precision = np.linalg.inv(self.moments + _RIDGE * np.eye(x.shape[1]))
         for missing, some in patterns(np.isnan(x[rows]).T):
             part, inverse = (

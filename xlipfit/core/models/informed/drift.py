@@ -27,7 +27,7 @@ def terms(seen: Observations[Space], geometry: Space) -> Floats:
 
 
 def shrunk_slopes(gram: Floats, count: float) -> tuple[Floats, Floats]:
-    """From the sums of products of so many contrasts, the response's last: the least-squares slopes,
+    """From the sums of products of so many contrasts, the response's last: least-squares slopes,
     shrunk to zero unless they stand clear of noise; and their covariance."""
     sizes = np.sqrt(gram.diagonal()[:-1])
     scales = np.nan_to_num(1 / np.outer(sizes, sizes), posinf=0.0)

@@ -21,17 +21,14 @@ _BLOCKS, _FOLDS = 15, 5
 #: Ridge penalties, as shares of a term's sum of squares.
 _PENALTIES = np.geomspace(1e-5, 10, 7)
 #: A regression must explain this share of what is left out of fold. Trees take time, so they are
-#: tried only if quadratic terms explain the second share.
-_USEFUL, _BENDS = 0.02, 0.04
+#: tried only if quadratic terms do.
+_USEFUL = 0.02
 #: Trees learn from at most this many readings and terms.
 _MOST_READINGS, _MOST_TERMS = 12_000, 24
+#: Large leaves, and a third of the terms at each split, suit noisy readings.
+_TREES = {"max_iter": 80, "max_leaf_nodes": 15, "min_samples_leaf": 40, "max_features": 0.3}
 #: Beyond the predictors' range, this share of what the regression adds there is in doubt.
 _DOUBT = 0.25
-RHO = 0.0
-BAG = True
-LR = 0.12
-NT = 80
-NL = 15
 
 
 @dataclass(frozen=True)
@@ -78,11 +75,7 @@ class Response:
         return found if useful else None
 
     def _fitted(self, x: Floats, y: Floats) -> "Response":
-        if RHO:
-            x, y = (
-                np.concatenate([a[:1] * np.sqrt(1 - RHO**2), a[1:] - RHO * a[:-1]]) for a in (x, y)
-            )
-        return replace(self, slopes=_solve(x.T @ x, x.T @ y, np.array(self.penalty * (1 - RHO))))
+        return replace(self, slopes=_solve(x.T @ x, x.T @ y, np.array(self.penalty)))
 
     def given(self, at: Floats, y: Floats, series: list[Series] | None) -> "Response":
         """The slopes follow other readings, or other values of the predictors."""
@@ -100,7 +93,7 @@ class Response:
         if after @ after > (1 - _USEFUL) * (rest @ rest):
             return self, left
         learners: list[Sequence[Learner]] = [[partial(_times, expand, each) for each in slopes]]
-        if rest.size >= _FOR_TREES and after @ after < (1 - _BENDS) * (rest @ rest):
+        if rest.size >= _FOR_TREES:
             worth = np.abs(self.slopes[:-1])
             worth[self.design.present] = worth[self.design.cycles :] = np.inf
             terms = np.sort(np.argsort(-worth, kind="stable")[:_MOST_TERMS])
@@ -122,7 +115,7 @@ class Response:
         sd = np.sqrt(variance + (_DOUBT * (mean - inside @ self.slopes)) ** 2)
         if self.learners:
             nearest = np.minimum(self.read.searchsorted(at), self.read.size - 1)
-            folds = np.where((self.read[nearest] == at) | (not BAG), self.folds[nearest], -1)
+            folds = np.where(self.read[nearest] == at, self.folds[nearest], -1)
             mean += sum(w * _by_fold(each, inside, folds) for w, each in self.learners if w)
         return np.where(absent, np.nan, mean), sd
 
@@ -133,9 +126,8 @@ def _solve(gram: Floats, moments: Floats, penalties: Floats) -> Floats:
     ridge = (
         np.diag(np.append(np.ones(gram.shape[-1] - 1), 0.0)) * count * penalties[..., None, None]
     )
-    return np.linalg.solve(gram + ridge + TOLERANCE * np.eye(gram.shape[-1]), moments[..., None])[
-        ..., 0
-    ]
+    gram = gram + ridge + TOLERANCE * np.eye(gram.shape[-1])
+    return np.asarray(np.linalg.solve(gram, moments[..., None])[..., 0], float)
 
 
 def _apply(x: Floats, y: Floats) -> Floats:
@@ -173,7 +165,7 @@ def _trees(chosen: Learner, x: Floats, y: Floats) -> Learner:
     from sklearn.ensemble import HistGradientBoostingRegressor
 
     model = HistGradientBoostingRegressor(
-        learning_rate=LR, max_iter=NT, max_leaf_nodes=NL, max_bins=63, early_stopping=False
+        max_bins=63, early_stopping=False, random_state=0, **_TREES
     )
     some = np.sort(np.random.default_rng(0).permutation(y.size)[:_MOST_READINGS])
     model.fit(chosen(x[some]), y[some])
