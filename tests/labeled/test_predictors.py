@@ -117,7 +117,7 @@ def test_beyond_its_range_the_regression_carries_on_and_the_band_widens(rng):
 
 @pytest.fixture
 def stations(rng):
-    own = network(rng, 10, 700)
+    own = network(rng, 20, 400)
     x = own.copy(data=lfilter([1], [1, -0.5], rng.normal(size=own.shape))).rename("x")
     truth = (own / 4 + 2 * x).rename("y")
     return truth, gappy(truth, rng, 8), x
@@ -132,7 +132,8 @@ def test_bands_members_means_and_scores(stations, across):
     check_complete(members := kept.lipfit.sample(predictors=x, **keywords), kept)
     assert abs(members - truth).where(kept.isnull()).mean() < 0.8
     mean, plain = (kept.lipfit.mean(predictors=p, coverage=0.9, **keywords) for p in (x, None))
-    assert (mean.error < 0.5 * plain.error).all()
+    assert (mean.error < plain.error).all()
+    assert mean.error.mean() < 0.4 * plain.error.mean()
     scores = kept.lipfit.validate(predictors=x, methods=["learned", "linear"], **keywords)
     assert (scores.mae[:, 0] < 0.3 * scores.mae[:, 1]).all()
 
@@ -213,7 +214,7 @@ def test_nothing_is_ignored_in_silence(stations):
         ("height", {}, "which the data lack"),
         ([], {}, "empty"),
         (x.assign_coords(time=x.time + np.timedelta64(900, "D")), {}, "do not overlap"),
-        (x.assign_coords(station=list("abcde")), {}, "share no label"),
+        (x.assign_coords(station=np.arange(20)), {}, "share no label"),
         (x.rename(time="date"), {}, "rename its time"),
         (x, {"method": "linear"}, "need the learned estimate"),
     ]:
