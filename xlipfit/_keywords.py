@@ -1,9 +1,10 @@
 """The keywords that need no labels to be understood, and the rules on which go together."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 from xlipfit._types import Length
+from xlipfit._warn import warn
 
 Record = TypeVar("Record", bound=NamedTuple)
 
@@ -34,6 +35,7 @@ class Options(NamedTuple):
     n: int = 1
     declared: bool = True
     spikes: bool = False
+    stuck: bool = False
 
 
 def picked(record: type[Record], keywords: Mapping[str, Any]) -> Record:
@@ -108,14 +110,61 @@ _CONFLICTS = {
         "the difference from a reference has no meaning for categories, and need not be monotone "
         "where the values are; leave out reference"
     ),
+    "codes spikes_or_stuck": "codes have no spikes, and may last for any time; leave those out",
     "monitors others": "monitors supply the estimate and its bounds, so leave out {others}",
     "no_monitors k_or_window": "k and window say how to borrow from monitors; pass monitors too",
 }
 
 
+#: Facts that leave an argument with no effect.
+_IGNORED = {
+    "unbounded_by_half_a_pair": (
+        "an LB alone, a BD alone or a tuned pair does not bound a learned fit, and has no effect "
+        "here; pass both lb and bd, or a curve, to keep the fit within their certain band"
+    ),
+    "baseline pair": (
+        "method={baseline!r} takes no notice of lb, bd or curve, so they have no effect here; "
+        "leave them out, or use band() for the bounds that they give"
+    ),
+    "no_curve choosing": (
+        "without a curve, tune cross-validates the mean absolute error of the whole signal, so "
+        "{choosing} has no effect; pass a curve too, or leave it out"
+    ),
+    "monitors hiding": (
+        "with monitors, validate leaves each out in turn and scores its whole record, so {hiding} "
+        "has no effect; leave it out"
+    ),
+    "informed unlearned": (
+        "only 'learned' uses across and predictors, so they have no effect here; add it to methods"
+    ),
+    "only_declared placing": (
+        "{placing} only says how to find spikes or stuck values, so it has no effect here; pass "
+        "spikes=True or stuck=True too"
+    ),
+}
+
+
+def changed(*records: NamedTuple) -> list[str]:
+    """The keywords that do not have their defaults."""
+    return [
+        name
+        for record in records
+        for name, usual in record._field_defaults.items()
+        if (value := getattr(record, name)) is not usual and (usual is None or value != usual)
+    ]
+
+
+def _broken(rules: Mapping[str, str], facts: Mapping[str, object]) -> Iterator[str]:
+    holding = {name for name, value in facts.items() if value}
+    return (text.format(**facts) for names, text in rules.items() if holding >= {*names.split()})
+
+
 def refuse_conflicts(**facts: object) -> None:
     """Raise if the facts that are true, of those that the caller knows, break a rule."""
-    holding = {name for name, value in facts.items() if value}
-    for names, message in _CONFLICTS.items():
-        if holding.issuperset(names.split()):
-            raise ValueError(message.format(**facts))
+    for message in _broken(_CONFLICTS, facts):
+        raise ValueError(message)
+
+
+def warn_of_ignored(**facts: object) -> None:
+    for message in _broken(_IGNORED, facts):
+        warn(message)

@@ -762,6 +762,7 @@ class _Accessor(Generic[Data]):
         *,
         declared: bool = True,
         spikes: bool = False,
+        stuck: bool = False,
         circular: Circular | None = None,
         coords: Names | None = None,
     ) -> Data:
@@ -773,10 +774,14 @@ class _Accessor(Generic[Data]):
         declared : bool, default True
             Whether to remove what the file marks as bad: values beyond ``valid_min``,
             ``valid_max`` or ``valid_range``, ``nodata``, netCDF's default fill values, and values
-            whose linked flags say so. A range that rules out most readings is skipped as stale.
+            whose linked flags say so. A range or flag whose meaning is in doubt removes nothing,
+            and gives a warning.
         spikes : bool, default False
             Whether to remove sentinels such as -9999, and single readings that both neighbours
             contradict far more than is usual in the series. Steps, floods and showers stay.
+        stuck : bool, default False
+            Whether to remove runs of one value that are far longer than the series makes
+            plausible. Dry spells, nights and saturation stay.
         {circular}
         coords : str, optional
             The coordinate that gives position along ``dim``.

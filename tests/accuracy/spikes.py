@@ -16,7 +16,7 @@ RECORDS = {
 
 def removed(da):
     """The share of the real readings, and of their total."""
-    gone = da.where(da.lipfit.screen(spikes=True).isnull())
+    gone = da.where(da.lipfit.screen(spikes=True, stuck=True).isnull())
     return float(gone.count() / da.count()), float(gone.sum() / da.sum())
 
 
@@ -28,3 +28,14 @@ def found(da):
     )
     spiked = da + 10 * da.std("time") * planted * rng.choice([-1, 1], da.shape)
     return float((planted & spiked.lipfit.screen(spikes=True).isnull()).sum() / planted.sum())
+
+
+def found_stuck(da):
+    """The share of runs of 48 labels, one in each series, at the reading that it starts with."""
+    values, rng, runs = da.values.copy(), np.random.default_rng(0), []
+    for row, y in enumerate(values):
+        start = rng.choice(np.flatnonzero(y[:-48] > np.nanmin(y)))
+        y[start : start + 48] = y[start]
+        runs.append((row, start))
+    screened = da.copy(data=values).lipfit.screen(stuck=True).values
+    return np.mean([np.isnan(screened[run]) for run in runs])

@@ -203,7 +203,13 @@ def _exposure_rows():
 
 def _spike_rows(name, load):
     count, total = spikes.removed(load())
-    yield [name, _share(spikes.found(load())), f"{count:.3%}", f"{total:.3%}"]
+    yield [
+        name,
+        _share(spikes.found(load())),
+        _share(spikes.found_stuck(load())),
+        f"{count:.3%}",
+        f"{total:.3%}",
+    ]
 
 
 def _direction_rows():
@@ -320,7 +326,13 @@ TABLES = {
     ),
     "spikes": Table(
         "Spikes",
-        ["Data", "Planted spikes found", "Real readings removed", "Their share of the total"],
+        [
+            "Data",
+            "Planted spikes found",
+            "Stuck runs found",
+            "Real readings removed",
+            "Their share of the total",
+        ],
         [partial(_spike_rows, *case) for case in spikes.RECORDS.items()],
     ),
     "exposure": Table(

@@ -1,11 +1,14 @@
 """Units of every operand: converted, or refused."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
 from tests.helpers import close, series
+from xlipfit.labeled.inputs.units import conversion
 
 _ = np.nan
 
@@ -93,3 +96,76 @@ def test_a_curve_on_undecoded_days_reopens(tmp_path):
 def test_a_bd_in_other_units_is_refused():
     with pytest.raises(ValueError, match="degF"):
         along("m", units="degC").lipfit.band(lb=1, bd=xr.DataArray(1.0, attrs={"units": "degF"}))
+
+
+def number(value, units):
+    return xr.DataArray(value, attrs={"units": units})
+
+
+@pytest.mark.parametrize(
+    ("data", "lb", "per_day"),
+    [
+        *(("K", u, 24) for u in ["kelvin / hour", "K h**-1", "K.h-1", "K per hour", "K h^-1"]),
+        *(("degC", u, 24) for u in ["degreesC/hr", "delta_degree_Celsius / hour", "°C h⁻¹"]),
+        ("degC", "degF/day", 5 / 9),
+        ("m s-1", "m s-2", 86_400),
+        ("mm/day", "mm day-1 hour-1", 24),
+        ("ppb", "1E-6 (6 hour)-1", 4000),
+        ("NTU", "NTU / Hours", 24),
+        ("kg [of ice]", "kg [of ice] hour-1", 24),
+        ("", "kelvin / hour", 24),
+    ],
+)
+def test_an_lb_is_read_as_a_whole_unit(data, lb, per_day):
+    da, lb = series([0, _, _, _, 0], DAYS, "time", units=data), number(1.0, lb)
+    close(da.lipfit.band(lb=lb, bd=0).upper[2], 2 * per_day)
+    close(da.lipfit.lbbd(lb=lb).lb, per_day)
+    curve = xr.DataArray([0.0], {"lb": ("lb", [1.0], lb.attrs)})
+    close(da.lipfit.band(curve=curve).upper[2], 2 * per_day)
+
+
+@pytest.mark.parametrize("units", ["K per blink", "m/h", "K/km", "K h-2", "K / / h", "kg"])
+def test_an_lb_that_cannot_be_read_is_refused(units):
+    da, lb = series([0, _, 0], DAYS[:3], "time", units="K"), number(1.0, units)
+    with pytest.raises(ValueError, match="drop_attrs"):
+        da.lipfit.fit(lb=lb)
+    close(da.lipfit.band(lb=lb.drop_attrs(), bd=0).upper[1], 1)
+
+
+def test_an_lb_in_the_units_of_the_data_is_per_day():
+    daily = series([0, _, 0], DAYS[:3], "time", units="K")
+    close(daily.lipfit.band(lb=number(1.0, "K"), bd=0).upper[1], 1)
+    with pytest.warns(UserWarning, match="not per step"):
+        daily.assign_coords(time=pd.date_range("2001", periods=3, freq="h")).lipfit.fit(
+            lb=number(1.0, "K")
+        )
+    with pytest.warns(UserWarning, match="positions have no units"):
+        series([0, _, 0], units="K").lipfit.fit(lb=number(1.0, "K/km"))
+
+
+@pytest.mark.parametrize("units", ["1E-6", "ppt", "ug m-3", "blinks"])
+def test_a_bd_is_never_assumed(units):
+    with pytest.raises(ValueError, match="convert"):
+        along("m", units="ppb").lipfit.band(lb=1, bd=number(1.0, units))
+
+
+def test_units_convert_as_udunits_does():
+    from cf_units import Unit
+
+    spellings = [
+        *("1E-9", "ppb", "ppt", "ppmv", "%", "percent", "1", "10^-6", "0.001", "g/kg"),
+        *("degreesC", "degC", "degrees_Celsius", "degF", "K", "degreesK", "Kelvin", "℃"),
+        *("Meters", "m", "km", "Feet", "mm/day", "m s-1", "km.h-1", "knots", "cm per year"),
+        *("kg m-2 s-1", "kg/m2/s", "g m^-2 d^-1", "W m-2", "J/(m2 s)", "hPa", "Millibars", "Pa"),
+        *("ug m-3", "µg/m3", "mg/L", "DU", "mol m-2"),
+    ]
+    for first, second in product(spellings, repeat=2):
+        theirs, mine, found = Unit(first), Unit(second), conversion(first, second)
+        if theirs.is_convertible(mine) and not (theirs * mine).is_dimensionless():
+            zero, one = theirs.convert(np.array([0.0, 1]), mine)
+            np.testing.assert_allclose(found, [one - zero, zero], 1e-6, err_msg=f"{first} {second}")
+        elif theirs.is_dimensionless() and mine.is_dimensionless():
+            np.testing.assert_allclose(found[0], theirs.convert(1.0, mine))
+        else:
+            assert found is None, (first, second)
+    assert conversion("degree_true", "degree") == (1, 0)

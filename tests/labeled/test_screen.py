@@ -113,3 +113,130 @@ def test_bad_values_in_any_operand(held, rng, bad):
     with pytest.warns(UserWarning, match="screen") as caught:
         call(**keywords).compute()
     assert len(caught) == 1
+
+
+def flagged(attrs, codes=(0, 1, 0), name="qc"):
+    data = series([1.0, 2, 3], ancillary_variables="qc").to_dataset()
+    return data.assign({name: ("x", np.array(codes), attrs)})
+
+
+def meaning(word):
+    return flagged({"flag_values": [0, 1], "flag_meanings": f"good {word}"})
+
+
+@pytest.mark.parametrize(
+    "word",
+    [
+        "sensor_nonfunctional",
+        "outside_valid_range",
+        "processor_fault",
+        "bad_not_correctable",
+        "memory_fault",
+        "not_good",
+        "OutOfRange",
+        "bad_data_that_are_potentially_correctable",
+        "error_not_corrected",
+    ],
+)
+def test_meanings_that_are_bad(word):
+    close(meaning(word).lipfit.screen().v, [1, _, 3])
+
+
+@pytest.mark.parametrize("word", ["error_free", "bad_data_corrected", "no_sensor_fault", "ok"])
+def test_meanings_that_are_not(word):
+    close(meaning(word).lipfit.screen().v, [1, 2, 3])
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        meaning("low_battery"),
+        flagged({}),
+        flagged({"flag_values": [0, 2], "flag_meanings": "good bad"}),
+        flagged({"bit_1_assessment": "Indeterminate"}),
+        flagged({}, list("141")),
+    ],
+)
+def test_a_flag_that_is_not_understood_is_announced(held, data):
+    with pytest.warns(UserWarning, match="where"):
+        close(held(data).lipfit.screen().v.values, [1, 2, 3])
+
+
+def test_a_flag_that_was_left_behind_is_announced():
+    with pytest.warns(UserWarning, match="on the Dataset"):
+        meaning("bad").v.lipfit.screen()
+
+
+def test_arm_bits():
+    bits = {"bit_1_assessment": "Indeterminate", "bit_3_assessment": "Bad"}
+    close(flagged(bits, [0, 5, 0]).lipfit.screen().v, [1, _, 3])
+    older = flagged({}, [0, 4, 0], "qc_v").drop_attrs()
+    older.attrs = {f"qc_{key}": word for key, word in bits.items()}
+    close(older.lipfit.screen().v, [1, _, 3])
+    with pytest.warns(UserWarning, match="screen"):
+        older.lipfit.fit()
+
+
+def test_flags_in_a_parent_group():
+    data = meaning("bad")
+    tree = xr.DataTree.from_dict({"/": data[["qc"]], "site": data[["v"]]})
+    close(tree.lipfit.screen()["site/v"], [1, _, 3])
+
+
+def test_special_values_that_no_reading_could_equal():
+    attrs = {"flag_values": [251, 254], "flag_meanings": "pole_hole land", "units": "1"}
+    ice = series([0.2, 254, _, 0.8], standard_name="sea_ice_area_fraction", **attrs)
+    close(ice.to_dataset().lipfit.screen().lipfit.fit().v, [0.2, 0.4, 0.6, 0.8])
+
+
+def removed(data, **keywords):
+    return np.flatnonzero(data.lipfit.screen(**keywords).isnull()).tolist()
+
+
+@pytest.mark.parametrize("step", [1, 0.1])
+def test_a_spike_in_a_slow_rounded_series(step):
+    data = series(step * np.round(70 / step + 3 * np.sin(np.arange(500) / 80)))
+    data[200], data[300] = 5000, data[300] + step
+    assert removed(data, spikes=True) == [200]
+
+
+@pytest.mark.parametrize("mark", [-999.9, -99.9, -32768, 65535, -1e34, 8888, -77.7])
+@pytest.mark.parametrize("size", [8, 300])
+def test_sentinels_are_known_by_their_isolation(rng, mark, size):
+    data = series(np.float32(15 + rng.normal(size=size)))
+    data[3:5] = mark
+    assert removed(data, spikes=True) == [3, 4]
+    data[6] = -9999
+    assert removed(data, spikes=True) == [3, 4, 6]
+
+
+def test_999_in_a_direction(rng):
+    data = series(rng.uniform(0, 360, 200), standard_name="wind_from_direction", units="degree")
+    data[50:52] = 999
+    assert removed(data, spikes=True) == [50, 51]
+    with pytest.warns(UserWarning, match="999"):
+        data.lipfit.fit()
+
+
+def test_like_showers_in_a_dry_year_stay():
+    data = series(np.zeros(365))
+    data[[20, 21, 100, 200]] = [12, 12, 0.2, 0.4]
+    assert removed(data, spikes=True, stuck=True) == []
+
+
+@pytest.mark.parametrize("decimals", [0, 3])
+def test_a_stuck_sensor(held, rng, decimals):
+    dust = series(np.round(30 * np.exp(np.convolve(rng.normal(size=2000), [0.15] * 6)), decimals))
+    dust[500:548], dust[900:948], dust[520] = 41.5, 23.5, _
+    assert removed(held(dust), stuck=True) == [*range(500, 548), *range(900, 948)]
+
+
+def test_dry_spells_nights_saturation_and_pauses_are_not_stuck(rng):
+    noise, hours = rng.normal(size=2000), np.arange(2000)
+    rain = np.where(abs(hours - 900) < 300, 0, noise.clip(0))
+    light = np.where(np.sin(hours * np.pi / 12) > 0, 300 + 50 * noise, -1.5)
+    light[7] = -3
+    humidity = np.where(abs(hours - 900) < 60, 100, 70 + 5 * noise)
+    slow = np.round(10 * np.sin(hours / 100) + 0.05 * noise)
+    for values in rain, light, humidity, rain.cumsum(), slow:
+        assert removed(series(values), stuck=True) == []

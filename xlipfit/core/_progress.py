@@ -34,7 +34,9 @@ class Watch:
             return
         from tqdm import tqdm
 
-        with tqdm(desc="xlipfit", file=sys.stderr, leave=False, bar_format=_CLOCK) as bar:
+        # tqdm's own lock would fix multiprocessing's start method, and its monitor would linger.
+        quiet = type("Bar", (tqdm,), {"monitor_interval": 0, "_lock": threading.RLock()})
+        with quiet(desc="xlipfit", file=sys.stderr, leave=False, bar_format=_CLOCK) as bar:
             bar.start_t = start
             while True:
                 bar.n, bar.total = len(self.done), sum(self.parts) / self.known

@@ -3,22 +3,11 @@
 import numpy as np
 
 from xlipfit._types import Floats, Ints
-from xlipfit.kernels.jit import in_place, kernel
+from xlipfit.kernels.jit import kernel
 from xlipfit.kernels.lanes import greater, lesser
 
 #: An end reading's misses are about this much larger than an inner one's.
 _AT_END = 1.4
-
-
-@in_place
-def any_suspect(values: Floats, low: float, high: float, mark: float) -> bool:
-    """Whether any flat value is beyond these, is the mark, or looks like a sentinel or a fill."""
-    count = 0
-    for i in range(values.size):
-        value, size = values[i], abs(values[i])
-        nines = (size == 999) | (size == 9999) | (size == 99999) | (value == -32767) | (size > 1e19)
-        count += ((value < low) | (value > high) | (value == mark) | nines) & (size < np.inf)
-    return count > 0
 
 
 @kernel

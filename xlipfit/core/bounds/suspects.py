@@ -4,70 +4,63 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xlipfit._types import Array, Bools, Floats, Limits
+from xlipfit._types import NO_LIMITS, Array, Bools, Floats, Limits
 from xlipfit.core._block import Block
-from xlipfit.kernels.basics import flat, summarize
-from xlipfit.kernels.suspects import any_suspect
+from xlipfit.core.bounds.sentinels import looks_like_mark, sentinels
+from xlipfit.kernels.basics import summarize
 
 #: What netCDF leaves where nothing was written, in floats of either size.
 UNWRITTEN = 9.969209968386869e36
-#: Numbers that often stand for a missing value, of either sign.
-_SENTINELS = np.array([999.0, 9999.0, 99999.0, 32767.0, 1e20, 1e30, 1e36, UNWRITTEN])
-#: A sentinel lies this many ranges of the other readings away from them.
-_FAR = 3.0
-_SMALL = _SENTINELS[0] - 1
 
 
 class Declared(NamedTuple):
-    """What a variable's attributes rule out: all beyond a range, and one marked value."""
+    """What a variable's attributes rule out: all beyond a range, and some marked values."""
 
     low: float = -np.inf
     high: float = np.inf
-    mark: float = np.nan
+    marks: tuple[float, ...] = ()
 
     def outside(self, values: Array) -> Bools:
         return np.asarray(((values < self.low) | (values > self.high)) & np.isfinite(values))
 
     def marked(self, values: Array) -> Bools:
-        return np.asarray((values == self.mark) | (values == UNWRITTEN))
+        return np.isin(values, (*self.marks, UNWRITTEN))
 
 
-def sentinels(y: Floats) -> Bools:
-    """Such as -9999, where it lies far from all else in its row."""
-    sizes = np.abs(y)
-    midway = np.sqrt(_SENTINELS[1:] * _SENTINELS[:-1])
-    nearest = _SENTINELS[np.searchsorted(midway, np.nan_to_num(sizes))]
-    like = (sizes == nearest) | (sizes == nearest.astype(np.float32))
-    _, least, greatest = summarize(np.ascontiguousarray(np.where(like, np.nan, y)))[:, :, None]
-    room = _FAR * np.maximum(greatest - least, 0.1 * np.maximum(np.abs(least), np.abs(greatest)))
-    return np.asarray(like & ((y < least - room) | (y > greatest + room)))
+def suspects(
+    y: Floats,
+    declared: Declared,
+    limits: Limits = NO_LIMITS,
+    ends: Floats | None = None,
+    turn: float | None = None,
+) -> dict[str, str]:
+    """Warnings about rows of readings, by their kind. `ends` are their least and greatest.
 
-
-def suspects(y: Floats, declared: Declared, limits: Limits = (-np.inf, np.inf)) -> dict[str, str]:
-    """Warnings about rows of readings, by their kind."""
+    A pass over all the values would double the time of the fastest fits. So sentinels are sought
+    only in rows that end in a number like one.
+    """
     notices: dict[str, str] = {}
-    low, high = max(declared.low, limits[0]), min(declared.high, limits[1])
-    if not any_suspect(flat(y.ravel("K")), float(low), float(high), float(declared.mark)):
-        return notices
+    ends = summarize(y)[1:] if ends is None else ends
+    marks = np.array([*declared.marks, UNWRITTEN])[:, None]
+    marked = ((ends[0] <= marks) & (marks <= ends[1])).any(axis=0)
     # A range that rules out most readings is more likely to be stale than they are to be bad.
-    if 0 < declared.outside(y).sum() <= np.isfinite(y).sum() / 2 or declared.marked(y).any():
+    if (
+        declared.outside(ends).any() and declared.outside(y).sum() <= np.isfinite(y).sum() / 2
+    ) or declared.marked(y[marked]).any():
         notices["declared"] = _DECLARED
-    elif sentinels(y).any():
+    elif (found := sentinels(some := y[looks_like_mark(ends).any(axis=0)], turn)).any():
         notices["sentinel"] = (
-            f"some readings are {y[sentinels(y)][0]:g}, far from all the others, and seem to stand "
+            f"some readings are {some[found][0]:g}, far from all the others, and seem to stand "
             "for missing values; remove them first with .lipfit.screen(spikes=True)"
         )
-    if Declared(*limits).outside(y).any():
+    if Declared(*limits).outside(ends).any():
         notices["limits"] = _OUTSIDE.format(f"limits={limits}")
     return notices
 
 
-def notice_suspects(block: Block, declared: Declared, limits: Limits) -> None:
-    _, least, greatest = block.readings_summary
-    low, high = max(declared.low, limits[0], -_SMALL), min(declared.high, limits[1], _SMALL)
-    marked = (least <= declared.mark) & (declared.mark <= greatest)
-    if ((least < low) | (greatest > high) | marked).any():
-        block.notices.update(suspects(block.values, declared, limits))
+def notice_suspects(block: Block, declared: Declared, limits: Limits, turn: float | None) -> None:
+    ends = np.array(block.readings_summary[1:])
+    block.notices.update(suspects(block.values, declared, limits, ends, turn))
     for end, beyond in (block.low, np.less), (block.high, np.greater):
         if end is not None and (beyond(block.values, end) & np.isfinite(block.values)).any():
             block.notices["limits"] = _OUTSIDE.format("limits")

@@ -134,7 +134,9 @@ class BorrowedMean(Borrow):
     def __init__(self, setting: Setting, options: Options, monitors: int) -> None:
         super().__init__(setting, options, monitors)
         assert isinstance(setting.geometry, Line)
-        self._weights = _label_weights(setting.geometry)
+        cells = setting.operands.weights
+        weights = _label_weights(setting.geometry) if cells is None else np.asarray(cells.values)
+        self._weights = weights / weights.sum()
         self.outputs |= band_outputs(self.dtype, {})
 
     def _fill(self, site: AnySite) -> tuple[Floats, Bounds]:

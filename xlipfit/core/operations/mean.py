@@ -8,6 +8,7 @@ from xlipfit._keywords import Options
 from xlipfit._types import NO_LIMITS, Bools, Floats
 from xlipfit.core._block import Block
 from xlipfit.core._tiles import Results
+from xlipfit.core.bounds.assumption import Origin
 from xlipfit.core.bounds.band import FLAGS, Bounds, band_outputs, pack_status
 from xlipfit.core.bounds.conformal_means import conformal_half_width
 from xlipfit.core.bounds.constraints import Constraints
@@ -76,16 +77,22 @@ class Mean(Operation[Geometry]):
         weights = weights / weights.sum(axis=1, keepdims=True)
         filled, half = self._filled(constraints, weights)
         cells, counted = bounded(constraints, self._estimator, filled), weights != 0
+        # Without a pair, a missing cell cannot take back the rain that others measured.
+        floor = (
+            self.assumption.floor(constraints.block)[:, None]
+            if self._estimator.automatic and self.assumption.origin is Origin.NOTHING
+            else -np.inf
+        )
         lower, fit, upper = (
             np.sum(part * weights, axis=1, where=counted)
-            for part in (cells.lower, filled, cells.upper)
+            for part in (np.maximum(cells.lower, floor), filled, cells.upper)
         )
         complete = (constraints.observed | ~counted).all(axis=1) & ~np.isnan(fit)
         flags = np.bitwise_or.reduce(np.where(counted, cells.status, 0), axis=1)
         flags &= FLAGS["extrapolated"] | FLAGS["widened"] | FLAGS["empirical"]
         if half is not None:
             ends = constraints.settled(constraints.beside(constraints.certain, filled), filled)[:2]
-            certain = np.sum(np.array(ends) * weights, axis=2, where=counted)
+            certain = np.sum(np.maximum(ends, floor) * weights, axis=2, where=counted)
             lower, upper = (fit + np.where(complete, 0.0, half) * [[-1], [1]]).clip(*certain)
             flags &= ~FLAGS["empirical"]
         empty = np.isnan(fit)

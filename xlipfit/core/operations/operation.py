@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from functools import partial
 from typing import Any, Generic, Protocol, TypeVar
 
-from xlipfit._keywords import Options, refuse_conflicts
+from xlipfit._keywords import Options, refuse_conflicts, warn_of_ignored
 from xlipfit._types import Array, Floats, Length, Sizes
 from xlipfit.core import _checks as checks
 from xlipfit.core._block import Block, Group, Operands
@@ -60,13 +60,24 @@ class Operation(ABC, Generic[Over]):
     def basis(self) -> str:
         return self.assumption.basis if self.coverage is None else "calibrated"
 
+    def check_pairs_count(self, method: str, shows_band: bool) -> None:
+        """Pairs shape Lipfit, clip a learned fit if they are certain, and else only give bounds."""
+        origin, bounded = self.assumption.origin, self.assumption.basis == "given"
+        if origin is not Origin.NOTHING and not (shows_band and (bounded or not self.coverage)):
+            warn_of_ignored(
+                unbounded_by_half_a_pair=method == "learned" and not bounded,
+                baseline=method not in ("learned", "lipfit") and method,
+                pair=True,
+            )
+
     def task(self, over: Over) -> Task:
         return Task(partial(self._checked, over), self.scratch, self.group)
 
     def _checked(self, over: Over, block: Block) -> Results:
         self.assumption.check(block)
         found = self.run(over, block := block.masked())
-        notice_suspects(block, self.assumption.declared, self.assumption.limits)
+        assumed = self.assumption
+        notice_suspects(block, assumed.declared, assumed.limits, assumed.kind.turn)
         return found
 
     @abstractmethod

@@ -1,17 +1,20 @@
-"""Find the readings that their neighbours contradict."""
+"""Find the readings that the rest of their series contradicts."""
 
 from functools import partial
 
 import numpy as np
 
 from xlipfit._keywords import Options
+from xlipfit._types import Bools, Floats
 from xlipfit.core._block import Block
 from xlipfit.core._tiles import Output, Results, Task
-from xlipfit.core.bounds.suspects import sentinels
+from xlipfit.core.bounds.sentinels import sentinels
+from xlipfit.core.bounds.stuck import stuck
 from xlipfit.core.geometry.arcs import Arcs
 from xlipfit.core.geometry.interface import Geometry
 from xlipfit.core.geometry.line import Line
 from xlipfit.core.operations.operation import Operation, Setting
+from xlipfit.kernels.basics import TOLERANCE, row_mean, summarize
 from xlipfit.kernels.suspects import departures
 
 #: With fewer readings, a series' usual residuals are unknown.
@@ -25,11 +28,14 @@ _GAUSSIAN, _PRIOR = 1.75, 120
 _LEAST = 3.0
 
 
-class Spikes(Operation[Geometry]):
+class Screen(Operation[Geometry]):
     def __init__(self, setting: Setting, options: Options) -> None:
         super().__init__(setting, options)
         if not setting.geometry.ordered:
-            raise ValueError("spikes=True works along one axis; pass a single dim, such as time")
+            raise ValueError(
+                "spikes and stuck work along one axis; pass a single dim, such as time"
+            )
+        self._spikes, self._stuck = options.spikes, options.stuck
         self.outputs = {"bad": Output(bool, setting.queries)}
 
     def task(self, geometry: Geometry) -> Task:
@@ -38,21 +44,33 @@ class Spikes(Operation[Geometry]):
 
     def run(self, line: Geometry, block: Block) -> Results:
         assert isinstance(line, Line)
-        bad = sentinels(block.y)
-        y, turn = np.where(bad, np.nan, block.y), self.assumption.kind.turn
-        y = y if turn is None else Arcs(line, turn).unrolled(y)
-        residuals, beyond = departures(*line.unfolded.axis[:2], y)
-        if not line.size:
-            return {"bad": bad}
-        count, ordered = (
-            np.isfinite(residuals).sum(axis=1, keepdims=True),
-            np.sort(residuals, axis=1),
-        )
-        usual, rare = (
-            np.take_along_axis(ordered, (q * count).astype(int), 1) for q in (_USUAL, _RARE)
-        )
-        trust = count / (count + _PRIOR)
-        room = rare * np.maximum(
-            ((rare / usual) ** trust * _GAUSSIAN ** (1 - trust)) ** _POWER, _LEAST
-        )
-        return {"bad": bad | ((beyond > room) & (count >= _FEWEST))}
+        bad, turn = np.zeros(block.y.shape, bool), self.assumption.kind.turn
+        if self._spikes and line.size:
+            y = np.where(bad := sentinels(block.y, turn), np.nan, block.y)
+            bad |= _spikes(line, y if turn is None else Arcs(line, turn).unrolled(y))
+        if self._stuck:
+            orders = np.broadcast_to(line.unfolded.axis[1], bad.shape)
+            for y, order, own in zip(block.y, orders, bad, strict=True):
+                order = order[np.isfinite(y[order]) & ~own[order]]
+                own[order] = stuck(y[order])
+        return {"bad": bad}
+
+
+def _spikes(line: Line, y: Floats) -> Bools:
+    residuals, beyond = departures(*line.unfolded.axis[:2], y)
+    count, ordered = np.isfinite(residuals).sum(axis=1, keepdims=True), np.sort(residuals, axis=1)
+    usual, rare = (np.take_along_axis(ordered, (q * count).astype(int), 1) for q in (_USUAL, _RARE))
+    trust = count / (count + _PRIOR)
+    ratio = (rare / usual) ** trust * _GAUSSIAN ** (1 - trust)
+    room = rare * np.maximum(ratio**_POWER, _LEAST)
+    rounded = (usual <= TOLERANCE * row_mean(np.abs(y))[:, None])[:, 0]
+    room[rounded] = _room_if_rounded(y[rounded], beyond[rounded])[:, None]
+    return np.asarray((beyond > room) & (count >= _FEWEST))
+
+
+def _room_if_rounded(y: Floats, beyond: Floats) -> Floats:
+    """Where most residuals are zero, the range of the readings that do not stick out takes their
+    place. A series that is mostly zero, as rain is, may do anything."""
+    _, least, greatest = summarize(np.where(beyond > 0, np.nan, y))
+    room = np.where(greatest > least, greatest - least, 0.1 * np.abs(least))
+    return np.where((y == 0).sum(axis=1) > np.isfinite(y).sum(axis=1) / 2, np.inf, _LEAST * room)

@@ -1,12 +1,13 @@
 """A method on each node of a DataTree."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from contextlib import suppress
 
 import xarray as xr
 
 from xlipfit.labeled.datasets.variables import NothingToFill
 from xlipfit.labeled.inputs.dimensions import as_names
-from xlipfit.labeled.inputs.roles import measurements
+from xlipfit.labeled.inputs.roles import LINKS, link, measurements
 
 Keywords = Mapping[str, object]
 
@@ -21,7 +22,10 @@ def each_node(
             k: v[path].to_dataset() if isinstance(v, xr.DataTree) and _has(v, path) else v
             for k, v in keywords.items()
         }
-        dataset = node.to_dataset()
+        dataset, borrowed = _with_links(node)
+        if own.get("across") is not None:  # A name that no node has is kept, to be refused.
+            elsewhere = {dim for each in tree.subtree for dim in each.dims} - set(dataset.dims)
+            own["across"] = tuple(d for d in as_names(own["across"]) if d not in elsewhere)
         if not _has_work(
             dataset, own.get("dim", next(iter(arguments), None) if name != "borrow" else None)
         ):
@@ -30,7 +34,10 @@ def each_node(
         try:
             if lacking := [key for key, value in own.items() if isinstance(value, xr.DataTree)]:
                 raise ValueError(f"the tree given as {lacking[0]} lacks this node; add it")
-            results[path] = getattr(dataset.lipfit, name)(*arguments, **own)
+            found = getattr(dataset.lipfit, name)(*arguments, **own)
+            results[path] = found.drop_vars(borrowed, errors="ignore")
+            for key in dataset.attrs.keys() - node.attrs.keys():
+                results[path].attrs.pop(key, None)
         except NothingToFill:
             skipped[path] = node.to_dataset(inherit=False)
         except (ValueError, TypeError) as error:
@@ -46,6 +53,24 @@ def each_node(
     return xr.DataTree.from_dict(
         {path: nodes[path] for path, _ in tree.subtree_with_keys}, name=tree.name
     )
+
+
+def _with_links(node: xr.DataTree) -> tuple[xr.Dataset, list[str]]:
+    """With the variables in other groups that its own link to, by a path or by proximity (CF 2.7),
+    and with its ancestors' assessments of flags. Also their names."""
+    dataset = node.to_dataset()
+    links = (link(variable, key) for variable in dataset.variables.values() for key in LINKS)
+    wanted = {word for text in links for word in text.split()} - set(dataset.variables)
+    found = {}
+    for word in wanted:
+        for group in node.parents if "/" not in word else [node]:
+            with suppress(KeyError):
+                if isinstance(array := group[word], xr.DataArray) and word not in found:
+                    fits = all(dataset.sizes.get(d, n) == n for d, n in array.sizes.items())
+                    found |= {word: array.variable} if fits else {}
+    above = {k: v for each in reversed(node.parents) for k, v in each.attrs.items()}
+    shared = {k: v for k, v in above.items() if str(k).startswith("qc_")}
+    return dataset.assign(found).assign_attrs(shared | dataset.attrs), list(found)
 
 
 def _has(tree: xr.DataTree, path: str) -> bool:

@@ -16,7 +16,7 @@ from xlipfit.labeled.inputs.dimensions import Labeled, as_names, choose_dims, de
 from xlipfit.labeled.inputs.predictors import entries, held_by, is_height, names_of
 from xlipfit.labeled.inputs.roles import Role, measurements, roles, with_positions
 from xlipfit.labeled.inputs.tables import check_not_ragged, check_single_series, with_station_marks
-from xlipfit.labeled.results.links import drop_dangling, linked
+from xlipfit.labeled.results.links import complete_labels, drop_dangling, linked, restate_methods
 from xlipfit.labeled.results.stored import PER
 
 Result = TypeVar("Result", bound=xr.DataArray | xr.Dataset)
@@ -36,9 +36,14 @@ def fills_each(
     """Replace the measurements, and pass the rest through. With `at`, old labels take theirs."""
 
     def call(data: Data, where: Placement, given: Given, options: Options) -> Data:
-        if isinstance(data, xr.DataArray):
-            return method(data, where, given, options)
         moved = where.at is not None or given.monitors is not None
+        if isinstance(data, xr.DataArray):
+            result = method(data, where, given, options).copy(deep=False)
+            complete_labels(result.coords.variables)
+            if moved:
+                drop_dangling({**result.coords.variables, result.name: result.variable})
+                restate_methods(result, data)
+            return result
         prepared, dims, where = _settled(data, where, given)
         fixed = _fixed(prepared, where, given)
         _say_guesses(prepared.drop_vars(fixed), dims, matters=moved)
@@ -54,9 +59,11 @@ def fills_each(
         filled = filled[[*(name for name in data.data_vars if name in filled), *filled.coords]]
         if unlimited := data.encoding.get("unlimited_dims"):
             filled.encoding = data.encoding | {"unlimited_dims": set(unlimited) & set(filled.dims)}
-        filled = filled.copy()
+        complete_labels((filled := filled.copy()).variables)
         if moved:
             drop_dangling(filled.variables)
+            for name in found:
+                restate_methods(filled[name], data[name])
         return filled.assign_attrs(history=_history(data, method.__name__, found, dims))
 
     return _as_one_call(call)
@@ -81,6 +88,9 @@ def reports_each(
         if "Conventions" in data.attrs:  # The report of a CF file is one too.
             history, title = _history(data, method.__name__, found, dims), data.attrs.get("title")
             title = f"xlipfit {method.__name__}" + f" of {title}" * bool(title)
+            for variable in gathered.coords.variables.values():
+                if "grid_mapping_name" in variable.attrs:  # As a coordinate, it needs a name.
+                    variable.attrs = {"long_name": "projection"} | variable.attrs
             gathered.attrs |= {"Conventions": "CF-1.11", "title": title, "history": history}
         return gathered
 

@@ -1,5 +1,6 @@
 """One coordinate, measured as distances from its first label."""
 
+import re
 from collections.abc import Hashable
 
 import cftime
@@ -22,6 +23,8 @@ from xlipfit.labeled.inputs.labels import (
     split_seconds,
 )
 from xlipfit.labeled.inputs.units import same_units, without_epoch
+
+_STEP = re.compile(r"\s*\d*\.?\d* ?[A-Za-z]+(-[A-Z]{3})?")
 
 
 class Axis:
@@ -106,6 +109,12 @@ class Axis:
         labels = read_labels(source)
         if labels.values.size == 0:
             return _none_of(self.labels)
+        if self.kind in ("date", "cftime") and _STEP.fullmatch(step := str(labels.values[0])):
+            raise ValueError(
+                f"{what} takes labels, but {step!r} is a step; pass the labels that it makes, "
+                f"`xr.date_range(*data.indexes[{self.name!r}][[0, -1]], freq={step!r}, "
+                f"calendar={self.calendar!r}, use_cftime={self.kind == 'cftime'})`"
+            )
         try:
             labels = self._convert(labels)
         except (ValueError, TypeError) as error:

@@ -1,28 +1,43 @@
-"""The sizes of the cells that a file declares, by CF's bounds or cell measures."""
+"""The weight of each cell in a mean, by CF's cell measures, bounds or cell methods."""
 
+import datetime
 import re
-from collections.abc import Hashable
-from functools import reduce
+from collections.abc import Hashable, Mapping
+from functools import partial, reduce
 from operator import mul
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from xlipfit._types import UserLabels
+from xlipfit._types import Array, Floats, UserLabels
 from xlipfit._warn import warn
 from xlipfit.labeled.arguments import Given
+from xlipfit.labeled.domains.axis import Axis
 from xlipfit.labeled.domains.domain import Domain
+from xlipfit.labeled.domains.implied_cells import Lattice, implied_lattice
 from xlipfit.labeled.domains.single import LineDomain
 from xlipfit.labeled.inputs.cf import geographic_role
-from xlipfit.labeled.inputs.dimensions import coordinate, is_time_dim
+from xlipfit.labeled.inputs.dimensions import coordinate, is_time, is_time_dim
+from xlipfit.labeled.inputs.durations import DAY
 from xlipfit.labeled.inputs.labels import as_numbers, measure
 from xlipfit.labeled.inputs.roles import link
 
+#: A cell counts if more than this share of it is asked for.
+_ROUNDING = 1e-3
+#: Cells of these many days are common. Other steps may be those of sampling, such as 1 day in 6.
+_USUAL_DAYS = 5, 7, 10
 
-def cell_weights(
-    data: xr.DataArray, given: Given, domain: Domain, span: UserLabels
-) -> xr.Variable | None:
-    """Over some of the fitted dimensions, or None if the values do not stand for cells."""
+
+class Cells(NamedTuple):
+    """Weights over some of the fitted dimensions; or, if some cells have no row, over `at`."""
+
+    weights: xr.Variable
+    at: Floats | None = None
+
+
+def find_cells(data: xr.DataArray, given: Given, domain: Domain, span: UserLabels) -> Cells | None:
+    """None if the values do not stand for cells."""
     others, dims = given.beside(data), domain.dims
     if has_method(data, dims[0], "point"):
         return None
@@ -31,31 +46,144 @@ def cell_weights(
         others[name] for name in named if name in others and set(dims) <= set(others[name].dims)
     ]
     if sizes and span is None and not any(is_time_dim(data, dim) for dim in dims):
-        return sizes[0].to_base_variable()
+        return Cells(sizes[0].to_base_variable())
     if domain.positions is not None:
         return None
-    edges = {dim: others.get(link(coordinate(data, dim), "bounds")) for dim in dims}
-    found = {
-        d: e
-        for d, e in edges.items()
-        if e is not None and e.ndim == 2 and d in e.dims and e.size == 2 * data.sizes[d]
-    }
+    found = {dim: e for dim in dims if (e := _bounds(data, dim, others)) is not None}
+    if not found and isinstance(domain, LineDomain):
+        return _implied(data, domain, span)
     # An even axis without bounds weighs its cells equally, unless it is latitude.
     if not found or not all(dim in found or _is_even(dim, coordinate(data, dim)) for dim in dims):
-        if given.parent is None and len(dims) == 1:
-            _check_bounds_at_hand(data, dims[0])
         return None
     ends = None
     if span is not None:
         assert isinstance(domain, LineDomain)
         ends = [float(as_numbers(domain.axis.read(end, "span").values)[0]) for end in span]
-    widths = [_widths(dim, coordinate(data, dim), e, ends) for dim, e in found.items()]
-    return reduce(mul, widths)
+        _check_covered(domain)
+    weights = []
+    for dim, edges in found.items():
+        widths = partial(_widths, dim, coordinate(data, dim), edges)
+        weights.append(
+            widths(ends) / widths(None) if has_method(data, dim, "sum") else widths(ends)
+        )
+    return Cells(reduce(mul, weights))
 
 
 def has_method(data: xr.DataArray, dim: Hashable, methods: str) -> bool:
-    pattern = rf"(?<!\w){re.escape(str(dim))}: (\w+: )*({methods})"
+    """Along a dimension or coordinate, by its own name or its standard one."""
+    names = [str(dim)]
+    if dim in data.coords:
+        names.append(
+            "time" if is_time_dim(data, dim) else data[dim].attrs.get("standard_name", dim)
+        )
+    pattern = rf"(?<!\w)({'|'.join(re.escape(str(name)) for name in names)}): *(\w+: *)*({methods})"
     return re.search(pattern, str(data.attrs.get("cell_methods"))) is not None
+
+
+def _bounds(
+    data: xr.DataArray, dim: Hashable, others: Mapping[Hashable, xr.Variable]
+) -> xr.Variable | None:
+    for key in ("bounds", "climatology"):
+        edges = others.get(link(labels := coordinate(data, dim), key))
+        if edges is not None and edges.ndim == 2 and edges.sizes.get(dim) == edges.size / 2:
+            if key == "bounds" or not is_time(edges):
+                return edges
+            return _one_cycle(
+                labels, edges.transpose(dim, ...), has_method(data, dim, r"\w+ within days")
+            )
+    return None
+
+
+def _one_cycle(labels: xr.Variable, edges: xr.Variable, daily: bool) -> xr.Variable:
+    """Climatological bounds run from the first year's cell to the last one's (CF 7.4). This is the
+    cell in the year, or the day, of its label."""
+    cells = []
+    for label, *ends in np.column_stack([_objects(labels.values), _objects(edges.values)]):
+        if daily:
+            start = label - (label - ends[0]) % (day := datetime.timedelta(1))
+            cells.append([start, start + ((ends[1] - ends[0]) % day or day)])
+            continue
+        starts, stops = (
+            [
+                end.replace(
+                    year=label.year + k, day=min(end.day, 28) if end.month == 2 else end.day
+                )
+                for k in (-1, 0, 1)
+            ]
+            for end in ends
+        )
+        start = max(each for each in starts if each <= label)
+        cells.append([start, min(each for each in stops if each > start)])
+    return xr.Variable(edges.dims, np.array(cells, edges.dtype))
+
+
+def _objects(times: Array) -> Array:
+    return times if times.dtype == object else times.astype("M8[us]").astype(object)
+
+
+def _implied(data: xr.DataArray, domain: LineDomain, span: UserLabels) -> Cells | None:
+    """A mean counts by its cell's length, and a sum by the share of its cell that is asked for."""
+    axis, period = domain.axis, domain.period if span is None else None
+    if not has_method(data, axis.name, "mean|sum") or geographic_role(
+        axis.name, data[axis.name].variable
+    ):
+        return None
+    summed, ends = has_method(data, axis.name, "sum"), (0.0, period or 0.0)
+    ends = ends if span is None else tuple(domain.geometry.span)
+    lattice = implied_lattice(axis, ends)
+    _say_guess(data, axis, lattice, summed)
+    if lattice is None:
+        return None
+    edges, cells, _ = lattice
+    if span is None:
+        first, last = edges[cells.min()], edges[cells.max() + 1]
+        ends = first, max(last, first + (period or 0.0))
+    centres, weights = (edges[1:] + edges[:-1]) / 2, np.diff(edges.clip(*ends))
+    weights *= weights > _ROUNDING * np.diff(edges)
+    if summed:
+        weights /= np.diff(edges)
+    if period:  # Each phase counts once, however often it was read.
+        weights /= np.maximum(
+            np.ceil((ends[1] - centres) / period) + (centres - ends[0]) // period, 1
+        )
+    absent = np.setdiff1d(np.flatnonzero(weights), cells)
+    if not absent.size:
+        return Cells(xr.Variable(domain.dims, weights[cells]))
+    at = np.append(axis.x, (edges[absent] + np.median(axis.x - edges[cells])))
+    return Cells(xr.Variable("<cell>", weights[np.append(cells, absent)]), at)
+
+
+def _say_guess(data: xr.DataArray, axis: Axis, lattice: Lattice | None, summed: bool) -> None:
+    """Unless the cells are beyond doubt."""
+    labels, start = coordinate(data, axis.name), f"the values stand for cells of {axis.name!r}"
+    bounds = link(labels, "bounds") or link(labels, "climatology")
+    taken = "points" if lattice is None else "calendar months" if lattice.months else ""
+    if bounds and taken:
+        warn(
+            f"{start}, but their bounds, {bounds!r}, are not at hand, so they are taken as "
+            f"{taken}; call mean() on the Dataset that holds those"
+        )
+    elif lattice is None and summed and axis.x.size > 1:
+        warn(
+            f"{start}, but the steps are uneven, so they are taken as points; give the labels "
+            "bounds, or reindex to every step"
+        )
+    elif lattice is not None and axis.is_time and not taken:
+        days = round((lattice.edges[1] - lattice.edges[0]) * axis.per / DAY, 3)
+        if days > 1 and days not in _USUAL_DAYS:
+            warn(
+                f"{start}, which are taken to last {days:g} days each; if they are shorter "
+                "samples, reindex to every step, or drop the attribute cell_methods"
+            )
+
+
+def _check_covered(domain: LineDomain) -> None:
+    x, (start, stop) = np.sort(domain.axis.x), domain.geometry.span
+    if x.size > 1 and max(x[0] - start, stop - x[-1]) > 1.2 * np.diff(x).max():
+        warn(
+            "span reaches beyond the cells that the file declares, so the mean is over those "
+            "alone; add the missing cells with their bounds, or drop the bounds"
+        )
 
 
 def _is_even(dim: Hashable, centres: xr.Variable) -> bool:
@@ -77,12 +205,3 @@ def _widths(
     if role == "longitude" and degrees and centres.size > 2:  # A cell may straddle the seam.
         widths = widths.where(widths <= 180, 360 - widths)
     return widths
-
-
-def _check_bounds_at_hand(data: xr.DataArray, dim: Hashable) -> None:
-    bounds = link(coordinate(data, dim), "bounds")
-    if bounds and has_method(data, dim, "mean|sum"):
-        warn(
-            f"the values stand for cells of {dim!r}, but a DataArray cannot hold their bounds, "
-            f"{bounds!r}, so they are taken as points; call mean() on the Dataset to weight them"
-        )

@@ -6,10 +6,29 @@ import xarray as xr
 
 from xlipfit.labeled.domains.domain import Domain
 from xlipfit.labeled.inputs.arrays import same_labels
+from xlipfit.labeled.inputs.cf import find_geographic, geographic_role
+from xlipfit.labeled.inputs.dimensions import coordinate, is_time_dim
 
 
 def query_frame(domain: Domain) -> xr.Dataset:
     return xr.Dataset(coords={} if domain.geometry.own else domain.coords)
+
+
+def check_placed(keyword: str, array: xr.DataArray, data: xr.DataArray, domain: Domain) -> None:
+    """A further dimension is broadcast, unless it gives positions that nothing else has."""
+    timed = any(is_time_dim(data, dim) for dim in data.dims)
+    for dim in array.dims:
+        if dim not in (*data.dims, *domain.sizes) and (
+            (dim in data.coords and data[dim].ndim)
+            or geographic_role(dim, coordinate(array, dim))
+            or find_geographic({k: v for k, v in array.coords.variables.items() if dim in v.dims})
+            or (timed and is_time_dim(array, dim))
+        ):
+            raise ValueError(
+                f"{keyword} lies along {list(array.dims)}, whose positions are neither the data's "
+                f"nor at's; rename its dimensions to theirs, among {[*data.dims]}, or take its "
+                "values at their places, as with .sel(lat=data.lat, lon=data.lon, method='nearest')"
+            )
 
 
 def mask_on_queries(mask: xr.DataArray, domain: Domain, frame: xr.Dataset) -> bool:

@@ -47,6 +47,10 @@ class LineDomain(Domain):
         if axis.at is not None:
             self.sizes, self.coords = place_queries(at, axis.at, dim, name, source)
 
+    def ask(self, at: Floats, dim: Hashable) -> None:
+        """Put the queries at positions that have no labels."""
+        self._at, self.sizes, self.geometry = at, {dim: at.size}, self.geometry.asking(at)
+
     def length(self, name: str, value: Length) -> float:
         return self.axis.length(name, value)
 

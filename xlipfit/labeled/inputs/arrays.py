@@ -27,6 +27,7 @@ def check_values(name: str, data: object) -> xr.DataArray:
     check_plain(name, data)
     packing = [key for key in ("scale_factor", "add_offset") if key in data.attrs]
     packing += [key for key in ("_FillValue", "missing_value") if _marks_gaps(data.attrs.get(key))]
+    packing += ["_Unsigned"] * (data.dtype.kind == "i" and data.attrs.get("_Unsigned") == "true")
     if packing:
         raise ValueError(
             f"{name} has the attribute {packing[0]!r}, so it is still packed or has fill values "

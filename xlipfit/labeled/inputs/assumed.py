@@ -6,9 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from xlipfit._types import Floats
+from xlipfit._warn import warn
 from xlipfit.core import _checks as checks
-from xlipfit.labeled.inputs.arrays import check_values, is_lazy
-from xlipfit.labeled.results.stored import CROSS_VALIDATION, ORIGIN
+from xlipfit.labeled.domains.domain import Ruler
+from xlipfit.labeled.inputs.arrays import check_same_quantity, check_values, is_lazy
+from xlipfit.labeled.inputs.units import same_units, slope_factor, slope_units
+from xlipfit.labeled.results.stored import CROSS_VALIDATION, ORIGIN, check_norm
 
 
 class Curve(NamedTuple):
@@ -98,8 +102,35 @@ def is_tuned(bd: xr.DataArray) -> bool:
     return bd.attrs.get("basis") == "empirical"
 
 
-def is_ours(array: xr.DataArray, name: str, title: str) -> bool:
-    """Whether an "lb" or "bd" is from `tune` or `lbbd`, so that its units can be relied on."""
-    on_curve = any("format_version" in labels.attrs for labels in array.coords.values())
-    marked = is_named(array.name, name) and (on_curve or ORIGIN in array.attrs)
-    return marked or str(array.attrs.get("long_name")).startswith(title)
+def converted_lb(lb: xr.DataArray, units: str, ruler: Ruler, steps: Floats) -> xr.DataArray:
+    """In the data's `units` per unit of distance. `steps` are some of those of a single axis."""
+    theirs = str(lb.attrs.get("units", "")).strip()
+    if not theirs:
+        return lb
+    factor = slope_factor(theirs, units, ruler.units) if ruler.units else None
+    if factor is not None:
+        return lb if factor == 1 else lb.astype(float) * factor
+    if units and same_units(theirs, units, difference=True):  # As arithmetic on the data leaves.
+        if ruler.seconds and steps.size and not np.isclose(np.median(np.abs(steps)), 1):
+            warn(
+                f"lb is in {theirs!r}, with no unit of time, so it is taken as per {ruler.units}, "
+                f"not per step; give it units such as {slope_units(units, ruler.units)!r}"
+            )
+        return lb
+    if not ruler.units:
+        if units:
+            warn(
+                f"lb is in {theirs!r}, but the positions have no units, so it is taken as "
+                f"{units!r} per unit of them; give them a units attribute, or drop that of lb"
+            )
+        return lb
+    raise ValueError(
+        f"lb is in {theirs!r}, which cannot be read as {slope_units(units, ruler.units)!r}; "
+        "correct its units, or if the number is already in those, pass lb.drop_attrs()"
+    )
+
+
+def checked_bd(bd: xr.DataArray, data: xr.DataArray) -> xr.DataArray:
+    if (axis := find_axis(bd, "lb")) is not None:
+        check_norm("bd", bd[axis].attrs)
+    return check_same_quantity("bd", bd, data, difference=True)

@@ -22,7 +22,18 @@ _MODEL_POSITION = re.compile(
 _VERTICAL = re.compile(r"(air|sea_water)_pressure(_due_to_sea_water)?|depth|height|altitude")
 _VERTICAL_NAME = re.compile(r"(pres(sure)?|depth)(_adjusted)?|height|altitude|z_rho")
 _PRESSURES = ("Pa", "hPa", "kPa", "mbar", "millibar", "dbar", "decibar")
+_DIRECTION = re.compile(
+    r"(?<![a-z])(m?wd|w?dir|wind_?dir(ection)?|direction|heading|bearing|azimuth|course)(?![a-z])"
+    r"|^platform_(orientation|yaw)|^angle_of_rotation_from_"
+)
+_NO_DIRECTION = re.compile(r"spread|deviation|(^|[^a-z])(std|sd|sigma)|error|shear|variab|tendency")
 _STATION = re.compile(r"(.*[_ ])?(station|site)s?[_ ]?(id|name|code|no|num|number|index)?")
+
+
+def names_direction(name: Hashable, attrs: Mapping[Hashable, object]) -> bool:
+    """By its standard name if it has one, and else by its other names."""
+    names = str(attrs.get("standard_name", "") or f"{name} {attrs.get('long_name', '')}").lower()
+    return bool(_DIRECTION.search(names)) and not _NO_DIRECTION.search(names)
 
 
 def names_stations(name: Hashable) -> bool:
@@ -48,7 +59,8 @@ def geographic_role(name: Hashable, variable: xr.Variable) -> str | None:
     units = str(variable.attrs.get("units", "")).lower()
     heading = units.removeprefix("degree").removeprefix("s").lstrip("_ ")
     for role, (_, headings) in _ROLES.items():
-        if standard == role or (units.startswith("degree") and heading in headings):
+        points = units.startswith("degree") and heading in headings
+        if standard == role or (points and not names_direction(name, variable.attrs)):
             return role
     if units.startswith(("deg", "rad")) and suggested_role(name):
         return suggested_role(name)

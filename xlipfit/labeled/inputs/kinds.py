@@ -6,21 +6,18 @@ import re
 import numpy as np
 import xarray as xr
 
+from xlipfit._types import NO_LIMITS
 from xlipfit._warn import warn
-from xlipfit.labeled.inputs.cf import geographic_role
-from xlipfit.labeled.inputs.declared import read_declared
-from xlipfit.labeled.inputs.limits import read_limits
+from xlipfit.core.bounds.suspects import Declared
+from xlipfit.labeled.inputs.cf import geographic_role, names_direction
+from xlipfit.labeled.inputs.declared import valid_range
+from xlipfit.labeled.inputs.limits import physical_range, read_limits
 
-_STANDARD = re.compile(
-    r"\w*_(from|to)_direction(_\w+)?|direction_of_\w+|\w*azimuth_angle|(grid_)?longitude|"
-    r"platform_(course|orientation|yaw\w*)|angle_of_rotation_from_\w+"
-)
-_NAME = re.compile(
-    r"(^|[^a-z])(m?wd|w?dir|wind_?dir|direction|heading|bearing|azimuth|course)\d*($|[^a-z])"
-)
-_NO_DIRECTION = re.compile(r"spread|deviation|(^|[^a-z])(std|sd|sigma)|error|shear|variab")
+#: Any words may follow, but for those of a temperature or a rate.
 _DEGREES = re.compile(
-    r"(arc_?|angular_)?deg(ree)?s?([_ ]?(true|t|north|n|east|e|from .*|clockwise.*))?|°"
+    r"((arc_?|angular_|decimal )?deg(ree)?s?\.?|°|º)"
+    r"(?![_ ]?(c|f|k|celsius|centigrade|fahrenheit|kelvin)$|.*(/|-[12]$| per |\*|\^))"
+    r"(t|true|m|n|e|[\W_].*)?"
 )
 
 
@@ -34,14 +31,19 @@ def _turn(data: xr.DataArray) -> float | None:
 def declared_turn(data: xr.DataArray, announce: bool = True) -> float | None:
     """The period of a direction or a longitude. A guess from its name is announced."""
     turn, standard = _turn(data), str(data.attrs.get("standard_name", "")).strip()
-    if _STANDARD.fullmatch(standard):
+    named = names_direction(data.name, data.attrs)
+    if (standard and named) or standard.removeprefix("grid_") == "longitude":
+        if turn is None and "units" in data.attrs and announce and "derivative" not in standard:
+            warn(
+                f"{data.name!r} is a {standard}, but its units, {data.attrs['units']!r}, are not "
+                "read as an angle; pass the period, as in circular=360, or circular=False"
+            )
         return turn if "units" in data.attrs else 360.0
-    if standard or turn is None or geographic_role("", data.variable) == "longitude":
-        return None if standard else turn
-    names = f"{data.name} {data.attrs.get('long_name', '')}".lower()
-    if geographic_role(data.name, data.variable) != "longitude" and (
-        not _NAME.search(names) or _NO_DIRECTION.search(names)
-    ):
+    if standard or turn is None:
+        return None
+    if not named and geographic_role("", data.variable) == "longitude":
+        return turn
+    if not named and geographic_role(data.name, data.variable) != "longitude":
         return None
     if announce:
         warn(
@@ -84,11 +86,12 @@ def holds_codes(data: xr.DataArray) -> bool:
     attrs = data.attrs
     if not attrs.keys() & {"flag_values", "flag_masks", "flag_meanings"}:
         return False
-    codes = np.ravel(attrs.get("flag_values", []))
-    special = codes.dtype.kind in "fiu" and codes.size and read_declared(data).outside(codes).all()
+    codes, declared = np.ravel(attrs.get("flag_values", [])), Declared(*valid_range(data)[0])
+    special = codes.dtype.kind in "fiu" and codes.size and declared.outside(codes).all()
     return (
         str(attrs.get("units", "")).strip() in ("", "1")
         and not special
+        and physical_range(data, None) == NO_LIMITS
         and "scale_factor" not in data.encoding
     )
 

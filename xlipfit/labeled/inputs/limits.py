@@ -22,7 +22,7 @@ _RANGES = {
     r"|sea_surface_wave_significant_height|duration_of_sunshine": (0.0, np.inf),
 }
 _DIFFERENCE = re.compile(r"tendency_of|change_(in|over)|anomaly|difference_(of|between)|_minus_")
-#: Percentages, also in spellings that the units library does not know.
+#: Percentages, also of a named quantity.
 _PERCENT = re.compile(r"(%|percent|pct)( ?rh)?", re.I)
 
 

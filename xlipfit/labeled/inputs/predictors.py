@@ -8,6 +8,7 @@ import xarray as xr
 
 from xlipfit._types import UserLabels
 from xlipfit.labeled.inputs.arrays import check_values
+from xlipfit.labeled.inputs.declared import warning_of_bad_values
 from xlipfit.labeled.inputs.kinds import holds_codes, real_parts
 from xlipfit.labeled.inputs.labels import measure
 from xlipfit.labeled.inputs.roles import Role, roles, with_positions
@@ -108,7 +109,8 @@ def as_numbers(predictor: xr.DataArray, like: xr.DataArray | None = None) -> lis
     if like.dtype.kind in "mM":
         return [predictor.copy(data=measure(predictor.variable).data)]
     if not (holds_codes(like) or like.dtype.kind in "OSUT"):
-        values = check_values(title_of(predictor), predictor).astype(float)
+        title = title_of(predictor)
+        values = warning_of_bad_values(title, check_values(title, predictor)).astype(float)
         parts = real_parts(values.assign_attrs(like.attrs).rename(like.name))
         return [part.rename(like.name) for part in parts]
     codes = np.ravel(like.attrs.get("flag_values", []))

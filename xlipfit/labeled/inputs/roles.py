@@ -12,22 +12,16 @@ import xarray as xr
 
 from xlipfit.labeled.inputs.arrays import holds_numbers
 from xlipfit.labeled.inputs.cf import geographic_role, names_stations, suggested_role
+from xlipfit.labeled.inputs.kinds import holds_codes
 
 #: Attributes by which a variable names others that describe it.
 LINKS = ("ancillary_variables", "bounds", "cell_measures", "climatology", "grid_mapping")
 #: Attributes that no measurement has.
-_MARKS = (
-    "cf_role",
-    "flag_masks",
-    "flag_meanings",
-    "flag_values",
-    "grid_mapping_name",
-    "instance_dimension",
-    "sample_dimension",
-)
+_MARKS = ("cf_role", "grid_mapping_name", "instance_dimension", "sample_dimension")
 #: Standard names with a modifier, and those of flags, counts and identifiers.
 _DESCRIBING = re.compile(
-    r"\S+ +\S+|.*(_flag|_mask|_id)|number_of_observations|time|model_level_number"
+    r"\S+ +(detection_minimum|standard_error)|(\S+ +)?number_of_observations|.*(_flag|_mask|_id)"
+    r"|time|model_level_number"
 )
 _PLAIN_WORD = re.compile(r"qc|qa|.*flags?")
 _PLAIN_NAMES = {"crs", "spatial_ref", "time"}
@@ -95,12 +89,19 @@ def link(variable: xr.Variable, key: str) -> str:
     return str(variable.attrs.get(key, variable.encoding.get(key, "")))
 
 
+def mappings(text: str) -> dict[str, list[str]]:
+    """Each projection in a `grid_mapping`, with any coordinates that it is given."""
+    names, *rest = re.split(r"(\S+):", text)
+    pairs = zip(rest[::2], rest[1::2], strict=True)
+    return {name: [] for name in names.split()} | {name: coords.split() for name, coords in pairs}
+
+
 def _linked(dataset: xr.Dataset, keys: Iterable[str]) -> set[str]:
     return {
         word
         for key in keys
         for name, variable in dataset.variables.items()
-        for word in link(variable, key).split()
+        for word in (mappings if key == "grid_mapping" else str.split)(link(variable, key))
         if word != name
     }
 
@@ -115,6 +116,8 @@ def _role(name: Hashable, variable: xr.Variable, unitful: bool = False) -> Role:
     if (
         not numeric
         or attrs.keys() & set(_MARKS)
+        or "flag_masks" in attrs
+        or (attrs.keys() & {"flag_values", "flag_meanings"} and holds_codes(_named(variable)))
         or " since " in units
         or _DESCRIBING.fullmatch(standard)
     ):
@@ -144,6 +147,12 @@ def _role(name: Hashable, variable: xr.Variable, unitful: bool = False) -> Role:
         return Role.OTHER
     coded = whole and not units and (unitful or _CODE_LIKE & set(words))
     return Role.GUESSED if coded else Role.MEASURED
+
+
+def _named(variable: xr.Variable) -> xr.DataArray:
+    array = xr.DataArray(variable)
+    array.encoding = variable.encoding
+    return array
 
 
 def _is_whole(variable: xr.Variable) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xlipfit._keywords import Options
+from xlipfit._keywords import Options, changed, warn_of_ignored
 from xlipfit._types import Attrs
 from xlipfit.core.operations.errors import Errors, Tune
 from xlipfit.core.operations.plan import Plan
@@ -53,6 +53,8 @@ def errors(data: xr.DataArray, where: Placement, given: Given, options: Options)
 def tune(data: xr.DataArray, where: Placement, given: Given, options: Options) -> xr.Dataset:
     problem = Problem(data, where, given)
     operation = Tune(problem, options)
+    choosing = [name for name in changed(where, options) if name in ("error", "of", "span")]
+    warn_of_ignored(no_curve=not operation.from_curve, choosing=" or ".join(choosing))
     result, basis = problem.per_location(operation), problem.assumption.basis
     origin, measure = FROM_CURVE if operation.from_curve else CROSS_VALIDATION, operation.measure
     for name, attrs in pair_attrs(problem).items():
@@ -70,6 +72,8 @@ def validate(data: xr.DataArray, where: Placement, given: Given, options: Option
     problem = Problem(data, where, given)
     problem.restore_reference()
     operation = Validate(problem, options)
+    informed = problem.informed or problem.group is not None
+    warn_of_ignored(informed=informed, unlearned="learned" not in operation.methods)
     record: Attrs = {"basis": operation.basis, "share": operation.share}
     if operation.coverage is not None:
         record["coverage"] = operation.coverage

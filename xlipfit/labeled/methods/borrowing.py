@@ -8,7 +8,7 @@ from typing import cast
 import numpy as np
 import xarray as xr
 
-from xlipfit._keywords import Options, refuse_conflicts
+from xlipfit._keywords import Options, changed, refuse_conflicts, warn_of_ignored
 from xlipfit._types import Array, Attrs, Floats, Sizes
 from xlipfit.core._block import Operands
 from xlipfit.core._tiles import Operand
@@ -22,6 +22,7 @@ from xlipfit.core.operations.operation import read_length
 from xlipfit.labeled.arguments import Given, Placement
 from xlipfit.labeled.datasets.variables import fills_each, reports_each
 from xlipfit.labeled.domains.axis import Axis
+from xlipfit.labeled.domains.cells import find_cells
 from xlipfit.labeled.domains.positions import JOINED_FILES, Positions, Variables, as_rows, flatten
 from xlipfit.labeled.domains.resample import check_overlap
 from xlipfit.labeled.domains.single import LineDomain
@@ -47,8 +48,7 @@ from xlipfit.labeled.results.ensembles import check_no_members, label_members
 
 #: The keywords whose job the monitors do.
 _SUPPLIED = (
-    "at across lb bd curve reference monotone mask method methods of max_gap extrapolate gap "
-    "share by_gap pointwise"
+    "at across lb bd curve reference monotone mask method methods max_gap gap by_gap pointwise"
 )
 _CALIBRATED = "Calibrated at the monitors, so it assumes that a site is like one of them."
 _WORST = "The worst case is inferred from the monitors: it holds if a site is no more erratic."
@@ -56,18 +56,12 @@ _WORST = "The worst case is inferred from the monitors: it holds if a site is no
 
 def is_asked(where: Placement, given: Given, options: Options) -> bool:
     """Whether a call has monitors. They then decide what is assumed, and how to estimate."""
-    changed = {
-        name
-        for record in (where, given, options)
-        for name, usual in record._field_defaults.items()
-        if (value := getattr(record, name)) is not usual and (usual is None or value != usual)
-    }
-    asked = given.monitors is not None
+    asked, passed = given.monitors is not None, changed(where, given, options)
     refuse_conflicts(
         monitors=asked,
-        others=[name for name in _SUPPLIED.split() if name in changed],
+        others=[name for name in _SUPPLIED.split() if name in passed],
         no_monitors=not asked,
-        k_or_window=changed & {"k", "window"},
+        k_or_window={"k", "window"}.intersection(passed),
     )
     return asked
 
@@ -84,12 +78,15 @@ def mean(data: xr.DataArray, where: Placement, given: Given, options: Options) -
 
 @reports_each
 def validate(data: xr.DataArray, where: Placement, given: Given, options: Options) -> xr.Dataset:
+    hiding = [name for name in changed(options) if name in ("share", "seed", "of", "extrapolate")]
+    warn_of_ignored(monitors=True, hiding=" or ".join(hiding))
     return _from_networks(LeftOut, data, where, given, options)
 
 
 @fills_each
 def sample(data: xr.DataArray, where: Placement, given: Given, options: Options) -> xr.DataArray:
     check_no_members(data)
+    refuse_conflicts(monitors=True, others=["extrapolate"] * (options.extrapolate is not True))
     members = _from_networks(BorrowedMembers, data, where, given, options)["members"]
     return label_members([members], data, in_range=False)
 
@@ -159,6 +156,11 @@ def _from_network(
     )
     domain, (places, at_sites) = cast(LineDomain, setting.domain), _paired(monitors, data, where)
     distinct_positions(domain.axis.x)
+    if wanted is BorrowedMean:
+        beside = Given(parent=given.monitors if isinstance(given.monitors, xr.Dataset) else None)
+        cells = find_cells(monitors, beside, domain, where.span)
+        if cells is not None and cells.at is None:
+            setting.add_cells(cells)
     operation = wanted(setting, options, math.prod(stations.values()))
     positions = Positions(places, where._replace(per=None))
     rows = _rows(positions, places, stations, "monitors")

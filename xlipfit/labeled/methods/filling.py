@@ -13,7 +13,7 @@ from xlipfit.core.operations.mean import Mean
 from xlipfit.core.operations.trends import Smooth
 from xlipfit.labeled.arguments import Given, Placement
 from xlipfit.labeled.datasets.variables import fills_each, reports_each
-from xlipfit.labeled.domains.cells import cell_weights, has_method
+from xlipfit.labeled.domains.cells import find_cells, has_method
 from xlipfit.labeled.domains.single import LineDomain
 from xlipfit.labeled.inputs.dimensions import as_names
 from xlipfit.labeled.inputs.kinds import check_not_codes, declared_turn
@@ -33,6 +33,7 @@ def fit(data: xr.DataArray, where: Placement, given: Given, options: Options) ->
     problem = Problem(data, where, given)
     problem.restore_reference()
     operation, in_range = Fit(problem, options), _stays_in_range(problem)
+    operation.check_pairs_count(operation.method, shows_band=False)
     check_totals(data, problem)
     return like_data(problem.at_queries(operation)["fit"], data, in_range)
 
@@ -63,6 +64,7 @@ def band(data: xr.DataArray, where: Placement, given: Given, options: Options) -
     problem = Problem(data, where, given)
     problem.restore_reference()
     operation = Band(problem, options)
+    operation.check_pairs_count(operation.method, shows_band=True)
     check_totals(data, problem)
     record = _record(problem, where, given, operation)
     record["dim"] = " ".join(map(str, problem.queries))
@@ -78,11 +80,12 @@ def band(data: xr.DataArray, where: Placement, given: Given, options: Options) -
 def mean(data: xr.DataArray, where: Placement, given: Given, options: Options) -> xr.Dataset:
     check_not_codes(data, "mean")
     problem = Problem(data, where, given)
-    weights = cell_weights(problem.data, given, problem.domain, where.span)
-    if weights is not None:
-        problem.add_weights(weights)
-    problem.restore_reference(as_mean=weights is None)
-    result = joined(problem.per_location(operation := Mean(problem, options)), problem)
+    if (cells := find_cells(problem.data, given, problem.domain, where.span)) is not None:
+        problem.add_cells(cells)
+    problem.restore_reference(as_mean=cells is None)
+    operation = Mean(problem, options)
+    operation.check_pairs_count(operation.method, shows_band=True)
+    result = joined(problem.per_location(operation), problem)
     record = _record(problem, where, given, operation)
     return label_mean(result, data, problem.domain.dims, where.span, record)
 

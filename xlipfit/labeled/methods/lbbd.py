@@ -16,9 +16,10 @@ from xlipfit.core.operations.trends import Lbbd, Slopes, curve_axis
 from xlipfit.labeled.arguments import Given, Placement
 from xlipfit.labeled.datasets.variables import reports_each
 from xlipfit.labeled.inputs.arrays import count_values
-from xlipfit.labeled.inputs.assumed import is_named, read_parameter
+from xlipfit.labeled.inputs.assumed import checked_bd, is_named, read_parameter
+from xlipfit.labeled.inputs.units import slope_units
 from xlipfit.labeled.methods.problem import Problem
-from xlipfit.labeled.results.attributes import BD_TITLE, LB_TITLE, described, slope_units, subject
+from xlipfit.labeled.results.attributes import BD_TITLE, LB_TITLE, described, subject
 from xlipfit.labeled.results.stored import describe_curve, with_per
 
 
@@ -27,6 +28,8 @@ def lbbd(data: xr.DataArray, where: Placement, given: Given, options: Options) -
     axis, wanted = curve_axis(given.lb, given.bd)
     problem = Problem(data, where, given._replace(lb=None, bd=None))
     values = given.lb if given.bd is None else given.bd
+    if isinstance(values, xr.DataArray):
+        values = problem.in_own_units(values) if axis == "lb" else checked_bd(values, data)
     if values is None:
         values = shared_grid(problem.run(Slopes(problem, options))["slopes"].data)
     if (

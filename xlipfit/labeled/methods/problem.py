@@ -18,13 +18,19 @@ from xlipfit.core.geometry.interface import Geometry
 from xlipfit.core.kinds import of_kind
 from xlipfit.core.operations.operation import Operation
 from xlipfit.labeled.arguments import Given, Names, Placement
+from xlipfit.labeled.domains.cells import Cells
 from xlipfit.labeled.domains.domain import Domain
 from xlipfit.labeled.domains.groups import Locations
 from xlipfit.labeled.domains.joint import SpaceDomain
 from xlipfit.labeled.domains.own_positions import OwnDomain
 from xlipfit.labeled.domains.positions import position_names
 from xlipfit.labeled.domains.predictors import lined_up
-from xlipfit.labeled.domains.sides import limit_on_queries, mask_on_queries, query_frame
+from xlipfit.labeled.domains.sides import (
+    check_placed,
+    limit_on_queries,
+    mask_on_queries,
+    query_frame,
+)
 from xlipfit.labeled.domains.single import LineDomain
 from xlipfit.labeled.execution.apply import apply, apply_in_tiles, location_sizes
 from xlipfit.labeled.execution.overlap import Tiles
@@ -35,10 +41,17 @@ from xlipfit.labeled.inputs.arrays import (
     is_lazy,
     read_mask,
 )
-from xlipfit.labeled.inputs.assumed import find_axis, is_ours, is_tuned, read_curve, read_parameter
+from xlipfit.labeled.inputs.assumed import (
+    checked_bd,
+    converted_lb,
+    is_tuned,
+    read_curve,
+    read_parameter,
+)
 from xlipfit.labeled.inputs.cf import find_geographic, is_temperature
-from xlipfit.labeled.inputs.declared import flagged_bad, read_declared, warning_of_bad_values
+from xlipfit.labeled.inputs.declared import read_declared, warning_of_bad_values
 from xlipfit.labeled.inputs.dimensions import as_names, choose_dims, coordinate
+from xlipfit.labeled.inputs.flags import flagged_bad
 from xlipfit.labeled.inputs.kinds import (
     components,
     holds_codes,
@@ -47,16 +60,16 @@ from xlipfit.labeled.inputs.kinds import (
 )
 from xlipfit.labeled.inputs.limits import physical_range, read_limits
 from xlipfit.labeled.inputs.predictors import find_predictors, names_of
-from xlipfit.labeled.inputs.units import conversion, slope_factor
-from xlipfit.labeled.results.attributes import BD_TITLE, LB_TITLE, slope_units
-from xlipfit.labeled.results.stored import check_curve, check_norm, stored_meaning
+from xlipfit.labeled.results.stored import check_curve, stored_meaning
 
 
 def _make_domain(data: xr.DataArray, where: Placement) -> Domain:
     dims = choose_dims(data, where.dim, where.coords, where.scale)
     names = position_names(data, dims, where)
     if len(dims) == len(names) == 1:
-        shared = coordinate(data, names[0]).ndim == 1
+        labels = coordinate(data, names[0])
+        # One profile of a padded array keeps its padding.
+        shared = labels.ndim == 1 and (names[0] in data.indexes or not labels.isnull().any())
         return (LineDomain if shared else OwnDomain)(data, dims[0], names[0], where)
     return SpaceDomain(data, dims, names, where)
 
@@ -105,7 +118,7 @@ class Problem:
         if given.mask is not None:
             mask = read_mask(given.mask, data.name)
             self._add_beside("mask", "mask", mask, mask_on_queries(mask, self.domain, self._frame))
-        flagged = flagged_bad(data, given.beside(data))
+        flagged = flagged_bad(data, given.parent)
         if flagged is not None:
             sizes = {dim: data.sizes[dim] for dim in self.domain.dims}
             self.operands = replace(self.operands, flagged=spanning("a flag", flagged, sizes))
@@ -130,6 +143,7 @@ class Problem:
     def _add_beside(self, name: str, keyword: str, array: xr.DataArray, on_queries: bool) -> None:
         """An operand with a value at each position, at each query, or for each whole location."""
         domain = self.domain
+        check_placed(keyword, array, self.data, domain)
         sizes = domain.sizes if on_queries else {dim: self.data.sizes[dim] for dim in domain.dims}
         whole = set(sizes) & set(array.dims) or (domain.positions is not None and name == "mask")
         core = tuple(sizes) if whole else ()
@@ -138,9 +152,12 @@ class Problem:
         operand = spanning(keyword, values, {dim: sizes[dim] for dim in core})
         self.operands = replace(self.operands, **{"query_" * on_queries + name: operand})
 
-    def add_weights(self, weights: xr.Variable) -> None:
-        sizes = {dim: self.data.sizes[dim] for dim in self.domain.dims}
-        self.operands = replace(self.operands, weights=spanning("the cells", weights, sizes))
+    def add_cells(self, cells: Cells) -> None:
+        if cells.at is not None and isinstance(self.domain, LineDomain):
+            self.domain.ask(cells.at, cells.weights.dims[0])
+            self.geometry, self.queries = self.domain.geometry, self.domain.sizes
+        weights = spanning("the cells", cells.weights, self.queries)
+        self.operands = replace(self.operands, weights=weights)
 
     def _add_group(self, across: Names, others: Sequence[xr.DataArray]) -> None:
         self._locations = locations = Locations(
@@ -185,14 +202,15 @@ class Problem:
         origin = origin_of(lb, bd, given.curve, tuned=bd is not None and is_tuned(bd))
         count = int(origin is not Origin.NOTHING)
         if given.curve is None:
-            lb = self._read_pair(lb, bd)
+            lb = None if lb is None else self.in_own_units(lb)
+            bd = None if bd is None else checked_bd(bd, self.data)
             lbs = None if lb is None or self.add_local(lb) else self.operand("lb", lb)
             bds = None if bd is None else self.operand("bd", bd)
         else:
             lb, bd, dims = read_curve(given.curve, self.data.name)
-            factor = check_curve(
-                stored_meaning(bd, lb), self.domain.ruler, self.units, self.is_difference, kind
-            )
+            if "format_version" not in (meaning := stored_meaning(bd, lb)):
+                lb, bd = self.in_own_units(lb), checked_bd(bd, self.data)
+            factor = check_curve(meaning, self.domain.ruler, self.units, self.is_difference, kind)
             bds, lbs = (
                 self.operand("curve", part, dims) for part in (bd, lb.astype(float) * factor)
             )
@@ -209,26 +227,13 @@ class Problem:
             self.operands = replace(self.operands, local_lb=values, knots=knots)
         return found is not None
 
-    def _read_pair(self, lb: xr.DataArray | None, bd: xr.DataArray | None) -> xr.DataArray | None:
-        """Check a BD from `tune` or `lbbd`, and return the LB in this call's units."""
-        ours = bd is not None and is_ours(bd, "bd", BD_TITLE)
-        # Units that are not even of the data's kind are most likely left over from arithmetic.
-        if bd is not None and (
-            ours or ("units" in bd.attrs and conversion(str(bd.attrs["units"]), self.units))
-        ):
-            check_same_quantity("bd", bd, self.data, difference=True)
-            if (axis := find_axis(bd, "lb")) is not None:
-                check_norm("bd", bd[axis].attrs)
-        if lb is None:
-            return None
-        factor = slope_factor(str(lb.attrs.get("units", "")), self.units, self.domain.ruler.units)
-        if factor is None and is_ours(lb, "lb", LB_TITLE):
-            raise ValueError(
-                f"lb is in {lb.attrs['units']!r}, but is needed in "
-                f"{slope_units(self.units, self.domain.ruler.units)!r}; convert it and drop its "
-                "attributes, or tune it on these data"
-            )
-        return lb if factor in (None, 1.0) else lb.astype(float) * factor
+    def in_own_units(self, lb: xr.DataArray) -> xr.DataArray:
+        steps = (
+            np.diff(self.domain.axis.x[:1000])
+            if isinstance(self.domain, LineDomain)
+            else np.empty(0)
+        )
+        return converted_lb(lb, self.units, self.domain.ruler, steps)
 
     @property
     def is_difference(self) -> bool:

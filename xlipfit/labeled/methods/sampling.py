@@ -20,6 +20,7 @@ def sample(data: xr.DataArray, where: Placement, given: Given, options: Options)
     problem = Problem(data, where, given)
     problem.restore_reference()
     operation, kind = Sample(problem, options), problem.assumption.kind
+    operation.check_pairs_count(operation.method, shows_band=problem.assumption.basis == "given")
     check_totals(data, problem)
     problem.operands = replace(
         problem.operands, identity=identity(problem.data, problem.domain.dims)

@@ -9,9 +9,9 @@ from xlipfit._types import Attrs, UserLabels
 from xlipfit.core.bounds.band import FLAGS, STATUS_DTYPE
 from xlipfit.core.operations.operation import Operation, Over
 from xlipfit.labeled.domains.domain import Ruler
-from xlipfit.labeled.inputs.cf import RANGES, VALID, find_geographic
-from xlipfit.labeled.inputs.declared import read_declared
+from xlipfit.labeled.inputs.cf import find_geographic
 from xlipfit.labeled.inputs.dimensions import coords_within, is_time_dim
+from xlipfit.labeled.results.storage import inherited, stored_like
 from xlipfit.labeled.results.stored import describe_kind, describe_process, describe_ruler
 
 LB_TITLE, BD_TITLE = "Lipschitz bound", "bound deviation"
@@ -40,48 +40,15 @@ def subject(data: xr.DataArray) -> str:
     return "the data" if name is None else str(name)
 
 
-def inherited(data: xr.DataArray) -> Attrs:
-    return {key: value for key, value in data.attrs.items() if key not in RANGES}
-
-
 def like_data(result: xr.DataArray, data: xr.DataArray, in_range: bool) -> xr.DataArray:
-    """Give a result the data's name, attributes and compression, but none of its packing.
-
-    A valid range stays if the fill is `in_range`, so that bad readings do not come to look valid.
-    """
-    result.name, result.attrs, result.encoding = data.name, inherited(data), storage(data)
-    if result.shape != data.shape or result.dims != data.dims:
-        result.encoding.pop("chunksizes", None)
-    if in_range and data.encoding.keys() & {"scale_factor", "add_offset"}:
-        ends = zip(VALID[1:], read_declared(data)[:2], strict=True)
-        result.attrs |= {key: result.dtype.type(end) for key, end in ends if np.isfinite(end)}
-    elif in_range:
-        result.attrs = {key: value for key, value in data.attrs.items() if key != "actual_range"}
-    if data.encoding.get("grid_mapping") in result.coords:
-        result.encoding["grid_mapping"] = data.encoding["grid_mapping"]
+    """Give a result the data's name, and what `stored_like` does."""
+    result.name = data.name
+    stored_like(result, data, in_range)
     return result
-
-
-def storage(data: xr.DataArray) -> Attrs:
-    """How the data were compressed, which holds for any dtype."""
-    keys = "zlib", "complevel", "shuffle", "compression", "fletcher32", "chunksizes"
-    return (
-        {key: data.encoding[key] for key in keys if key in data.encoding}
-        if data.encoding.get("complevel")
-        else {}
-    )
 
 
 def described(long_name: str, units: str, **more: str) -> Attrs:
     return {"long_name": long_name, **({"units": units} if units else {}), **more}
-
-
-def slope_units(units: str, distance: str) -> str:
-    """The units of an LB, as UDUNITS writes them."""
-    if not distance:
-        return units
-    below = distance if distance.isidentifier() or distance.startswith("(") else f"({distance})"
-    return f"{units} {below}-1".strip()
 
 
 def record_options(
@@ -104,7 +71,7 @@ def record_options(
 def label_band(band: xr.Dataset, data: xr.DataArray, what: str, options: Attrs) -> xr.Dataset:
     """Label the variables of a band of `what`, and record the options that made it."""
     units, variables = str(data.attrs.get("units", "")), band.variables
-    variables["fit"].attrs = inherited(data)
+    variables["fit"].attrs = inherited(data, variables["fit"].dtype)
     kind = {key: options[key] for key in ("basis", "coverage", "circular") if key in options}
     titles = {"lower": "lower bound", "upper": "upper bound", "error": ERROR_TITLES[kind["basis"]]}
     if kind["basis"] == "given" and "comment" in options:  # It says why the band may not hold.

@@ -102,7 +102,7 @@ def check_norm(name: str, attrs: Attrs) -> None:
 def check_curve(attrs: Attrs, ruler: Ruler, units: str, reference: bool, kind: Kind) -> float:
     """Check that a curve applies here, and return the factor that converts its LBs."""
     if "format_version" not in attrs:
-        return 1.0  # A bare array is taken at its word.
+        return 1.0  # A bare array says no more than its units.
     if int(attrs["format_version"]) > FORMAT_VERSION:
         raise ValueError(
             f"curve has format version {attrs['format_version']}, and this xlipfit reads up to "
