@@ -8,6 +8,7 @@ RECORDS = {
     "California ozone": data.california,
     "Midwest ozone": data.midwest,
     "NO2": data.no2,
+    "Marylebone": data.marylebone,
     "Tides": data.tides,
     "River flow": lambda: data.rivers().flow,
     "Rain": lambda: data.rivers().precip,
@@ -34,8 +35,9 @@ def found_stuck(da):
     """The share of runs of 48 labels, one in each series, at the reading that it starts with."""
     values, rng, runs = da.values.copy(), np.random.default_rng(0), []
     for row, y in enumerate(values):
-        start = rng.choice(np.flatnonzero(y[:-48] > np.nanmin(y)))
-        y[start : start + 48] = y[start]
-        runs.append((row, start))
+        if (starts := np.flatnonzero(y[:-48] > np.nanmin(y))).size:
+            start = rng.choice(starts)
+            y[start : start + 48] = y[start]
+            runs.append((row, start))
     screened = da.copy(data=values).lipfit.screen(stuck=True).values
     return np.mean([np.isnan(screened[run]) for run in runs])

@@ -190,7 +190,8 @@ def cf_errors(data, path):
         (suite := CheckSuite()).load_all_available_checkers()
         results, crashes = suite.run_all(file, ["cf:1.11"])["cf:1.11"]
     assert not crashes
-    return {text for each in results if each.weight == BaseCheck.HIGH for text in each.msgs}
+    failed = [each for each in results if each.weight == BaseCheck.HIGH and len({*each.value}) > 1]
+    return {text for each in failed for text in each.msgs}
 
 
 def test_the_checker_finds_errors(archive, tmp_path):

@@ -27,7 +27,8 @@ def stuck(y: Floats) -> Bools:
         return np.zeros(y.size, bool)
     order, bad = np.argsort(values, kind="stable"), np.zeros(starts.size, bool)
     natural = (values == 0) | (values == values.min()) | (values == values.max())
-    ranked = values[order]
+    ranked, steps = values[order], np.abs(np.diff(values))
+    gentle = 1.01 * np.median(steps)
     for run in np.flatnonzero(
         (lengths > _MARGIN * _longest(np.ones(2 * _NEAR), y.size)) & ~natural
     ):
@@ -35,7 +36,9 @@ def stuck(y: Floats) -> Bools:
         near, same = order[max(first - _NEAR, 0) : last + _NEAR], order[first:last]
         peers = [near[~natural[near]], *[same] * int(same.size > _FEWEST / 4)]
         longest = max(_longest(lengths[each[each != run]], y.size) for each in peers)
-        bad[run] = lengths[run] > _MARGIN * longest
+        # A signal that came to rest gently, and leaves as gently, may really have been calm.
+        calm = steps[max(run - 1, 0) : run + 1].max() <= gentle
+        bad[run] = lengths[run] > _MARGIN * longest * (_MARGIN if calm else 1)
     return np.repeat(bad, lengths)
 
 

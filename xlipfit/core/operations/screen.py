@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from xlipfit._keywords import Options
 from xlipfit._types import Bools, Floats
@@ -26,6 +27,8 @@ _USUAL, _RARE, _POWER = 0.7, 0.93, 1.8
 _GAUSSIAN, _PRIOR = 1.75, 120
 #: The least room, in rare residuals.
 _LEAST = 3.0
+#: A stormy spell gets more room, as judged over this many labels.
+_SPELL = 25
 
 
 class Screen(Operation[Geometry]):
@@ -65,7 +68,19 @@ def _spikes(line: Line, y: Floats) -> Bools:
     room = rare * np.maximum(ratio**_POWER, _LEAST)
     rounded = (usual <= TOLERANCE * row_mean(np.abs(y))[:, None])[:, 0]
     room[rounded] = _room_if_rounded(y[rounded], beyond[rounded])[:, None]
+    room = room * np.where(rounded[:, None], 1.0, _volatility(line, np.minimum(residuals, rare)))
     return np.asarray((beyond > room) & (count >= _FEWEST))
+
+
+def _volatility(line: Line, residuals: Floats) -> Floats:
+    """The mean residual around each label over that of the series, if it is greater."""
+    order, found = (
+        np.broadcast_to(line.unfolded.axis[1], residuals.shape),
+        np.empty(residuals.shape),
+    )
+    ratios = np.take_along_axis(residuals / row_mean(residuals)[:, None], order, 1)
+    np.put_along_axis(found, order, uniform_filter1d(np.nan_to_num(ratios, nan=1.0), _SPELL), 1)
+    return np.maximum(found, 1.0)
 
 
 def _room_if_rounded(y: Floats, beyond: Floats) -> Floats:

@@ -25,9 +25,7 @@ def read_declared(data: xr.DataArray) -> Declared:
         marks.append(
             UNWRITTEN if stored.kind == "f" and packing.scales else _UNWRITTEN.get(stored.name)
         )
-    if packing.reinterpreted or (
-        stored.itemsize == 4 and stored.kind != "f" and data.dtype == np.float32
-    ):
+    if packing.reinterpreted or (stored.itemsize >= 4 and stored != data.dtype == np.float32):
         # xarray overlooks these, as it compares them after changing the values' type.
         marks += [packing.signed(encoding.get(key)) for key in ("missing_value", "_FillValue")]
     known_marks = [mark[0] for each in marks if (mark := numbers(each, 1)) is not None]

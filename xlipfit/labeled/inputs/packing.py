@@ -52,10 +52,11 @@ class Packing(NamedTuple):
         return np.asarray(stored.astype(dtype) * scale + offset)
 
     def as_range(self, ends: Floats, data: xr.DataArray) -> Array:
-        """Integers get half a step of room, so that rounding cannot cross it."""
-        if stored_dtype(data).kind == "f":
-            return np.sort(self.as_decoded(ends, data.dtype))
-        return np.sort((ends + np.array([-0.5, 0.5])) * self.scale + self.offset)
+        """With half a step of room, and what decoding may have rounded."""
+        half = 0.5 * (stored_dtype(data).kind != "f")
+        scaled = np.sort((ends + np.array([-half, half])) * self.scale)
+        rounding = np.finfo(np.result_type(data.dtype, np.float32)).eps
+        return scaled + self.offset + rounding * (np.abs(scaled) + abs(self.offset)) * [-2, 2]
 
     def holds(self, data: xr.DataArray) -> bool:
         """Joined files keep the first one's encoding, whatever the others' was."""
