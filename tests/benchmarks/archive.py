@@ -16,7 +16,7 @@ import pandas as pd
 import xarray as xr
 
 import xlipfit  # noqa: F401
-from tests.benchmarks.measure import relative
+from tests.benchmarks.measure import peak_resident, relative, with_memory
 
 DAYS = pd.date_range("2001-01-01", "2004-12-31")
 LB = 0.5
@@ -48,14 +48,6 @@ def _write(folder, layout, rows, columns):
             start += len(month)
 
 
-def _peak():
-    """Resident bytes, on Linux. `getrusage` would count the parent process's peak too."""
-    status = Path("/proc/self/status")
-    return (
-        1024 * int(status.read_text().split("VmHWM:")[1].split()[0]) if status.exists() else np.nan
-    )
-
-
 def _process(archive, folder):
     start = time.perf_counter()
     archive.lipfit.lbbd().to_netcdf(folder / "curves.nc")
@@ -73,10 +65,10 @@ def _process(archive, folder):
 def _job(folder, layout):
     if layout == "whole":
         archive = xr.open_dataset(folder / "whole.nc", chunks={"time": -1, "y": 12, "x": -1})
-        return _process(archive, folder), _peak()
+        return _process(archive, folder), peak_resident()
     if layout == "strips":
         archive = xr.open_mfdataset(sorted(folder.glob("month*.nc")), chunks={"y": 10})
-        return _process(archive, folder), _peak()
+        return _process(archive, folder), peak_resident()
     from distributed import Client, LocalCluster
 
     options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": folder}
@@ -87,7 +79,7 @@ def _job(folder, layout):
         workers = set(client.nthreads())
         elapsed = _process(xr.open_mfdataset(sorted(folder.glob("month*.nc"))), folder)
         assert set(client.nthreads()) == workers, "a worker was restarted"
-        return elapsed, max(client.run(_peak).values())
+        return elapsed, max(client.run(peak_resident).values())
 
 
 def _measure(layout, rows, columns):
@@ -108,7 +100,7 @@ def archives(toy):
         large, peak = _measure(layout, rows, columns)
         small = large if toy else _measure(layout, rows // 10, columns)[0]
         row = relative(work, large, "a tenth of the size", small)
-        yield row._replace(ours=f"{row.ours}, {peak / 1e9:.2f} GB a process")
+        yield with_memory(row, peak)
 
 
 if __name__ == "__main__":

@@ -1,8 +1,18 @@
 """Timing, and the table that reports it."""
 
+import json
+import shutil
+import subprocess
+import sys
+import tempfile
 import time
 import tracemalloc
+from contextlib import contextmanager
+from math import nan
+from pathlib import Path
 from typing import NamedTuple
+
+ROOT, RELEASE = Path(__file__).parents[2], "f8b30de"
 
 
 class Row(NamedTuple):
@@ -46,22 +56,59 @@ def peak_bytes(call):
     return peak, result
 
 
+def _two_digits(value):
+    return f"{float(f'{value:.2g}'):,g}" if value >= 10 else f"{value:#.2g}"
+
+
 def duration(value):
     scale, unit = (1, "s") if value >= 1 else (1e3, "ms") if value >= 1e-3 else (1e6, "µs")
-    return f"{value * scale:.3g} {unit}"
+    return f"{_two_digits(value * scale)} {unit}"
 
 
 def faster(work, ours, peer, theirs):
-    ratio = theirs / ours
-    text = f"{float(f'{ratio:.3g}'):,g}× faster" if ratio >= 1 else f"{1 / ratio:.3g}× the time"
-    return Row(work, duration(ours), f"{peer}, {duration(theirs)}", text)
+    row = relative(work, ours, peer, theirs)
+    return row._replace(ratio=f"{_two_digits(theirs / ours)}× faster") if theirs >= ours else row
 
 
 def relative(work, ours, baseline, theirs):
-    return Row(
-        work, duration(ours), f"{baseline}, {duration(theirs)}", f"{ours / theirs:.3g}× the time"
-    )
+    ratio = f"{_two_digits(ours / theirs)}× the time"
+    return Row(work, duration(ours), f"{baseline}, {duration(theirs)}", ratio)
 
 
 def line(cells):
     return "| " + " | ".join(cells) + " |"
+
+
+def peak_resident():
+    """Bytes, on Linux. `getrusage` would count the parent process's peak too."""
+    status = Path("/proc/self/status")
+    return 1024 * int(status.read_text().split("VmHWM:")[1].split()[0]) if status.exists() else nan
+
+
+def apart(function, *arguments, folder=ROOT):
+    """A benchmark's result from a new process, with the xlipfit in that folder; and its peak."""
+    code = f"""
+import json, xlipfit
+from {function.__module__} import {function.__name__} as run
+from {__name__} import peak_resident
+if __name__ == "__main__":
+    print(json.dumps([run(*{arguments!r}), peak_resident()]))
+"""
+    return json.loads(subprocess.check_output([sys.executable, "-c", code], cwd=folder))
+
+
+@contextmanager
+def release(toy):
+    """A folder with the last release and these benchmarks. At toy size, this checkout stands in."""
+    if toy:
+        yield ROOT
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", RELEASE, "xlipfit"], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        shutil.copytree(ROOT / "tests", Path(folder) / "tests")
+        yield folder
+
+
+def with_memory(row, peak):
+    return row._replace(ours=f"{row.ours}, {peak / 1e9:.2g} GB")

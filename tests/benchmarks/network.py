@@ -3,23 +3,23 @@
 from functools import partial
 
 import numpy as np
-import xarray as xr
 
-from tests.benchmarks.measure import Row, duration, once
-from tests.helpers import computes_at_most, network
+from tests.benchmarks.measure import apart, faster, once, release
+from tests.helpers import network
 
 
-def borrowing(toy):
+def timed(count):
     rng = np.random.default_rng(0)
-    everything = network(rng, 55 + (6 if toy else 10_000), days=365)
+    everything = network(rng, 55 + count, days=365)
     monitors, truth = everything[:55], everything[55:].rename(station="site")
     homes = truth.where(rng.random(truth.shape).argsort(axis=1) < 3)
     keywords = {"window": "15D", "coverage": 0.95, "periodic": True}
-    with computes_at_most(0):
-        lazy = homes.chunk(site=500).lipfit.borrow(monitors, **keywords)
-    xr.testing.assert_identical(
-        lazy.isel(site=slice(5)), homes[:5].lipfit.borrow(monitors, **keywords)
-    )
-    work = "`borrow`, calibrated, 10,000 sites"
-    yield Row(work, duration(once(partial(homes.lipfit.borrow, monitors, **keywords))))
-    yield Row(f"{work}, through dask", duration(once(lazy.compute)))
+    calls = (partial(some.lipfit.borrow, monitors, **keywords) for some in (homes, homes[:5]))
+    return once(*calls)
+
+
+def borrowing(toy):
+    with release(toy) as folder:
+        ours = timed(6 if toy else 10_000)
+        theirs, _ = apart(timed, 6 if toy else 10_000, folder=folder)
+    yield faster("`borrow`, calibrated, 10,000 sites", ours, "the release", theirs)

@@ -1,11 +1,24 @@
 """Every benchmark, by name. Each takes `toy` and yields rows of the table."""
 
-from tests.benchmarks import archive, learned, network, profiles, series, space, startup, together
+from tests.benchmarks import (
+    archive,
+    learned,
+    maps,
+    network,
+    profiles,
+    series,
+    space,
+    startup,
+    together,
+)
 
 SUITES = {
     "fits": series.fits,
     "curves": series.curves,
     "learned": learned.in_time,
+    "release": learned.since_release,
+    "predictors": learned.informed,
+    "maps": maps.monthly,
     "stations": learned.stations,
     "clouds": learned.clouds,
     "holes": learned.holes,
@@ -17,8 +30,9 @@ SUITES = {
     "scaling": space.scaling,
     "network": network.borrowing,
     "across": together.scaling,
+    "ensembles": maps.at_scale,
     "startup": startup.first_calls,
     "archive": archive.archives,
 }
 #: The archive needs 13 GB of disk, and the others several minutes, so they run only by name.
-DEFAULT = [name for name in SUITES if name not in ("clouds", "across", "archive")]
+DEFAULT = [name for name in SUITES if name not in ("clouds", "across", "ensembles", "archive")]

@@ -1,11 +1,6 @@
 """`across` on a large network and a large grid, each in a process of its own."""
 
-import json
-import resource
-import subprocess
-import sys
 import time
-from pathlib import Path
 
 import dask.array
 import numpy as np
@@ -13,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from scipy.ndimage import gaussian_filter
 
-from tests.benchmarks.measure import relative
+from tests.benchmarks.measure import apart, faster, release, with_memory
 from tests.helpers import network
 
 
@@ -39,35 +34,23 @@ def _grid(side, days):
     return xr.DataArray(values, coords), ("lat", "lon")
 
 
-def _measure(kind, size, days):
-    """Seconds, and the peak resident bytes."""
+def timed(kind, size, days):
     make = {"stations": _stations, "grid": _grid}[kind]
     for da, across in (make(12, 30), make(size, days)):
         start = time.perf_counter()
         assert np.isfinite(da.lipfit.fit(across=across).sum(skipna=False))
-    unit = 1 if sys.platform == "darwin" else 1024
-    return time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
-
-
-def _apart(*arguments):
-    command = [sys.executable, "-m", __name__, json.dumps(arguments)]
-    return json.loads(subprocess.check_output(command, cwd=Path(__file__).parents[2]))
+    return time.perf_counter() - start
 
 
 def scaling(toy):
-    for kind, work, sizes, days in [
-        ("stations", "`across`, 2,000 stations × 3,650 days", (2000, 200), 3650),
-        ("grid", "`across`, 400 × 400 × 365 under 30% cloud", (400, 126), 365),
-    ]:
-        if toy:
-            large, peak = small, _ = _measure(kind, 14, 40)
-        else:
-            (large, peak), (small, _) = (_apart(kind, size, days) for size in sizes)
-        row = relative(work, large, "a tenth of the locations", small)
-        yield row._replace(ours=f"{row.ours}, {peak / 1e9:.2f} GB")
-
-
-if __name__ == "__main__":
-    import xlipfit  # noqa: F401
-
-    print(json.dumps(_measure(*json.loads(sys.argv[1]))))
+    with release(toy) as folder:
+        for kind, work, size, days in [
+            ("stations", "`across`, 2,000 stations × 3,650 days", 2000, 3650),
+            ("grid", "`across`, 400 × 400 × 365 under 30% cloud", 400, 365),
+        ]:
+            if toy:
+                ours, peak = theirs, _ = timed(kind, 14, 40), 0
+            else:
+                ours, peak = apart(timed, kind, size, days)
+                theirs, _ = apart(timed, kind, size, days, folder=folder)
+            yield with_memory(faster(work, ours, "the release", theirs), peak)

@@ -6,7 +6,7 @@ or look like one.
 
 import numpy as np
 
-from xlipfit._types import Bools, Floats
+from xlipfit._types import Bools, Floats, Ints
 
 #: A sentinel lies this many ranges of the other readings away from them. One range is enough if
 #: its sign is not theirs, or if they lie on a circle.
@@ -41,7 +41,7 @@ def sentinels(y: Floats, turn: float | None = None) -> Bools:
     return found
 
 
-def _isolated(values: Floats, counts: Floats, turn: float | None) -> list[float]:
+def _isolated(values: Floats, counts: Ints, turn: float | None) -> list[float]:
     """Grow the range of the real readings outwards, from the middle of the distinct `values`."""
     index, marks = np.arange(values.size), looks_like_mark(values)
     inner = (index >= _OUTER) & (index < values.size - _OUTER)

@@ -61,7 +61,7 @@ def _with_links(node: xr.DataTree) -> tuple[xr.Dataset, list[str]]:
     dataset = node.to_dataset()
     links = (link(variable, key) for variable in dataset.variables.values() for key in LINKS)
     wanted = {word for text in links for word in text.split()} - set(dataset.variables)
-    found = {}
+    found: dict[str, xr.Variable] = {}
     for word in wanted:
         for group in node.parents if "/" not in word else [node]:
             with suppress(KeyError):

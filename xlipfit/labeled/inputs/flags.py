@@ -162,8 +162,8 @@ def _described(
         for key in (found := [key for key in keys if key]):
             number, bit = np.int64(key[2]), key[1] == "bit"
             word = str(source[key[0]])
-            said = (np.int64(1) << (number - 1), None) if bit else (None, number)
-            yield f"{key[1]} {number}, {word}", judged(word), *said
+            mask, value = (np.int64(1) << (number - 1), None) if bit else (None, number)
+            yield f"{key[1]} {number}, {word}", judged(word), mask, value
         if found:
             return
 

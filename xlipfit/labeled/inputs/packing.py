@@ -29,10 +29,8 @@ class Packing(NamedTuple):
         encoding, stored = data.encoding, stored_dtype(data)
         kind = {"true": "u", "false": "i"}.get(str(encoding.get("_Unsigned")).lower(), stored.kind)
         changed = stored.kind in "iu" and kind != stored.kind
-        scale, offset = encoding.get("scale_factor", 1), encoding.get("add_offset", 0)
-        return cls(
-            *np.ravel([scale, offset]).tolist(), f"{kind}{stored.itemsize}" if changed else None
-        )
+        scale, offset = np.ravel([encoding.get("scale_factor", 1), encoding.get("add_offset", 0)])
+        return cls(float(scale), float(offset), f"{kind}{stored.itemsize}" if changed else None)
 
     @property
     def scales(self) -> bool:
@@ -56,7 +54,8 @@ class Packing(NamedTuple):
         half = 0.5 * (stored_dtype(data).kind != "f")
         scaled = np.sort((ends + np.array([-half, half])) * self.scale)
         rounding = np.finfo(np.result_type(data.dtype, np.float32)).eps
-        return scaled + self.offset + rounding * (np.abs(scaled) + abs(self.offset)) * [-2, 2]
+        room = rounding * (np.abs(scaled) + abs(self.offset)) * [-2, 2]
+        return np.asarray(scaled + self.offset + room)
 
     def holds(self, data: xr.DataArray) -> bool:
         """Joined files keep the first one's encoding, whatever the others' was."""

@@ -8,7 +8,7 @@ import math
 import re
 from collections import Counter
 from functools import cache
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 from xlipfit.kernels.basics import TOLERANCE
 
@@ -66,7 +66,9 @@ def _word(word: str) -> _Unit:
         if registry.parse_unit_name(name):
             size, base = registry.get_root_units(name)
             zero = registry.Quantity(0.0, name).to_root_units().magnitude
-            return _Unit(float(size), zero, Counter(dict(registry.Quantity(1, base).unit_items())))
+            return _Unit(
+                cast(float, size), zero, Counter(dict(registry.Quantity(1, base).unit_items()))
+            )
     return _Unit(1.0, 0.0, Counter({word: 1}))
 
 
@@ -79,7 +81,7 @@ def _terms(units: str) -> tuple[float, dict[str, float]] | None:
         units = re.sub(pattern, spelling, units)
     try:
         parsed = ParserHelper.from_string(re.sub(r"\)\s*(?=[\w(])", ") * ", units.strip()))
-        return float(parsed.scale), {word: float(power) for word, power in parsed.items()}
+        return cast(tuple[float, dict[str, float]], (parsed.scale, dict(parsed)))
     except Exception:  # pint raises many kinds for text that it cannot read.
         return None
 
