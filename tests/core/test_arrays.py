@@ -78,7 +78,7 @@ def test_both_front_doors_take_the_same_keywords(name):
         for door in (core, LipfitDataArrayAccessor)
     )
     needing_labels = {"self", "dim", "reference", "per", "periodic", "coords", "scale"}
-    needing_labels |= {"monitors", "k", "window"}
+    needing_labels |= {"monitors", "k", "window", "predictors"}
     assert {k: v for k, v in ours.items() if k not in ("x", "y")} == {
         k: v for k, v in theirs.items() if k not in needing_labels
     }

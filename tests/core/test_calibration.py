@@ -133,7 +133,8 @@ def test_only_a_given_band_and_limits_clip_it(rng):
     kept = in_blocks(rng, truth, 10)
     free = kept.lipfit.band(coverage=0.995, method="linear")
     assert (free.upper > kept.max("time")).any()
-    close(kept.lipfit.band(coverage=0.995, method="linear", lb=0).upper, free.upper)
+    with pytest.warns(UserWarning, match="no effect"):
+        close(kept.lipfit.band(coverage=0.995, method="linear", lb=0).upper, free.upper)
     pair = {"lb": 0, "bd": (truth.max("time") - truth.min("time")) / 2, "method": "linear"}
     close(
         kept.lipfit.band(coverage=0.995, **pair).upper,

@@ -87,7 +87,7 @@ def test_members_of_a_network_match_the_gaussian_conditional(rng):
 
 @pytest.mark.parametrize("kind", ["Gaussian", "lognormal", "rain"])
 def test_rank_histograms_are_flat_and_counts_are_right(rng, kind):
-    z = lfilter([0.8], [1, -0.6], rng.normal(size=(12, 1400)))
+    z = lfilter([0.8], [1, -0.6], rng.normal(size=(48, 1400)))
     truth = {"Gaussian": z, "lognormal": np.exp(0.7 * z), "rain": np.maximum(z - 0.3, 0) ** 2}[kind]
     hidden = in_blocks(rng, truth.shape, 7)
     members = core.sample(np.arange(1400), np.where(hidden, NAN, truth))[:, hidden]

@@ -20,7 +20,7 @@ from xlipfit.core.models.directions import learn_directions
 from xlipfit.core.models.field import scattered
 from xlipfit.core.models.group import joint, markov_field
 from xlipfit.core.models.model import Observations, Targets
-from xlipfit.core.models.monitors import Borrowed
+from xlipfit.core.models.monitors import Borrowed, Chosen
 from xlipfit.core.models.series import state_space
 
 pytestmark = pytest.mark.filterwarnings("ignore:(invalid value|divide by zero)")
@@ -104,11 +104,12 @@ def test_a_site_has_no_row_among_its_monitors(rng):
     values = weather(rng, 1, 200) + 0.3 * weather(rng, 61, 200)
     network, line = (
         Network(values[1:], places[1:], times, False, None, None, 3),
-        Line(times[::70], times),
+        Line(times[None, ::70], times[None]),
     )
     site = Observations(line, values[:1, ::70], places[:1])
+    nearby = Chosen(*network.by_distance(places[:1]))
     model, targets = (
-        Borrowed.learn(site, network, np.arange(60), *network.by_distance(places[0])),
+        Borrowed.learn(site, network, nearby, nearby),
         Targets(line, times[None] >= 0, True),
     )
     mean, sd = model.predict(targets)

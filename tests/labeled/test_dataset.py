@@ -85,7 +85,7 @@ def test_all_else_passes_through(ds, name):
     xr.testing.assert_identical(
         result.drop_vars(MEASURED), ds.drop_vars(MEASURED).assign_attrs(history=result.history)
     )
-    assert result.time.encoding == ds.time.encoding
+    assert result.time.encoding == ds.time.encoding | {"_FillValue": None}  # As CF asks.
 
 
 def test_counts_are_measurements_and_packed_codes_are_not():
@@ -111,9 +111,8 @@ def test_at_drops_only_what_lay_on_the_old_labels(ds, at, tmp_path):
     result = ds.lipfit.fit(lb=1, at=at)
     assert list(result) == [*PLACE, *MEASURED, "crs", "elevation"]
     assert (result.attrs, result.time.attrs) == (ds.attrs | {"history": result.history}, {})
-    alone = ds.o3.lipfit.fit(lb=1, at=at)
-    del alone.attrs["ancillary_variables"]  # What it names lay on the old labels.
-    xr.testing.assert_identical(result.o3, alone)
+    assert "ancillary_variables" not in result.o3.attrs  # What it names lay on the old labels.
+    xr.testing.assert_identical(result.o3, ds.o3.lipfit.fit(lb=1, at=at))
     result.to_netcdf(tmp_path / "at.nc")
     xr.testing.assert_equal(xr.load_dataset(tmp_path / "at.nc"), result)
 

@@ -105,8 +105,9 @@ def test_plots_do_not_cross_the_circle():
 
 def test_categories_take_the_nearest_reading(held):
     phase = held(series([1, 1, NAN, 2, NAN, NAN, 5], **CODES))
-    for keywords in ({}, {"lb": 1}):
-        close(phase.lipfit.fit(**keywords), [1, 1, 1, 2, 2, 5, 5])
+    close(phase.lipfit.fit(), [1, 1, 1, 2, 2, 5, 5])
+    with pytest.warns(UserWarning, match="no effect"):
+        close(phase.lipfit.fit(lb=1), [1, 1, 1, 2, 2, 5, 5])
     assert phase.lipfit.fit(method="linear")[2] == 1.5
     for method in (phase.lipfit.band, phase.lipfit.mean, phase.lipfit.smooth):
         with pytest.raises(ValueError, match="categories"):

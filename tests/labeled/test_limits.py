@@ -176,7 +176,8 @@ def test_a_cf_quantity_keeps_to_its_range(name, units, top):
     for keywords in {}, {"coverage": 0.9}:
         band = da.lipfit.band(**keywords)
         close([band.fit.max(), band.upper.max(), band.lower.min()], [top, top, 0])
-    assert da.lipfit.fit(lb=1e3, method="learned").max() == top
+    with pytest.warns(UserWarning, match="no effect"):
+        assert da.lipfit.fit(lb=1e3, method="learned").max() == top
     pair = {"lb": top, "bd": top}
     xr.testing.assert_equal(da.lipfit.band(**pair), peaks(top).lipfit.band(**pair))
 

@@ -76,7 +76,8 @@ def test_a_signal_that_obeys_it_stays_inside(seed):
 
 def test_gaps_and_other_methods_keep_the_real_axis():
     data, lb = series([0, NAN, NAN, 3, NAN, 5]), series([0.0, 0, 0, 50, 50, 50])
-    close(data.lipfit.fit(lb=lb, method="linear"), np.arange(6))
+    with pytest.warns(UserWarning, match="no effect"):
+        close(data.lipfit.fit(lb=lb, method="linear"), np.arange(6))
     close(data.lipfit.fit(lb=lb, max_gap=2), [0, NAN, NAN, 3, 4, 5])
     close(data.lipfit.band(lb=lb, bd=0).error[:3], [0, 0, 0])
 

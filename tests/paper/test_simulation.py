@@ -60,7 +60,7 @@ def test_the_errors_bound_the_losses(periodic, method):
     sparse = sample(truth, [2, 2, 2, 2])
     options = {"lb": 10, "bd": 0.5, "method": method, "periodic": periodic}
     errors = sparse.lipfit.errors("x", standardize=True, **options)
-    fit = sparse.lipfit.fit("x", **options)
+    fit = sparse.lipfit.band("x", **options).fit
     losses = score(fit, truth, "x", standardize="family", lb=10, periodic=periodic)
     for loss, error in [("il", "ie"), ("spwl", "spwe"), ("mpwl", "mpwe")]:
         assert np.all(losses[loss] <= errors[f"d{error}"])

@@ -6,10 +6,11 @@ import numpy as np
 
 from xlipfit._types import Floats, Ints
 from xlipfit.core.bounds.assumption import Kind
-from xlipfit.core.bounds.conformal import conformal_quantile, student_ratio
+from xlipfit.core.bounds.conformal import student_ratio
 from xlipfit.core.bounds.distribution import Distribution, Estimates
 from xlipfit.core.models.noise import Noise
 from xlipfit.kernels.basics import TOLERANCE
+from xlipfit.kernels.line.monitors import scales
 
 
 def monitors_needed(coverage: float) -> int:
@@ -17,8 +18,12 @@ def monitors_needed(coverage: float) -> int:
     return max(math.ceil(coverage / (1 - coverage) - TOLERANCE), 2)
 
 
-def _quantile(scores: Floats, coverage: float) -> float:
-    return float(conformal_quantile(scores, np.zeros(scores.size, int), 1, coverage)[0])
+def _quantile(scores: Floats, count: int, coverage: float) -> float:
+    """The conformal quantile of the `count` scores that are not NaN. It reorders them."""
+    if (rank := math.ceil(coverage * (count + 1) - TOLERANCE)) > count:
+        return np.nan
+    scores.partition(rank - 1)
+    return float(scores[rank - 1])
 
 
 def _scales(residuals: Floats) -> tuple[Floats, Floats]:
@@ -27,32 +32,35 @@ def _scales(residuals: Floats) -> tuple[Floats, Floats]:
     It grows away from the sampled dates and in unsettled seasons. One typical residual steadies
     times with few monitors.
     """
-    scored, sizes = np.isfinite(residuals), np.nan_to_num(np.abs(residuals))
-    total, count = sizes.sum(axis=0) + sizes.sum() / scored.sum(), scored.sum(axis=0) + 1
-    return (total - sizes) / (count - scored), total / count
+    theirs, ours = np.empty(residuals.shape), np.empty(residuals.shape[::2])
+    scales(np.ascontiguousarray(residuals), np.empty((2, ours.shape[1])), theirs, ours)
+    return theirs, ours
 
 
 def half_width(residuals: Floats, coverage: float) -> Floats:
-    """At each time, from the residuals of the monitors that stand in for the site."""
-    scored = np.isfinite(residuals)
-    if scored.any(axis=1).sum() < monitors_needed(coverage):
-        return np.full(scored.shape[1], np.nan)
-    theirs, ours = _scales(residuals)
-    return _quantile(np.nan_to_num(np.abs(residuals) / theirs)[scored], coverage) * ours
+    """At each site and time, from the residuals of the monitors that stand in for it."""
+    (theirs, ours), needed = _scales(residuals), monitors_needed(coverage)
+    for site, scores in enumerate(theirs):
+        scored = np.isfinite(scores)
+        if ours[site].any():
+            np.abs(np.divide(residuals[site], scores, out=scores), out=scores)
+        enough = np.count_nonzero(scored.any(axis=1)) >= needed
+        ours[site] *= _quantile(scores.ravel(), np.count_nonzero(scored) * enough, coverage)
+    return ours
 
 
 def mean_half_width(residuals: Floats, weights: Floats, coverage: float) -> float:
-    """The same for a mean, from the monitors that were scored on most of it."""
+    """The same for one site's mean, from the monitors that were scored on most of it."""
     seen = np.isfinite(residuals) @ weights
     sizes = np.abs(np.nan_to_num(residuals) @ weights / seen)[seen > 0.5]
-    return _quantile(sizes, coverage) if sizes.size >= monitors_needed(coverage) else np.nan
+    return _quantile(sizes, sizes.size * (sizes.size >= monitors_needed(coverage)), coverage)
 
 
 def lent_distribution(
     fit: Floats, cells: Ints, truth: Floats, residuals: Floats, kind: Kind
 ) -> Distribution:
     """For those times of a site's fit. Few stand-ins widen it, as Student's t does a normal."""
-    scored, (theirs, ours) = np.isfinite(residuals), _scales(residuals)
+    scored, ((theirs,), (ours,)) = np.isfinite(residuals), _scales(residuals[None])
     fits = np.append((truth - residuals)[scored], fit[0, cells])
     zeros, ones = np.zeros(fits.size, int), np.ones(fits.size)
     estimates = Estimates(

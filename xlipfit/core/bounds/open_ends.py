@@ -58,11 +58,13 @@ def widen_open_ends(
         row, horizon, scores = map(np.concatenate, zip(*found, strict=True))
         pools = own[row] * _CLASSES + _classes(horizon * steps[own[row]])
         quantiles = conformal_quantile(scores, pools, rows.size * _CLASSES, USUAL)
-        quantiles *= student_ratio(_ORIGINS)  # One origin's forecasts err together.
         pools = own[:, None] * _CLASSES + _classes(beyond[rows] / series.spacing[ours, None])
         factor = np.ones(half.shape)
-        # A shape may change beyond its end, so the forecasts cannot narrow the model's own band.
-        needed = np.fmax(quantiles[pools], ndtri((1 + USUAL) / 2) * drifting[ours, None])
+        # One origin's forecasts err together, so they may show too little. And a trend may change
+        # beyond its end, so they narrow the model's own band only halfway.
+        shown, own_band = quantiles[pools], ndtri((1 + USUAL) / 2)
+        halfway = np.fmax(shown, np.sqrt(np.fmin(shown, own_band) * own_band))
+        needed = np.where(drifting[ours, None], halfway, student_ratio(_ORIGINS) * shown)
         factor[rows] = np.fmax(needed * sd[rows] / half[rows], 1.0)
         places[:, 1] *= (factors := np.where(asked, factor, 1.0).take(gaps))
         # With a trend, cases of a like level are only the last few. They cannot show a bias.

@@ -1,7 +1,7 @@
 """Runs of one value that are too long to be real.
 
-If a reading repeats the last with chance p, the longest of n runs is about 1 + log(n) / -log(p)
-(Schilling, 1990). Rounding makes p greater where a series is calm, so each run takes it from those
+If a reading repeats the last with chance p, the longest of n runs is about 1 + log(n) / -log(p).
+Rounding makes p greater where a series is calm, so each run takes it from those
 at the nearest values.
 """
 

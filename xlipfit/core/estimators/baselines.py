@@ -47,6 +47,4 @@ class Level(Analysed):
 
 def straight(line: Geometry, y: Floats) -> Floats:
     assert isinstance(line, Line)
-    back, ahead, before, after = line.flanks(y)
-    # The share is NaN at a reading and before the first, where either value will do.
-    return np.asarray(before + (after - before) * np.fmax(back / (back + ahead), 0.0))
+    return line.straight(y)

@@ -172,6 +172,12 @@ class Line(Geometry):
         flanks.flanks(*packed, self.period, np.array(self.folded_at, ndmin=2), ranks, out)
         return out
 
+    def straight(self, y: Floats) -> Floats:
+        """Linear interpolation. Past an open end, it is the last reading."""
+        back, ahead, before, after = self.flanks(y)
+        # The share is NaN at a reading and before the first, where either value will do.
+        return np.asarray(before + (after - before) * np.fmax(back / (back + ahead), 0.0))
+
     def nearest(self, y: Floats) -> Floats:
         """The earlier reading wins a tie."""
         found = back, ahead, before, after = self.flanks(y)

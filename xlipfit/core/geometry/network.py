@@ -6,9 +6,10 @@ from scipy.spatial import cKDTree
 from xlipfit._types import Bools, Floats, Ints
 from xlipfit.core.geometry.curves import shared_grid, slope_range
 from xlipfit.core.geometry.folding import neighbours, sort_positions
-from xlipfit.core.geometry.line import Line
+from xlipfit.core.geometry.line import Line, taken
 from xlipfit.core.geometry.points import embed
 from xlipfit.kernels.basics import TOLERANCE, row_mean
+from xlipfit.kernels.line.monitors import add_weighted
 from xlipfit.kernels.tree.metric import distances
 
 #: Each monitor is compared with this many others, or with `k` if that is more.
@@ -100,29 +101,28 @@ class Network:
 
     def _find_residuals(self) -> None:
         """`mean_around` each monitor from those that stand elsewhere, and what that leaves."""
-        self.surroundings = np.empty(self.values.shape)
+        self._levels, residuals = row_mean(self.values), self.values.copy()
+        self._offsets = self.values - self._levels[:, None]
         for row, point in enumerate(self._points):
             apart = self._measure(point[None], np.arange(len(self.values)))
             others = np.argsort(apart, kind="stable")
             others = others[apart[others] > self.same_spot]
-            self.surroundings[row] = self.mean_around(others, apart[others])
-        residuals = self.values - self.surroundings
+            residuals[row] -= self.mean_around(others, apart[others])
         self.residuals = np.where(
             np.isnan(residuals), np.nan_to_num(row_mean(residuals))[:, None], residuals
         )
+        self.residual_variance = (self.residuals**2).mean(axis=1)
 
     def mean_around(self, monitors: Ints, apart: Floats) -> Floats:
         """The nearest monitors' values by 1 / distance². Where one has a gap, its level stays."""
-        values, apart = self.values[monitors[:_AVERAGED]], apart[:_AVERAGED]
-        levels = row_mean(values)
-        weights = np.isfinite(levels) / (
-            apart**2 + (TOLERANCE * apart.max(initial=0)) ** 2 + 1e-200
-        )
-        offsets, levels = values - levels[:, None], np.nan_to_num(levels)
-        usual = weights @ levels / weights.sum()
-        return np.asarray(
-            usual + weights @ np.nan_to_num(offsets) / (weights @ np.isfinite(offsets))
-        )
+        monitors, apart = monitors[..., :_AVERAGED], apart[..., :_AVERAGED]
+        levels, floor = self._levels[monitors], TOLERANCE * apart.max(-1, initial=0, keepdims=True)
+        weights = np.isfinite(levels) / (apart**2 + floor**2 + 1e-200)
+        usual = np.nansum(weights * levels, -1, keepdims=True) / weights.sum(-1, keepdims=True)
+        sums = np.zeros((2, *usual.shape[:-1], self.times.size))
+        rows = np.atleast_2d(np.ascontiguousarray(monitors), weights)
+        add_weighted(self._offsets, *rows, sums.reshape(2, -1, self.times.size))
+        return np.asarray(usual + sums[0] / sums[1])
 
     def _measure(self, points: Floats, monitors: Ints) -> Floats:
         periods = np.full(self._points.shape[1], np.inf)
@@ -157,25 +157,35 @@ class Network:
         Each is the greatest curve among pairs of monitors that are as close in rank or in
         distance, so a remote site is held to what remote pairs show.
         """
-        ranks = np.minimum(np.arange(apart.size), len(self._by_rank) - 1)
+        ranks = np.minimum(np.arange(apart.shape[-1]), len(self._by_rank) - 1)
         within = np.searchsorted(self._lengths, apart, side="right")
         return np.fmax(self._by_rank[ranks], self._by_length[within])
 
-    def by_distance(self, position: Floats) -> tuple[Ints, Floats]:
-        """Every monitor, nearest first, and its distance."""
-        apart = self._measure(embed(position[None], self._sphere), np.arange(len(self.values)))
-        order = np.argsort(apart, kind="stable")
-        return order, apart[order]
+    def by_distance(self, places: Floats) -> tuple[Ints, Floats]:
+        """For each place, every monitor, nearest first, and its distance."""
+        size, points = len(self.values), embed(places, self._sphere)
+        pairs = np.repeat(points, size, axis=0), np.tile(np.arange(size), len(points))
+        order = np.argsort(apart := self._measure(*pairs).reshape(-1, size), kind="stable")
+        return order, taken(apart, order)
 
-    def on_dates(self, values: Floats, dates: Floats, nearest: bool = False) -> Floats:
-        """Series on our times at other labels, linearly between their own; NaN beyond them."""
-        before, after, weight = neighbours(self.times, dates)
-        weight, first = np.rint(weight) if nearest else weight, values[:, before]
-        return np.ascontiguousarray(first + (values[:, after] - first) * weight)
+    def on_dates(
+        self, values: Floats, dates: Floats, rows: Ints | None = None, nearest: bool = False
+    ) -> Floats:
+        """Series on our times at other labels, linearly between their own; NaN beyond them.
+
+        That is every series or, for ``dates[site]``, those of ``rows[site, ...]``.
+        """
+        if rows is None:
+            rows, dates = np.arange(len(values)), dates[None]
+        dates = np.expand_dims(dates, tuple(range(1, rows.ndim)))
+        (before, after, weight), starts = neighbours(self.times, dates), rows * values.shape[1]
+        first, last = (values.take(starts[..., None] + side) for side in (before, after))
+        return np.asarray(first + (last - first) * (np.rint(weight) if nearest else weight))
 
     def sampled(self, dates: Floats) -> Bools:
-        """The monitors that have a value on any of these dates."""
-        return np.asarray(np.isfinite(self.on_dates(self.values, dates)).any(axis=1))
+        """For each row of dates, the monitors that have a value on any of them."""
+        found = self.on_dates(self.values, dates, np.arange(len(self.values))[None])
+        return np.asarray(np.isfinite(found).any(axis=-1))
 
     def nearest(self, count: int) -> Ints:
         """For each monitor, itself and so many others."""
@@ -187,7 +197,7 @@ class Network:
 
     def without(self, monitor: int) -> "Network":
         """The network of the others that stand nearest to one monitor."""
-        others = self.by_distance(self.positions[monitor])[0]
+        others = self.by_distance(self.positions[[monitor]])[0][0]
         others = np.sort(others[others != monitor][: max(_AVERAGED, self.k)])
         rest = self.times, self._sphere, self.period, None, self.k
         return Network(self.values[others], self.positions[others], *rest)

@@ -1,21 +1,21 @@
 """Sparse sites, from dense monitors.
 
-The locations here are sites, which have no row in the network. To cross-validate, monitors stand
-in for them: each keeps only the sites' dates, and is predicted from the other monitors.
+The locations here are sites, which have no row in the network. Each has its own dates, and is asked
+at the monitors' times. To cross-validate, monitors stand in for a site: each keeps only the site's
+dates, and is predicted from the other monitors.
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from xlipfit._types import Bools, Floats, Ints
-from xlipfit.core.geometry.line import Line
+from xlipfit.core.geometry.folding import neighbours
+from xlipfit.core.geometry.line import Line, taken
 from xlipfit.core.geometry.network import Network
-from xlipfit.core.models.composed import Blend
-from xlipfit.core.models.crossval import Fold
 from xlipfit.core.models.model import Model, Observations, Prediction, Targets
-from xlipfit.core.models.series.straight_line import StraightLine
-from xlipfit.kernels.basics import row_mean
+from xlipfit.kernels.line.monitors import add_differences, stack
 
 #: A monitor at the site counts as this share of the others' distance away, and so outweighs
 #: them until it has a gap. The floor serves when all of them are at the site.
@@ -24,122 +24,140 @@ _AT_THE_SITE, _FLOOR = 1e-12, 1e-100
 _NUGGET = 0.01
 
 
-def stand_ins(network: Network, monitors: Ints, line: Line) -> Fold[Line]:
-    """Those monitors on the line's dates, to be predicted at its queries, which are their times."""
-    # An interpolated sample would be less noisy than a real one.
-    samples = network.on_dates(network.values[monitors], line.labels, nearest=True)
-    truth = np.where(np.isin(network.times, line.labels), np.nan, network.values[monitors])
-    return Fold(Observations(line, samples), Targets(line, np.isfinite(truth)), truth)
+class Chosen(NamedTuple):
+    """Monitors and their distances, as ``[site, ..., rank]``. Those with no distance are unused."""
 
-
-def nearest_sampled(sampled: Bools, candidates: Ints, apart: Floats, k: int) -> tuple[Ints, Floats]:
-    """Of each row's candidates, the first `k` that are `sampled`. Others get no distance."""
-    best = np.argsort(~sampled[candidates], axis=1, kind="stable")[:, :k]
-    chosen, apart = np.take_along_axis(candidates, best, 1), np.take_along_axis(apart, best, 1)
-    return chosen, np.where(sampled[chosen], apart, np.nan)
-
-
-@dataclass(frozen=True)
-class Differences(Model[Line]):
-    """The paper's difference process: a monitor, plus the site's differences from it joined by
-    straight lines. Each site's `monitors` are weighted by 1 / distance, and drop out in a gap."""
-
-    network: Network
     monitors: Ints
     apart: Floats
-    seen: Observations[Line]
 
-    def given(self, observations: Observations[Line]) -> Model[Line]:
-        return replace(self, seen=observations)
+    @property
+    def used(self) -> Bools:
+        return np.isfinite(self.apart)
 
-    def predict(self, targets: Targets[Line]) -> Prediction:
-        network, line, monitors = self.network, self.seen.geometry, self.monitors
-        differences = (
-            self.seen.values[:, None] - network.on_dates(network.values, line.labels)[monitors]
-        )
-        joined = StraightLine.learn(Observations(line, differences.reshape(monitors.size, -1)))
-        every = Targets(targets.geometry, np.ones((monitors.size, targets.geometry.queries), bool))
-        each = joined.predict(every).mean.reshape(*monitors.shape, -1)
-        each += network.values[monitors]
-        least = _AT_THE_SITE * (np.nansum(self.apart, axis=1, keepdims=True) + _FLOOR)
-        weights, known = np.nan_to_num(1 / (self.apart + least))[:, None], np.isfinite(each)
-        each[~known] = 0.0
-        return Prediction((weights @ each)[:, 0] / (weights @ known)[:, 0])
+    def first(self, count: int, sampled: Bools) -> "Chosen":
+        """So many that are ``sampled[site, monitor]``."""
+        fit = taken(sampled, self.monitors.reshape(len(sampled), -1)).reshape(self.monitors.shape)
+        if fit[..., :count].all():
+            return Chosen(self.monitors[..., :count], self.apart[..., :count])
+        best = np.argsort(~fit, kind="stable")[..., :count]
+        return Chosen(taken(self.monitors, best), taken(np.where(fit, self.apart, np.nan), best))
 
 
-@dataclass(frozen=True)
-class ResidualKriging(Model[Line]):
-    """The whole network's inverse-distance mean at the site, plus its residual kriged in time.
+def stand_ins(network: Network, tried: Chosen, line: Line) -> tuple[Floats, Floats]:
+    """As ``[site, stand-in, ...]``: their samples on the site's dates, and their other values."""
+    # An interpolated sample would be less noisy than a real one.
+    samples = network.on_dates(network.values, line.labels, tried.monitors, nearest=True)
+    truth = network.values[tried.monitors]
+    times, _, between = neighbours(network.times, line.labels)
+    truth[np.nonzero(between == 0)[0], :, times[between == 0]] = truth[~tried.used] = np.nan
+    return samples, truth
+
+
+def difference_process(network: Network, line: Line, samples: Floats, chosen: Chosen) -> Floats:
+    """The paper's: a monitor, plus the differences of ``samples[site, row]`` from it, joined by
+    straight lines. Each row's monitors are weighted by 1 / distance, and drop out in a gap."""
+    (monitors, apart), sites = chosen, len(samples)
+    differences = samples[:, :, None] - network.on_dates(network.values, line.labels, monitors)
+    # A knot that is missing is put on the line between the others, so all rows share their knots.
+    knots = np.take_along_axis(differences, line.order[:, None, None], -1)
+    if (lacking := np.isnan(knots).any(axis=-1) | _repeats(line)[:, None, None]).any():
+        own = Line(line.x[lacking.nonzero()[0]], period=line.period)
+        knots[lacking] = own.straight(knots[lacking])
+    back, ahead, *sides = line.flanks(np.argsort(line.order).astype(float))
+    least = _AT_THE_SITE * (np.nansum(apart, axis=-1, keepdims=True) + _FLOOR)
+    weights, share = np.fmax(1 / (apart + least), 0.0), np.fmax(back / (back + ahead), 0.0)
+    out, mass = np.empty((sites, samples.shape[1], line.queries)), np.empty(line.queries)
+    broken = np.ascontiguousarray(knots), np.array(sides, int), share
+    add_differences(network.values, np.ascontiguousarray(monitors), weights, *broken, mass, out)
+    return out
+
+
+def _repeats(line: Line) -> Bools:
+    return np.asarray((np.diff(line.x) == 0).any(axis=-1))
+
+
+class ResidualKriging:
+    """The whole network's inverse-distance mean at a site, plus its residual kriged in time.
 
     The covariance between every two times is ``R'R``, where R holds the same residuals at the
-    monitors that are `tried`.
+    monitors that are `tried`. That is ridge regression on the rows of R, solved by the singular
+    value decomposition of their samples.
     """
 
-    network: Network
-    tried: Ints
-    prior: Floats
-    seen: Observations[Line]
+    def __init__(self, network: Network, tried: Chosen, prior: Floats) -> None:
+        self._network, self._tried, self._prior = network, tried, prior
+        self._theirs = network.residuals[tried.monitors]
+        self._theirs[~tried.used] = 0.0
+        variances = np.where(tried.used, network.residual_variance[tried.monitors], 0.0)
+        self._noise = _NUGGET * variances.sum(axis=1, keepdims=True) + _FLOOR
 
-    def given(self, observations: Observations[Line]) -> Model[Line]:
-        return replace(self, seen=observations)
+    def _sampled(self, dates: Floats, nearest: bool) -> Floats:
+        network, tried = self._network, self._tried
+        sampled = network.on_dates(network.residuals, dates, tried.monitors, nearest)
+        return np.where(np.isfinite(sampled) & tried.used[..., None], sampled, 0.0)
 
-    def _inverse(self, sampled: Floats) -> Floats:
-        noise = _NUGGET * len(sampled) * np.mean(self.network.residuals[self.tried] ** 2) + _FLOOR
-        return np.linalg.inv(sampled @ sampled.T + noise * np.eye(len(sampled)))
+    def predict(self, seen: Observations[Line]) -> Floats:
+        dates, sites = seen.geometry.labels, np.arange(len(seen.values))
+        own = seen.values - self._network.on_dates(self._prior, dates, sites)
+        known = np.isfinite(own)[:, None]
+        left, sizes, right = np.linalg.svd(self._sampled(dates, False) * known, False)
+        gains = np.where(known, own[:, None], 0.0) @ right.swapaxes(1, 2)
+        gains *= (sizes / (sizes**2 + self._noise))[:, None]
+        return np.asarray(self._prior + (gains @ left.swapaxes(1, 2) @ self._theirs)[:, 0])
 
-    def predict(self, targets: Targets[Line]) -> Prediction:
-        dates, theirs = self.seen.geometry.labels, self.network.residuals[self.tried]
-        own = self.seen.values[0] - self.network.on_dates(self.prior[None], dates)[0]
-        sampled = self.network.on_dates(theirs, dates[known := np.isfinite(own)])
-        return Prediction(
-            (self.prior + own[known] @ sampled.T @ self._inverse(sampled) @ theirs)[None]
-        )
-
-    def left_out(self, fold: Fold[Line]) -> Floats:
+    def left_out(self, dates: Floats) -> Floats:
         """The residuals of the stand-ins, each from the others' covariance, in closed form."""
-        theirs = self.network.residuals[self.tried]
-        sampled = self.network.on_dates(theirs, fold.kept.geometry.labels, nearest=True)
-        inverse = self._inverse(np.nan_to_num(sampled))
-        kriged = theirs - inverse @ theirs / np.diag(inverse)[:, None]
-        return np.asarray(fold.truth - self.network.surroundings[self.tried] - kriged)
+        left, sizes, _ = np.linalg.svd(self._sampled(dates, True), False)
+        left *= np.sqrt(sizes**2 / (sizes**2 + self._noise))[:, None]
+        found = left @ (left.swapaxes(1, 2) @ self._theirs)
+        np.subtract(self._theirs, found, out=found)
+        found *= 1 / (1 - (left**2).sum(axis=2, keepdims=True))
+        return np.asarray(found)
 
 
 @dataclass(frozen=True)
 class Borrowed(Model[Line]):
-    """One site at the monitors' times: `Differences`, blended with `ResidualKriging`.
+    """The `difference_process`, blended with `ResidualKriging` by a weight for each site.
 
     Its deviation at each time is the root mean square of the stand-ins' residuals.
     """
 
-    model: Model[Line]
+    network: Network
+    nearest: Chosen
+    seen: Observations[Line]
     residuals: Floats
+    kriging: ResidualKriging | None
+    weights: Floats
 
     @classmethod
     def learn(
-        cls, site: Observations[Line], network: Network, tried: Ints, nearby: Ints, apart: Floats
+        cls, sites: Observations[Line], network: Network, tried: Chosen, nearby: Chosen
     ) -> "Borrowed":
-        """`nearby` holds all the monitors, nearest first, and `apart` their distances."""
-        sampled = network.sampled(site.geometry.labels)
-        fold = stand_ins(network, tried, site.geometry)
-        ours = nearest_sampled(sampled, nearby[None], apart[None], network.k)
-        theirs = nearest_sampled(
-            sampled, network.neighbours[tried], network.apart[tried], network.k
-        )
-        model = Differences(network, *ours, site)
-        residuals = fold.residuals(Differences(network, *theirs, fold.kept))
-        # A site at a monitor is not like monitors, which stand apart.
-        if network.k == 1 or not ours[1][0, 0] > network.same_spot:
-            return cls(model, residuals)
-        kriging = ResidualKriging(network, tried, network.mean_around(nearby, apart), site)
-        weight = Blend.weight_from(kriged := kriging.left_out(fold), residuals)
-        np.add(residuals, weight * (kriged - residuals), out=residuals, where=np.isfinite(kriged))
-        return cls(Blend(kriging, model, weight), residuals)
+        """`nearby` holds all the monitors, nearest first."""
+        line, kriging, weights = sites.geometry, None, np.zeros(len(sites.values))
+        sampled = network.sampled(line.labels)
+        ours = nearby.first(network.k, sampled)
+        theirs = Chosen(network.neighbours[tried.monitors], network.apart[tried.monitors])
+        samples, residuals = stand_ins(network, tried, line)
+        residuals -= difference_process(network, line, samples, theirs.first(network.k, sampled))
+        if network.k > 1:
+            kriging = ResidualKriging(network, tried, network.mean_around(*nearby))
+            kriged = kriging.left_out(line.labels)
+            # A site at a monitor is not like monitors, which stand apart.
+            kriged[~(ours.apart[:, 0] > network.same_spot)] = np.nan
+            stack(kriged, residuals, np.empty((2, line.queries)), weights)
+        return cls(network, ours, sites, residuals, kriging, weights)
 
     def given(self, observations: Observations[Line]) -> Model[Line]:
-        return replace(self, model=self.model.given(observations))
+        return replace(self, seen=observations)
 
     def predict(self, targets: Targets[Line]) -> Prediction:
-        mean = self.model.predict(targets).mean
+        seen, nearest = self.seen, Chosen._make(part[:, None] for part in self.nearest)
+        mean = difference_process(self.network, seen.geometry, seen.values[:, None], nearest)[:, 0]
+        if self.kriging is not None:
+            step = self.kriging.predict(seen) - mean
+            mean = np.where(np.isnan(step), mean, mean + self.weights[:, None] * step)
         if not np.any(targets.sd):
             return Prediction(mean)
-        return Prediction(mean, np.sqrt(row_mean(self.residuals.T**2))[None])
+        squares = np.nansum(self.residuals**2, axis=1)
+        return Prediction(mean, np.sqrt(squares / np.isfinite(self.residuals).sum(axis=1)))

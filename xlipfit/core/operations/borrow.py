@@ -1,16 +1,14 @@
 """Sparse sites from a network: their bands, their means, and how well the network can do it."""
 
 from collections.abc import Iterator
-from contextlib import nullcontext
 from dataclasses import replace
 from functools import lru_cache
-from threading import Lock
 from typing import Any
 
 import numpy as np
 
 from xlipfit._keywords import Options
-from xlipfit._types import NO_LIMITS, Floats, Sizes
+from xlipfit._types import NO_LIMITS, Floats, Ints, Sizes
 from xlipfit.core import _checks as checks
 from xlipfit.core._block import Block
 from xlipfit.core._tiles import Output, Results
@@ -22,16 +20,15 @@ from xlipfit.core.geometry.integrals import integrals
 from xlipfit.core.geometry.line import Line
 from xlipfit.core.geometry.network import Network
 from xlipfit.core.models.informed.adjusted import Adjusted
-from xlipfit.core.operations.circular_site import CircularSite, Compass
+from xlipfit.core.operations.circular_site import CircularSites, Compass
 from xlipfit.core.operations.operation import Operation, Setting
 from xlipfit.core.operations.scores import Tally, score_outputs
-from xlipfit.core.operations.site import Site
+from xlipfit.core.operations.site import Sites, most_tried
 
 #: The most monitors that are left out in turn, nearest first.
 _LEFT_OUT = 60
-#: With fewer values in the network, a site is so many small steps that threads only slow each
-#: other down. They then take turns.
-_SMALL, _TURN = 50_000, Lock()
+#: Sites are taken together until their stand-ins hold so many values.
+_BATCH = 2**20
 
 
 class Informed(Network):
@@ -45,7 +42,7 @@ class Informed(Network):
 
 
 Monitors = Network | Compass
-AnySite = Site | CircularSite
+AnySites = Sites | CircularSites
 
 
 def make_monitors(kind: Kind, predictors: Floats | None, values: Floats, *rest: Any) -> Monitors:  # noqa: ANN401
@@ -82,52 +79,55 @@ class Borrow(Operation[Monitors]):
         fit, lower, upper = np.full((3, len(block.values), *self.outputs["fit"].shape), np.nan)
         status = np.full(fit.shape, FLAGS["empty"], STATUS_DTYPE)
         monitor, distance = np.zeros((len(fit), self.k), int), np.empty((len(fit), self.k))
-        with _TURN if network.values.size < _SMALL else nullcontext():
-            for row, site in enumerate(self._sites(network, block)):
-                monitor[row], distance[row] = site.monitors, site.apart
-                if site.dates.size:
-                    fit[[row]], (lower[[row]], upper[[row]], status[[row]]) = self._fill(site)
+        for rows, sites in self._sites(network, block):
+            monitor[rows], distance[rows] = sites.chosen
+            if sites.dates.size:
+                fit[rows], (lower[rows], upper[rows], status[rows]) = self._fill(sites)
         band = self.written(fit, Bounds(lower, upper, status))
         return band | {"monitor": monitor, "distance": distance}
 
-    def _fill(self, site: AnySite) -> tuple[Floats, Bounds]:
-        return site.band(self.coverage)
+    def _fill(self, sites: AnySites) -> tuple[Floats, Bounds]:
+        return sites.band(self.coverage)
 
-    def _sites(self, network: Monitors, block: Block) -> Iterator[AnySite]:
+    def _sites(
+        self, network: Monitors, block: Block, singly: bool = False
+    ) -> Iterator[tuple[Ints, AnySites]]:
+        """Rows with equally many samples. Predictors give each site a network of its own."""
         assert block.positions is not None
         assert block.place is not None
-        for row, (values, dates) in enumerate(zip(block.values, block.positions, strict=True)):
-            taken = np.isfinite(values + dates)
-            low, high = (
-                end if end is None else end[[row]] for end in (block.query_low, block.query_high)
-            )
-            own = Block(
-                values[None, taken], place=block.place[[row]], query_low=low, query_high=high
-            )
-            theirs = network
-            if isinstance(network, Informed) and block.predictors is not None:
-                theirs = network.adjusted.to(block.predictors[row].reshape(-1, network.times.size))
-            yield self._site(theirs, dates[taken], own)
+        counts = (taken := np.isfinite(block.values + block.positions)).sum(axis=1)
+        each = min(len(network.values), most_tried(self.coverage)) * network.times.size
+        size = 1 if singly or isinstance(network, Informed) else max(_BATCH // max(each, 1), 1)
+        for count in np.unique(counts):
+            alike = np.flatnonzero(counts == count)
+            for rows in np.array_split(alike, -(-alike.size // size)):
+                values, dates = (
+                    part[rows][taken[rows]].reshape(rows.size, count)
+                    for part in (block.values, block.positions)
+                )
+                ends = block.query_low, block.query_high
+                low, high = (end if end is None else end[rows] for end in ends)
+                own = Block(values, place=block.place[rows], query_low=low, query_high=high)
+                theirs = network
+                if isinstance(network, Informed) and block.predictors is not None:
+                    predictors = block.predictors[rows].reshape(-1, network.times.size)
+                    theirs = network.adjusted.to(predictors)
+                yield rows, self._lent(theirs, dates, own)
 
-    def _site(self, network: Monitors, dates: Floats, own: Block) -> AnySite:
-        """`own` holds its samples, its place and its limits."""
+    def _lent(self, network: Monitors, dates: Floats, own: Block) -> AnySites:
+        """`own` holds their samples, places and limits."""
 
-        def make(part: Network, values: Floats) -> Site:
+        def make(part: Network, values: Floats) -> Sites:
             signed = self.assumption.signed or part is not network or (part.k > 0 and part.signed)
             lent = Assumption(
                 np.dtype(np.float64), Origin.PAIR, part.lb.size, self.assumption.limits, signed
             )
             physical = self.assumption.physical if part is network else NO_LIMITS
-            return Site(
-                part, replace(lent, physical=physical), dates, replace(own, values=values[None])
-            )
+            return Sites(part, replace(lent, physical=physical), dates, replace(own, values=values))
 
-        samples = own.values[0]
-        return (
-            make(network, samples)
-            if isinstance(network, Network)
-            else CircularSite(network, samples, make)
-        )
+        if isinstance(network, Network):
+            return make(network, own.values)
+        return CircularSites(network, own.values, make)
 
 
 class BorrowedMean(Borrow):
@@ -139,8 +139,8 @@ class BorrowedMean(Borrow):
         self._weights = weights / weights.sum()
         self.outputs |= band_outputs(self.dtype, {})
 
-    def _fill(self, site: AnySite) -> tuple[Floats, Bounds]:
-        return site.mean(self._weights, self.coverage)
+    def _fill(self, sites: AnySites) -> tuple[Floats, Bounds]:
+        return sites.mean(self._weights, self.coverage)
 
 
 def _label_weights(line: Line) -> Floats:
@@ -169,16 +169,16 @@ class LeftOut(Borrow):
     def run(self, network: Monitors, block: Block) -> Results:
         tally = Tally(len(block.values), 1, 1, self.coverage, self.assumption.kind.turn)
         without = lru_cache(2 * _LEFT_OUT)(lambda whole, monitor: whole.without(monitor))
-        for row, site in enumerate(self._sites(network, block)):
-            network = site.network
-            samples = network.on_dates(network.values, site.dates, nearest=True)
-            truth = np.where(np.isin(network.times, site.dates), np.nan, network.values)
-            for monitor in site.nearby[site.sampled[site.nearby]][:_LEFT_OUT]:
+        for row, site in self._sites(network, block, singly=True):
+            network, (dates,), tried = site.network, site.dates, site.nearest(_LEFT_OUT)
+            samples = network.on_dates(network.values, dates, nearest=True)
+            truth = np.where(np.isin(network.times, dates), np.nan, network.values)
+            for monitor in tried.monitors[tried.used]:
                 taken, place = np.isfinite(samples[monitor]), network.positions[[monitor]]
                 own = replace(site.block, values=samples[None, monitor, taken], place=place)
-                stand_in = self._site(without(network, monitor), site.dates[taken], own)
+                stand_in = self._lent(without(network, monitor), dates[None, taken], own)
                 if stand_in.dates.size:
                     fit, bounds = stand_in.band(self.coverage)
                     band = bounds.around(fit, np.dtype(np.float64))
-                    tally.add(np.array([row]), 0, truth[[monitor]], band, np.ones(fit.shape))
+                    tally.add(row, 0, truth[[monitor]], band, np.ones(fit.shape))
         return tally.results()

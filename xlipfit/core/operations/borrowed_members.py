@@ -11,11 +11,11 @@ from xlipfit.core.bounds.band import FLAGS
 from xlipfit.core.bounds.conformal import USUAL, Predictive
 from xlipfit.core.bounds.lent import lent_distribution, lent_scores
 from xlipfit.core.models.noise import hashed
-from xlipfit.core.operations.borrow import AnySite, Borrow, Monitors
+from xlipfit.core.operations.borrow import AnySites, Borrow, Monitors
 from xlipfit.core.operations.members import Members, possible
 from xlipfit.core.operations.operation import Setting
 from xlipfit.core.operations.sample import Drawing
-from xlipfit.core.operations.site import Site
+from xlipfit.core.operations.site import Sites, most_tried
 
 
 class BorrowedMembers(Drawing, Borrow):
@@ -27,17 +27,18 @@ class BorrowedMembers(Drawing, Borrow):
         assert block.place is not None
         out = np.full((len(block.values), *self.outputs["members"].shape), np.nan)
         keys = hashed(np.sort(block.values, axis=1)) + hashed(block.place)
-        for row, site in enumerate(self._sites(network, block)):
+        for (row,), site in self._sites(network, block, singly=True):
             if site.dates.size:
                 drawn = self.drawn(self._ensemble(site), keys[row, None, None], block)
                 out[row] = site.held(drawn[0])
         return {"members": out}
 
-    def _ensemble(self, site: AnySite) -> Members:
-        fit, (lower, upper, status), residuals = site.worst_case(USUAL)
-        read, truth = status & FLAGS["observed"] > 0, site.network.values[site.tried(USUAL)]
+    def _ensemble(self, site: AnySites) -> Members:
+        fit, (lower, upper, status), (residuals,) = site.worst_case(USUAL)
+        tried, read = site.nearest(most_tried(USUAL)), status & FLAGS["observed"] > 0
+        truth, residuals = site.network.values[tried.monitors[tried.used]], residuals[tried.used[0]]
         cells = np.flatnonzero(np.isfinite(fit) & ~read)
         found = lent_distribution(fit, cells, truth, residuals, self.assumption.kind)
-        ends = possible(site, lower, upper) if isinstance(site, Site) else (lower, upper)
+        ends = possible(site, lower, upper) if isinstance(site, Sites) else (lower, upper)
         scores, known = partial(lent_scores, residuals[:, cells]), np.where(read, fit, np.nan)
         return Members(Predictive(fit, cells, found), scores, ends, site.block.readings, known)

@@ -11,7 +11,7 @@ from xlipfit.core.bounds.on_circle import at_most_a_turn, mean_on_circle, uncut
 from xlipfit.core.geometry.arcs import components, direction, prevailing, shorter, wrapped
 from xlipfit.core.geometry.network import Network
 from xlipfit.core.kinds.circular import turn_starts
-from xlipfit.core.operations.site import Site, averaged, calibrated
+from xlipfit.core.operations.site import Sites, averaged, calibrated, most_tried
 
 
 class Compass:
@@ -40,26 +40,25 @@ class Compass:
         return Compass([part.without(monitor) for part in self.parts], self.centre, self.kind)
 
 
-class CircularSite:
-    """What operations ask of a `Site`. `make` gives that of one component."""
+class CircularSites:
+    """What operations ask of `Sites`. `make` gives those of one component."""
 
     def __init__(
-        self, compass: Compass, samples: Floats, make: Callable[[Network, Floats], Site]
+        self, compass: Compass, samples: Floats, make: Callable[[Network, Floats], Sites]
     ) -> None:
         self.network, self._turn, self._samples = compass, compass.turn, samples
         self._parts = list(
             map(make, compass.parts, components(samples - compass.centre, self._turn))
         )
-        first, self._start = self._parts[0], turn_starts(samples[None], compass.kind)
-        self.dates, self.monitors, self.apart = first.dates, first.monitors, first.apart
-        self.nearby, self.sampled, self.block = first.nearby, first.sampled, first.block
-        self.tried = first.tried
+        first, self._start = self._parts[0], turn_starts(samples, compass.kind)
+        self.dates, self.block = first.dates, first.block
+        self.chosen, self.nearest = first.chosen, first.nearest
 
     def held(self, values: Floats) -> Floats:
         return wrapped(values, self._start, self._turn)
 
     def worst_case(self, coverage: float | None) -> tuple[Floats, Bounds, Floats]:
-        """As a site's. The arc holds every direction within both components' errors."""
+        """As that of `Sites`. The arc holds every direction within both components' errors."""
         (cosine, along, first), (sine, across, second) = (
             part.worst_case(coverage) for part in self._parts
         )
@@ -75,12 +74,13 @@ class CircularSite:
         fit = wrapped(
             self.network.centre + direction(cosine, sine, self._turn), self._start, self._turn
         )
-        least, greatest = self._parts[0].geometry.readings_at(self._samples[None])
+        least, greatest = self._parts[0].geometry.readings_at(self._samples)
         fit, half = np.where(least == greatest, least, fit), np.where(least == greatest, 0.0, half)
         bounds = Bounds(fit - half, fit + half, along.status | across.status)
         if coverage is None:
             return fit, bounds, first
-        x, y = (part.values[self.tried(coverage)] for part in self.network.parts)
+        tried = self.nearest(most_tried(coverage)).monitors
+        x, y = (part.values[tried] for part in self.network.parts)
         found = direction(x - first, y - second, self._turn)
         return fit, bounds, shorter(direction(x, y, self._turn) - found, self._turn)
 
@@ -94,5 +94,7 @@ class CircularSite:
         shift = wrapped(fit, start, self._turn) - fit
         bounds = uncut(Bounds(lower + shift, upper + shift, status), start, self._turn)
         return mean_on_circle(
-            *averaged(fit + shift, bounds, residuals, weights, coverage), self._start[0], self._turn
+            *averaged(fit + shift, bounds, residuals, weights, coverage),
+            self._start[:, 0],
+            self._turn,
         )

@@ -1,10 +1,10 @@
-"""One sparse site: the curves that a network lends it, and its band and mean."""
+"""Sparse sites: the curves that a network lends them, and their bands and means."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from xlipfit._types import Floats, Ints
+from xlipfit._types import Floats
 from xlipfit.core._block import Block
 from xlipfit.core.bounds.assumption import Assumption
 from xlipfit.core.bounds.band import FLAGS, STATUS_DTYPE, Bounds
@@ -17,47 +17,52 @@ from xlipfit.core.estimators.learned import Learned
 from xlipfit.core.estimators.lipfit import Lipfit
 from xlipfit.core.geometry.line import Line
 from xlipfit.core.geometry.network import Network
-from xlipfit.core.models.monitors import Borrowed, nearest_sampled, stand_ins
+from xlipfit.core.models.monitors import Borrowed, Chosen, stand_ins
 from xlipfit.core.operations.stages import bounded, fitted
 
 #: This many of the nearest monitors stand in for a site, or twice what the coverage needs.
 _TRIED = 100
 
 
-class Site(Constraints):
-    """One site's samples, with the curves that the network lends it."""
+def most_tried(coverage: float | None) -> int:
+    return max(_TRIED, 2 * monitors_needed(coverage or 0.5))
+
+
+class Sites(Constraints):
+    """Sites with equally many samples, and the curves that the network lends them."""
 
     def __init__(self, network: Network, assumption: Assumption, dates: Floats, own: Block) -> None:
         assert own.place is not None
         self.network, self.dates, self.sampled = network, dates, network.sampled(dates)
-        self._line, self._own = Line(dates, network.times, network.period), own
-        super().__init__(self._line, self._lent(own.values), assumption)
-        self.nearby, self._distances = network.by_distance(own.place[0])
-        chosen = nearest_sampled(self.sampled, self.nearby[None], self._distances[None], network.k)
-        self.monitors, self.apart = chosen
+        self._line = Line(dates, np.tile(network.times, (len(dates), 1)), network.period)
+        rows = len(dates), 1
+        lb, bd = np.tile(network.lb, rows), np.tile(network.greatest_curve, rows)
+        super().__init__(self._line, replace(own, lb=lb, bd=bd), assumption)
+        self._nearby = Chosen(*network.by_distance(own.place))
+        self.chosen = self.nearest(network.k)
 
-    def _lent(self, samples: Floats) -> Block:
-        rows = len(samples), 1
-        lb, bd = np.tile(self.network.lb, rows), np.tile(self.network.greatest_curve, rows)
-        return replace(self._own, values=samples, lb=lb, bd=bd)
+    def nearest(self, count: int) -> Chosen:
+        """Among the monitors that have a value on a site's dates."""
+        return self._nearby.first(count, self.sampled)
 
-    def tried(self, coverage: float | None) -> Ints:
-        count = max(_TRIED, 2 * monitors_needed(coverage or 0.5))
-        return np.asarray(self.nearby[self.sampled[self.nearby]][:count])
+    def _repeated(self, count: int) -> tuple[Line, Block]:
+        rows = np.repeat(np.arange(len(self.dates)), count)
+        return self._line.of_rows(rows), Block(**{k: v[rows] for k, v in self.block.items()})
 
     def worst_case(self, coverage: float | None) -> tuple[Floats, Bounds, Floats]:
         """The fit, its bounds and, for a `coverage`, the stand-ins' residuals."""
-        network, tried, residuals = self.network, self.tried(coverage), np.empty(0)
+        network, tried, residuals = self.network, self.nearest(most_tried(coverage)), np.empty(0)
         estimator: Estimator = Lipfit.under(self.assumption)
         if network.k:
             self.bounds = self._from_differences(estimator)
-            model = Borrowed.learn(self.observations, network, tried, self.nearby, self._distances)
+            model = Borrowed.learn(self.observations, network, tried, self._nearby)
             estimator, residuals = Learned(model, self.observations), model.residuals
         elif coverage is not None:
-            fold = stand_ins(network, tried, self._line)
-            block = without_limits(self._lent(fold.kept.values))
-            theirs = Constraints(self._line, block, self.assumption)
-            residuals = fold.truth - fitted(theirs, estimator)
+            samples, truth = stand_ins(network, tried, self._line)
+            line, block = self._repeated(truth.shape[1])
+            block = without_limits(replace(block, values=samples.reshape(block.values.shape)))
+            theirs = fitted(Constraints(line, block, self.assumption), estimator)
+            residuals = truth - theirs.reshape(truth.shape)
         fit = fitted(self, estimator)
         return fit, bounded(self, estimator, fit), residuals
 
@@ -70,22 +75,25 @@ class Site(Constraints):
 
     def _from_differences(self, estimator: Estimator) -> Bounds:
         """Each monitor's band holds the truth, so their common part does."""
-        network, monitors = self.network, self.monitors[0]
+        network, (monitors, apart) = self.network, self.chosen
+        line, block = self._repeated(network.k)
         block = replace(
-            self._lent(np.tile(self.block.values, (len(monitors), 1))),
-            bd=network.difference_curves(np.nan_to_num(self.apart[0])),
-            reference=network.on_dates(network.values[monitors], self.dates),
-            offset=network.values[monitors],
+            block,
+            bd=network.difference_curves(np.fmax(apart, 0.0)).reshape(monitors.size, -1),
+            reference=network.on_dates(network.values, line.labels, monitors.ravel()),
+            offset=network.values[monitors.ravel()],
         )
-        differences = Constraints(self._line, block, self.assumption)
-        each = bounded(differences, estimator, fit := fitted(differences, estimator))
-        lower, upper = np.fmax.reduce(each.lower), np.fmin.reduce(each.upper)
-        status = np.bitwise_or.reduce(each.status, where=np.isfinite(fit))
+        differences = Constraints(line, block, self.assumption)
+        fit = fitted(differences, estimator)
+        each = fit, *bounded(differences, estimator, fit)
+        fit, lowers, uppers, flags = (part.reshape(*monitors.shape, -1) for part in each)
+        lower, upper = np.fmax.reduce(lowers, axis=1), np.fmin.reduce(uppers, axis=1)
+        status = np.bitwise_or.reduce(flags * np.isfinite(fit), axis=1)
         if (clash := lower > upper).any():
-            lower[clash] = np.fmin.reduce(each.lower)[clash]
-            upper[clash] = np.fmax.reduce(each.upper)[clash]
+            lower[clash] = np.fmin.reduce(lowers, axis=1)[clash]
+            upper[clash] = np.fmax.reduce(uppers, axis=1)[clash]
             status[clash] |= FLAGS["widened"]
-        return Bounds(lower[None], upper[None], status[None])
+        return Bounds(lower, upper, status)
 
 
 def calibrated(
@@ -102,10 +110,12 @@ def averaged(
     fit: Floats, bounds: Bounds, residuals: Floats, weights: Floats, coverage: float | None
 ) -> tuple[Floats, Bounds]:
     """The mean of a worst-case band, narrowed by the residuals of the stand-ins' whole means."""
-    (lower, upper, status), used = bounds, weights > 0
-    fit, lower, upper = (part[:, used] @ weights[used] for part in (fit, lower, upper))
+    (lower, upper, status), used = bounds, np.flatnonzero(weights > 0)
+    fit, lower, upper = (
+        (part.take(used, axis=1) * weights[used]).sum(axis=1) for part in (fit, lower, upper)
+    )
     status = np.bitwise_or.reduce(status[:, used], axis=1) & ~STATUS_DTYPE.type(FLAGS["observed"])
-    if coverage is None or np.isnan(fit).all():
+    if coverage is None:
         return fit, Bounds(lower, upper, status)
-    half = np.full(1, mean_half_width(residuals, weights, coverage))
+    half = np.where(np.isnan(fit), 0.0, [mean_half_width(r, weights, coverage) for r in residuals])
     return fit, narrowed(Bounds(lower, upper, status), fit, Widths(half, half))

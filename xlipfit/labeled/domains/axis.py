@@ -24,7 +24,7 @@ from xlipfit.labeled.inputs.labels import (
 )
 from xlipfit.labeled.inputs.units import same_units, without_epoch
 
-_STEP = re.compile(r"\s*\d*\.?\d* ?[A-Za-z]+(-[A-Z]{3})?")
+_STEP = re.compile(r"\s*(\d+\.?\d* ?[A-Za-z]+|[A-Z]{1,3}|h|min|s)(-[A-Z]{3})?")
 
 
 class Axis:
