@@ -31,8 +31,10 @@ def _exercise() -> None:
         core.sample(line, y, n=2, across=across)
     coords = {"lat": ("site", rng.random(8)), "lon": ("site", rng.random(8))}
     monitors = xr.DataArray(dense, coords, ("site", "time"))
-    monitors[0].where(monitors[0] > 0).lipfit.borrow(monitors[1:])
-    monitors[0].where(monitors[0] > 0).lipfit.fit(predictors=monitors[1])
+    site = monitors[0].where(line % 8 > 0)
+    site.lipfit.borrow(monitors[1:], coverage=0.5)
+    site.lipfit.fit(predictors=monitors[1])
+    site.lipfit.fit(lb=1)
     codes = {"flag_values": [0, 1], "flag_meanings": "dry wet"}
     xr.DataArray(np.sign(y[0, 0]).clip(0), attrs=codes).lipfit.sample(n=2)
     monitors.lipfit.screen(spikes=True)

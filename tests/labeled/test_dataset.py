@@ -112,7 +112,8 @@ def test_at_drops_only_what_lay_on_the_old_labels(ds, at, tmp_path):
     assert list(result) == [*PLACE, *MEASURED, "crs", "elevation"]
     assert (result.attrs, result.time.attrs) == (ds.attrs | {"history": result.history}, {})
     assert "ancillary_variables" not in result.o3.attrs  # What it names lay on the old labels.
-    xr.testing.assert_identical(result.o3, ds.o3.lipfit.fit(lb=1, at=at))
+    alone = ds.o3.lipfit.fit(lb=1, at=at)  # It has no projection to name.
+    xr.testing.assert_identical(result.o3, alone.assign_attrs(grid_mapping="crs"))
     result.to_netcdf(tmp_path / "at.nc")
     xr.testing.assert_equal(xr.load_dataset(tmp_path / "at.nc"), result)
 

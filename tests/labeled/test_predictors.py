@@ -136,6 +136,7 @@ def test_bands_members_means_and_scores(stations, across):
     assert mean.error.mean() < 0.4 * plain.error.mean()
     scores = kept.lipfit.validate(predictors=x, methods=["learned", "linear"], **keywords)
     assert scores.mae[:, 0].mean() < 0.3 * scores.mae[:, 1].mean()
+    assert (scores.mae[:, 0] < scores.mae[:, 1]).all()
 
 
 def test_it_is_lazy_and_takes_no_notice_of_order(stations):

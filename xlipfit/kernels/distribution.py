@@ -192,3 +192,14 @@ def quantiles(
             else:
                 value = centre + step
             shares[i, m] = low if value < low else high if value > high else value
+
+
+@in_place
+def add_partners(scores: Floats, shares: Floats, middles: Ints, out: Floats) -> None:
+    """Each of a pair of members gets a share of the other's score at the row's middle. One gets it
+    with the opposite sign."""
+    for i in range(len(scores)):
+        own, effect, middle = math.sqrt(1 - shares[i]), math.sqrt(shares[i]), scores[middles[i]]
+        for m in range(0, scores.shape[1], 2):
+            out[i, m] = own * scores[i, m] + effect * middle[m + 1]
+            out[i, m + 1] = own * scores[i, m + 1] - effect * middle[m]

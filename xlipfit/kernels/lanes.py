@@ -244,6 +244,25 @@ def halved(times: Lanes) -> Lanes:
     return 0.5**times
 
 
+def _logarithm(builder: Any, value: Any) -> Any:
+    integers = ir.VectorType(ir.IntType(64), LANES)
+    bits, shift = builder.bitcast(value, integers), integers([52] * LANES)
+    least = builder.bitcast(_constant(value, 0.5**0.5), integers)
+    power = builder.ashr(builder.sub(bits, least), shift)
+    rest = builder.bitcast(builder.sub(bits, builder.shl(power, shift)), value.type)
+    one = _constant(value, 1.0)
+    ratio = builder.fdiv(builder.fsub(rest, one), builder.fadd(rest, one))
+    odd = _series(builder, builder.fmul(ratio, ratio), [2 / (2 * k + 1) for k in range(11)])
+    whole = builder.sitofp(builder.trunc(power, ir.VectorType(_LANE, LANES)), value.type)
+    return _call("fmuladd", builder, whole, _constant(value, math.log(2)), builder.fmul(odd, ratio))
+
+
+@_compiled_as(_logarithm)
+def logarithm(value: Lanes) -> Lanes:
+    """Of lanes that are finite and at least 1."""
+    return np.log(value)
+
+
 def _half_wave(odd: int, builder: Any, turns: Any) -> Any:
     rest = builder.fsub(turns, _call("rint", builder, turns))
     taylor = [(-1) ** k * math.pi ** (2 * k + odd) / math.factorial(2 * k + odd) for k in range(11)]

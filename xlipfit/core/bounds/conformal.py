@@ -151,11 +151,12 @@ def _in_gaps(geometry: Geometry, y: Floats, cells: Ints) -> Floats:
     if not isinstance(geometry, Line):
         return np.outer([1, 1, np.nan, np.nan], geometry.nearest(y)[0].take(cells))
     back, ahead = (side.take(cells) for side in geometry.flanks(y)[:2])
-    at, depth = (
-        np.broadcast_to(geometry.at, (len(y), geometry.queries)).flat[cells],
-        np.fmin(back, ahead),
-    )
-    size = np.maximum(geometry.gaps(y).take(cells), depth)
+    rows, columns = np.divmod(cells, max(geometry.queries, 1))
+    at = geometry.at.take(columns if geometry.shared else cells)
+    first, last = (end.take(rows, mode="clip") for end in geometry.ends)
+    size, depth = back + ahead, np.fmin(back, ahead)
+    if geometry.period == np.inf:
+        size = np.maximum(np.minimum(back, at - first) + np.minimum(ahead, last - at), depth)
     return np.array([depth, size, np.where(back < np.inf, back, -ahead), at - back])
 
 

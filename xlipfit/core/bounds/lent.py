@@ -33,7 +33,7 @@ def _scales(residuals: Floats) -> tuple[Floats, Floats]:
     times with few monitors.
     """
     theirs, ours = np.empty(residuals.shape), np.empty(residuals.shape[::2])
-    scales(np.ascontiguousarray(residuals), np.empty((2, ours.shape[1])), theirs, ours)
+    scales(np.ascontiguousarray(residuals), np.empty((2, len(ours.T))), theirs, ours)
     return theirs, ours
 
 
@@ -45,7 +45,7 @@ def half_width(residuals: Floats, coverage: float) -> Floats:
         if ours[site].any():
             np.abs(np.divide(residuals[site], scores, out=scores), out=scores)
         enough = np.count_nonzero(scored.any(axis=1)) >= needed
-        ours[site] *= _quantile(scores.ravel(), np.count_nonzero(scored) * enough, coverage)
+        ours[site] *= _quantile(scores.ravel(), int(np.count_nonzero(scored) * enough), coverage)
     return ours
 
 

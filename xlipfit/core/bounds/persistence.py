@@ -14,6 +14,7 @@ import numpy as np
 
 from xlipfit._types import Floats, Ints
 from xlipfit.core.models.noise import Noise
+from xlipfit.kernels.distribution import add_partners
 
 #: The draws that show the model's own correlation. Each share is shrunk towards zero, which counts
 #: for this many held-out clusters.
@@ -66,20 +67,20 @@ class Persistent:
         shares, middles = self._within
         if not shares.any():
             return scores
-        members = np.arange(scores.shape[1])
-        effects = scores[np.ix_(middles, members ^ 1)] * (-1) ** members
-        return np.asarray(np.sqrt(1 - shares) * scores + np.sqrt(shares) * effects)
+        out = np.empty(scores.shape)
+        add_partners(np.ascontiguousarray(scores), shares, middles, out)
+        return out
 
     def _learn(self, pilot: Floats) -> None:
         (row, fold, column, start, back, size), gaps = self._clusters, self._gaps
-        pools, self._within = row * (not self._pooled), (np.zeros((1, 1)), row[:0])
+        pools, self._within = row * (not self._pooled), (np.zeros(1), row[:0])
         if not np.isnan(start).all():
             ids, order = _numbered(back, start, row, fold)
             counts = np.bincount(ids)
             middles = order[counts.cumsum() - (counts + 1) // 2][ids[gaps]] - gaps.start
             classes = np.rint(2 * np.log2(np.fmax(size, 1))).clip(0, _CLASSES - 1).astype(int)
             shares = _shares(self._held, pilot, ids, pools * _CLASSES + classes, pools.max() + 1)
-            self._within = shares[pools[gaps], None], middles
+            self._within = shares[pools[gaps]], middles
         if self._pooled:
             ids, pilot = _numbered(0 * row, column, fold)[0], self._with_gap_effects(pilot)
             self._shared = float(_shares(self._held, pilot, ids, 0 * ids, 1)[0])

@@ -12,7 +12,8 @@ _SNAP = 1e-3
 def sort_positions(x: Floats) -> tuple[Floats, Ints]:
     """The positions in order along the last axis, and where each came from."""
     if (x[..., 1:] >= x[..., :-1]).all():
-        return x, np.arange(x.shape[-1]) + np.zeros((*x.shape[:-1], 1), int)
+        order = np.arange(x.shape[-1])
+        return x, order if x.ndim == 1 else order + np.zeros((*x.shape[:-1], 1), int)
     order = np.argsort(x, kind="stable")
     return np.take_along_axis(x, order, -1), order
 

@@ -120,7 +120,7 @@ class Network:
         weights = np.isfinite(levels) / (apart**2 + floor**2 + 1e-200)
         usual = np.nansum(weights * levels, -1, keepdims=True) / weights.sum(-1, keepdims=True)
         sums = np.zeros((2, *usual.shape[:-1], self.times.size))
-        rows = np.atleast_2d(np.ascontiguousarray(monitors), weights)
+        rows = np.array(monitors, order="C", ndmin=2), np.array(weights, order="C", ndmin=2)
         add_weighted(self._offsets, *rows, sums.reshape(2, -1, self.times.size))
         return np.asarray(usual + sums[0] / sums[1])
 

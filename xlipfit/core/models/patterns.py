@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from xlipfit._types import Bools, Floats, Ints
+from xlipfit._types import Array, Bools, Floats, Ints
 from xlipfit.core.geometry.interface import Geometry, fingerprints
 from xlipfit.core.geometry.line import Line
 from xlipfit.core.geometry.points import point_keys
@@ -182,7 +182,10 @@ def _patches(space: Space, y: Floats, missing: Bools, folds: int, phase: float) 
 def patterns(gaps: Bools) -> Iterator[tuple[Ints, Ints]]:
     """Each set of rows that some columns lack, and those columns."""
     bits = np.ascontiguousarray(np.packbits(gaps, axis=0).T)
-    which = np.unique(bits.view(f"V{bits.shape[1]}").ravel(), return_inverse=True)[1]
+    if bits.shape[1] == 1:  # Single bytes sort many times faster.
+        which: Array = np.cumsum(np.bincount(bits[:, 0]) > 0)[bits[:, 0]].astype(np.uint16) - 1
+    else:
+        which = np.unique(bits.view(f"V{bits.shape[1]}").ravel(), return_inverse=True)[1]
     for columns in np.split(np.argsort(which, kind="stable"), np.bincount(which).cumsum()[:-1]):
         if (missing := np.flatnonzero(gaps[:, columns[0]])).size:
             yield missing, columns

@@ -6,9 +6,11 @@ where L is a sparse inverse Cholesky factor over the series, and T the precision
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import blas
 from scipy.sparse import csr_array, eye_array
 from scipy.sparse.linalg import LinearOperator, cg
 
@@ -24,8 +26,8 @@ class InverseCholesky(NamedTuple):
     weights: Floats
     deviation: Floats
 
-    def times(self, values: Floats, transposed: bool = False) -> Floats:
-        return sweep(values, *self, values, transposed, False)
+    def times(self, values: Floats) -> Floats:
+        return sweep(values, self, None, False)
 
     @property
     def precision(self) -> csr_array:
@@ -36,9 +38,8 @@ class InverseCholesky(NamedTuple):
         matrix = csr_array(matrix * (1 / self.deviation)[:, None])
         return csr_array(matrix.T @ matrix)
 
-    def solve(self, values: Floats, gaps: Floats, transposed: bool = False) -> Floats:
-        """For the rows and columns of the `gaps`, which are 1 where a value is missing."""
-        return sweep(values, *self, gaps, transposed, True)
+    def solve(self, values: Floats) -> Floats:
+        return sweep(values, self, np.ones(values.shape), False)
 
 
 class TemporalPrecision(NamedTuple):
@@ -62,7 +63,9 @@ class TemporalPrecision(NamedTuple):
         starts = np.searchsorted(self.levels, np.arange(len(self.axes) + 1))
         for level, (axes, shrinkage) in enumerate(zip(self.axes, self.shrinkage, strict=True)):
             part = white[starts[level] : starts[level + 1]]
-            part -= part @ axes * (1 - shrinkage**power) @ axes.T
+            if part.size and axes.size:  # In place, which the transposes allow.
+                loadings = part @ axes * (1 - shrinkage**power)
+                blas.dgemm(-1.0, axes, loadings.T, 1.0, part.T, overwrite_c=True)
 
 
 class SparsePrecision:
@@ -71,40 +74,40 @@ class SparsePrecision:
     def __init__(self, factor: InverseCholesky, in_time: TemporalPrecision) -> None:
         self.factor, self._in_time, self._ar = factor, in_time, in_time.autoregression
 
-    def _from_white(self, white: Floats, power: int, gaps: Floats) -> Floats:
+    def _from_white(self, white: Floats, power: int) -> Floats:
         self._in_time.shrink(white, power)
         whiten(white, *self._ar, True)
-        product = self.factor.times(white, transposed=True)
-        return np.multiply(product, gaps, out=product)
+        return sweep(white, self.factor, None, True, white)
 
-    def _times(self, values: Floats, gaps: Floats) -> Floats:
-        whiten(innovations := self.factor.times(values), *self._ar, False)
-        return self._from_white(innovations, 2, gaps)
+    def _times(self, values: Floats, out: Floats) -> Floats:
+        whiten(sweep(values, self.factor, None, False, out), *self._ar, False)
+        return self._from_white(out, 2)
 
-    def _precondition(self, values: Floats, gaps: Floats) -> Floats:
-        unwhiten(values := self.factor.solve(values, gaps, transposed=True), gaps, *self._ar)
-        return self.factor.solve(values, gaps)
+    def _precondition(self, gaps: Floats, values: Floats, out: Floats) -> Floats:
+        unwhiten(sweep(values, self.factor, gaps, True, out), gaps, *self._ar)
+        return sweep(out, self.factor, gaps, False, out)
 
     def _solve(self, right: Floats, gaps: Floats, steps: int) -> Floats:
-        """By preconditioned conjugate gradients, on vectors of the gaps alone."""
+        """By preconditioned conjugate gradients, on the gaps alone. It spoils `right`."""
         cells, whole = np.flatnonzero(gaps), np.zeros(gaps.shape)
 
         def on_gaps(product: Callable[[Floats, Floats], Floats]) -> LinearOperator:
             def times(vector: Floats) -> Floats:
                 whole.reshape(-1)[cells] = vector
-                return product(whole, gaps).take(cells)
+                return product(whole, right).take(cells)
 
             return LinearOperator((cells.size, cells.size), times, dtype=float)
 
-        matrix, inverse = on_gaps(self._times), on_gaps(self._precondition)
+        matrix, inverse = on_gaps(self._times), on_gaps(partial(self._precondition, gaps))
         found = cg(matrix, right.take(cells), rtol=TOLERANCE, maxiter=steps, M=inverse)[0]
         whole.reshape(-1)[cells] = found
         return whole
 
     def conditional_mean(self, start: Floats, gaps: Floats, steps: int) -> Floats:
         """`start`, with its gaps moved so many steps towards their mean given the rest."""
-        return np.asarray(start - self._solve(self._times(start, gaps), gaps, steps))
+        step = self._solve(self._times(start, np.empty(start.shape)), gaps, steps)
+        return np.subtract(start, step, out=step)
 
     def conditional_error(self, gaps: Floats, steps: int, rng: np.random.Generator) -> Floats:
         """One draw of the gaps less that mean, by perturbation (Papandreou and Yuille, 2010)."""
-        return self._solve(self._from_white(rng.normal(size=gaps.shape), 1, gaps), gaps, steps)
+        return self._solve(self._from_white(rng.normal(size=gaps.shape), 1), gaps, steps)

@@ -50,6 +50,7 @@ class Band(Operation[Geometry]):
             self.scratch = (0.15 if self.dtype == float else 1.0) / arrays
         elif self.coverage is not None or (learned and not banded):
             self.scratch = 1.4 / arrays  # Its many small steps are shared out over more series.
+            self.scratch /= 2.5 if setting.informed else 1  # Their clocks take no working memory.
         elif banded and (learned or self.assumption.origin is Origin.CURVE):
             self.scratch = (3.6 if learned else 3.0) / arrays
 

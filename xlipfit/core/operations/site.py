@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from xlipfit._types import Floats
+from xlipfit._types import Attrs, Floats
 from xlipfit.core._block import Block
 from xlipfit.core.bounds.assumption import Assumption
 from xlipfit.core.bounds.band import FLAGS, STATUS_DTYPE, Bounds
@@ -47,7 +47,8 @@ class Sites(Constraints):
 
     def _repeated(self, count: int) -> tuple[Line, Block]:
         rows = np.repeat(np.arange(len(self.dates)), count)
-        return self._line.of_rows(rows), Block(**{k: v[rows] for k, v in self.block.items()})
+        operands: Attrs = {name: each[rows] for name, each in self.block.items()}
+        return self._line.of_rows(rows), Block(**operands)
 
     def worst_case(self, coverage: float | None) -> tuple[Floats, Bounds, Floats]:
         """The fit, its bounds and, for a `coverage`, the stand-ins' residuals."""

@@ -55,6 +55,11 @@ def sweep(
     y = y if y.flags.writeable and min(y.strides) >= 0 else y.copy()
     facts, stride = np.empty((len(y), 6)), min(len(y), LANES)
     facts[:, LB], facts[:, SLACK] = lb, slack
+    if len(y) == 1 and len(out) == 1 and period == np.inf:
+        series, fit = (_flat(a) for a in (y, out[0]))
+        steps = y.strides[1] // 8, out[0].strides[1] // 8
+        _alone(x, order, steps, keep, facts[0], series, np.empty(x.size), fit)
+        return facts
     rows = np.minimum(np.arange(-(-len(y) // LANES) * LANES), len(y) - 1).reshape(-1, LANES)
     (source, reads), (target, writes) = (np.array(a.strides) // 8 for a in (y, out[0]))
     halves = x.searchsorted(x[0] + period / 2), x.searchsorted(x[-1] - period / 2, "right")
@@ -86,6 +91,36 @@ def _up(value: Lanes) -> Lanes:
 def _ahead(column: int, step: int, n: int) -> int:
     """From this group's last series to a part of the next group, which the columns share out."""
     return n + column * LANES if step == 1 else LANES + column * step
+
+
+@in_place
+def _alone(
+    x: Floats,
+    order: Ints,
+    steps: tuple[int, int],
+    keep: bool,
+    facts: Floats,
+    y: Floats,
+    lows: Floats,
+    fit: Floats,
+) -> None:
+    """The same fit of one series on a line, which may be too long to spend a lane's memory on."""
+    lb, count, (reads, writes) = facts[LB], 0, steps
+    up, low, least, greatest = np.inf, -np.inf, np.inf, -np.inf
+    for i in range(x.size):
+        value, climb = reading(y[np.uint64(order[i] * reads), 0]), lb * (x[i] - x[max(i - 1, 0)])
+        up, low = lesser(value, up + climb), greater(value, low - climb)
+        least, greatest = lesser(value, least), greater(value, greatest)
+        fit[np.uint64(order[i] * writes), 0], lows[i], count = up, low, count + (value == value)
+    facts[GAIN], facts[COUNT] = 0.0, count
+    facts[LEAST], facts[GREATEST] = least if count else np.nan, greatest if count else np.nan
+    up, low = np.inf, -np.inf
+    for i in range(x.size - 1, -1, -1):
+        at, climb = np.uint64(order[i] * writes), lb * (x[min(i + 1, x.size - 1)] - x[i])
+        up, low = lesser(fit[at, 0], up + climb), greater(lows[i], low - climb)
+        value = reading(y[np.uint64(order[i] * reads), 0]) + (0.0 * lb if keep else np.nan)
+        # Where there is a value, these two give it without a branch.
+        fit[at, 0] = lesser(value, greater(value, 0.5 * (up + low)))
 
 
 @in_place

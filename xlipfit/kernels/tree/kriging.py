@@ -1,4 +1,4 @@
-"""Kriging from a few chosen readings for each query."""
+"""Covariances between points, and kriging from a few chosen readings for each query."""
 
 import math
 
@@ -6,19 +6,67 @@ import numpy as np
 
 from xlipfit._types import Floats, Ints
 from xlipfit.kernels.jit import in_place, inlined
-from xlipfit.kernels.lanes import compact, greater, root
+from xlipfit.kernels.lanes import (
+    LANES,
+    Lanes,
+    aligned,
+    broadcast,
+    compact,
+    fused,
+    greater,
+    halved,
+    lesser,
+    load,
+    logarithm,
+    root,
+    store,
+    where,
+)
 
 #: A covariance is a nugget, and ``(constant + linear·r)·exp(-r)`` at r = distance / range.
 RANGE, NUGGET, CONSTANT, LINEAR = range(4)
 #: A pivot below this share of the variance is rounding: that reading adds nothing new.
 _DEPENDENT = 1e-13
+_PER_HALVING = 1 / math.log(2)
 
 
 @inlined
-def _covariance(model: Floats, square: float) -> float:
+def _covariance(model: Floats, square: Lanes) -> Lanes:
     """The level is unknown too, with the same variance as the field."""
-    r = root(square) / model[RANGE]
-    return model[CONSTANT] + (model[CONSTANT] + r * model[LINEAR]) * math.exp(-r)
+    r = root(square) * (1 / model[RANGE])
+    decay = halved(lesser(r * _PER_HALVING, 200.0))
+    return fused(fused(r, model[LINEAR], model[CONSTANT]), decay, model[CONSTANT])
+
+
+def covariances(first: Floats, second: Floats, model: Floats, logarithmic: bool) -> Floats:
+    """Between rows of points, without the nugget.
+
+    If `logarithmic`, it is de Wijs' instead: ``constant - log(1 + r)``.
+    """
+    axes = np.zeros((second.shape[1], -(-len(second) // LANES) * LANES))
+    axes[:, : len(second)], out = second.T, np.empty((len(first), axes.shape[1]))
+    _covariances(np.ascontiguousarray(first), axes, model, logarithmic, out)
+    return out[:, : len(second)]
+
+
+@in_place
+def _covariances(
+    points: Floats, axes: Floats, model: Floats, logarithmic: bool, out: Floats
+) -> None:
+    compact()
+    for i in range(len(points)):
+        for j in range(0, axes.shape[1], LANES):
+            square = broadcast(0.0)
+            for c in range(len(axes)):
+                step = load(axes, c, j) - points[i, c]
+                square = fused(step, step, square)
+            store(out, i, j, square)
+        for j in range(0, axes.shape[1], LANES):
+            if logarithmic:
+                growth = fused(root(load(out, i, j)), 1 / model[RANGE], 1.0)
+                store(out, i, j, model[CONSTANT] - logarithm(growth))
+            else:
+                store(out, i, j, _covariance(model, load(out, i, j)))
 
 
 def krige(points: Floats, values: Floats, queries: Floats, chosen: Ints, model: Floats) -> Floats:
@@ -38,11 +86,11 @@ def kriging_weights(
 def _solved(
     points: Floats, values: Floats, queries: Floats, chosen: Ints, model: Floats, weights: Floats
 ) -> Floats:
-    out, room = np.empty((3, len(queries))), chosen.shape[1]
-    matrix, near = np.empty((room + 2, room)), np.empty((room + 1, points.shape[1]))
+    out, room = np.empty((3, -(-len(queries) // LANES) * LANES)), chosen.shape[1]
+    matrix, near = aligned(room + 2, room * LANES), aligned(room + 1, (points.shape[1] + 1) * LANES)
     points, values, queries, chosen = map(np.ascontiguousarray, (points, values, queries, chosen))
     _krige(points, values, queries, chosen, model, matrix, near, weights, out)
-    return out
+    return out[:, : len(queries)]
 
 
 @in_place
@@ -57,39 +105,52 @@ def _krige(
     weights: Floats,
     out: Floats,
 ) -> None:
-    """The query's covariances and the readings are two more rows of the matrix, so factoring it
-    solves for them too."""
+    """Each lane is a query. Its covariances and the readings are two more rows of the matrix, so
+    factoring it solves for them too. A row of `near` has a neighbour's offsets, and 1 if it exists.
+    """
     compact()
+    n, axes, zero = chosen.shape[1], points.shape[1] * LANES, broadcast(0.0)
     sill = 2 * model[CONSTANT] + model[NUGGET]
-    for q in range(len(queries)):
-        n = 0
-        for k in range(chosen.shape[1]):
-            n += chosen[q, k] >= 0
-        for i in range(n + 1):
-            for c in range(points.shape[1]):
-                near[i, c] = points[chosen[q, i], c] - queries[q, c] if i < n else 0.0
-            for j in range(i):
-                square = 0.0
+    for start in range(0, len(queries), LANES):
+        for lane in range(LANES):
+            q = min(start + lane, len(queries) - 1)
+            for i in range(n):
+                k = max(chosen[q, i], 0)
                 for c in range(points.shape[1]):
-                    square += (near[i, c] - near[j, c]) * (near[i, c] - near[j, c])
-                matrix[i, j] = _covariance(model, square)
-            if i < n:
-                matrix[i, i], matrix[n + 1, i] = sill, values[chosen[q, i]]
-        for i in range(n + 2):  # Cholesky's, with each diagonal entry inverted.
-            for j in range(i + 1 if i < n else n):
-                rest = matrix[i, j]
-                for k in range(j):
-                    rest -= matrix[i, k] * matrix[j, k]
-                pivot = 1 / root(rest) if j == i and rest > _DEPENDENT * sill else 0.0
-                matrix[i, j] = pivot if j == i else rest * matrix[j, j]
-        estimate, variance, squares = 0.0, sill, 0.0
-        for i in range(n):
-            tie, seen = matrix[n, i], matrix[n + 1, i]
-            estimate, variance = estimate + tie * seen, variance - tie * tie
-            squares += seen * seen
-        out[0, q], out[1, q], out[2, q] = estimate, greater(variance, model[NUGGET]), squares / n
+                    near[i, c * LANES + lane] = points[k, c] - queries[q, c]
+                near[i, axes + lane] = chosen[q, i] >= 0
+                matrix[n + 1, i * LANES + lane] = values[k] if chosen[q, i] >= 0 else 0.0
+        for i in range(n + 1):
+            for j in range(i):
+                square = zero
+                for c in range(0, axes, LANES):
+                    step = load(near, i, c) - load(near, j, c)
+                    square = fused(step, step, square)
+                store(matrix, i, j * LANES, _covariance(model, square))
+        count = zero
+        for j in range(n):  # Cholesky's, by columns, with each diagonal entry inverted.
+            column, rest, count = j * LANES, broadcast(sill), count + load(near, j, axes)
+            for k in range(0, column, LANES):
+                rest = rest - load(matrix, j, k) * load(matrix, j, k)
+            pivot = where(rest > _DEPENDENT * sill, load(near, j, axes) / root(rest), zero)
+            store(matrix, j, column, pivot)
+            for i in range(j + 1, n + 2):
+                rest = zero
+                for k in range(0, column, LANES):
+                    rest = fused(load(matrix, i, k), load(matrix, j, k), rest)
+                store(matrix, i, column, (load(matrix, i, column) - rest) * pivot)
+        estimate, variance, squares = zero, broadcast(sill), zero
+        for k in range(0, n * LANES, LANES):
+            tie, seen = load(matrix, n, k), load(matrix, n + 1, k)
+            estimate, variance = fused(tie, seen, estimate), variance - tie * tie
+            squares = fused(seen, seen, squares)
+        store(out, 0, start, estimate)
+        store(out, 1, start, greater(variance, model[NUGGET]))
+        store(out, 2, start, squares / count)
         for i in range(n - 1 if len(weights) else -1, -1, -1):
-            rest = matrix[n, i]
+            rest = load(matrix, n, i * LANES)
             for k in range(i + 1, n):
-                rest -= matrix[k, i] * weights[q, k]
-            weights[q, i] = rest * matrix[i, i]
+                rest = rest - load(matrix, k, i * LANES) * load(matrix, n, k * LANES)
+            store(matrix, n, i * LANES, rest * load(matrix, i, i * LANES))
+            for lane in range(min(LANES, len(queries) - start)):
+                weights[start + lane, i] = matrix[n, i * LANES + lane]

@@ -8,11 +8,46 @@ vector lanes.
 import numpy as np
 
 from xlipfit._types import Floats, Ints
-from xlipfit.kernels.jit import kernel
+from xlipfit.kernels.jit import in_place, kernel
+from xlipfit.kernels.lanes import (
+    LANES,
+    aligned,
+    broadcast,
+    fused,
+    load,
+    load_row,
+    pick,
+    prefetch,
+    put,
+    store,
+)
+
+#: Times are swept this many at once, so that all the cells' stay in the cache.
+_STRIP = 4 * LANES
+#: A strip is fetched from memory this many rows before it is needed.
+_AHEAD = 12
 
 
-@kernel
 def sweep(
+    values: Floats,
+    factor: tuple[Ints, Floats, Floats],
+    gaps: Floats | None,
+    back: bool,
+    out: Floats | None = None,
+) -> Floats:
+    """The innovations of the values or, going `back`, the transpose of that. `out` may be `values`.
+
+    With `gaps`, which are 1 where a value is missing, it inverts either within them instead.
+    """
+    values, solve = np.ascontiguousarray(values), gaps is not None
+    out = np.empty(values.shape) if out is None else out
+    within = values if gaps is None else np.ascontiguousarray(gaps)
+    _sweep(values, *factor, within, back, solve, aligned(len(values), _STRIP), out)
+    return out
+
+
+@in_place
+def _sweep(
     values: Floats,
     earlier: Ints,
     weights: Floats,
@@ -20,37 +55,57 @@ def sweep(
     gaps: Floats,
     back: bool,
     solve: bool,
-) -> Floats:
-    """The innovations of the values or, going `back`, the transpose of that.
-
-    To `solve` is to invert either within the `gaps`, which are 1 where a value is missing.
-    """
+    strip: Floats,
+    out: Floats,
+) -> None:
     n, times = values.shape
-    out = values.copy() if solve or not back else np.zeros((n, times))
-    for step in range(n):
-        i = n - 1 - step if back else step
-        row, scale = out[i], deviation[i]
-        if back:
-            source = row if solve else values[i]
-            for t in range(times if solve else 0):
-                row[t] *= gaps[i, t]
-            for k in range(earlier.shape[1]):
-                other, weight = out[earlier[i, k]], weights[i, k] * (1.0 if solve else -1 / scale)
-                for t in range(times * (weight != 0)):
-                    other[t] += weight * source[t]
-            for t in range(times):
-                row[t] = row[t] * scale if solve else row[t] + source[t] / scale
-            continue
-        for t in range(times if solve else 0):
-            row[t] *= scale
-        for k in range(earlier.shape[1]):
-            other = out[earlier[i, k]] if solve else values[earlier[i, k]]
-            weight = weights[i, k] if solve else -weights[i, k]
-            for t in range(times * (weight != 0)):
-                row[t] += weight * other[t]
-        for t in range(times):
-            row[t] *= gaps[i, t] if solve else 1 / scale
-    return out
+    for start in range(0, times, _STRIP):
+        width = min(times - start, _STRIP)
+        for i in range(n):
+            for t in range(0, width, LANES):
+                store(strip, i, t, load_row(values, i, start + t))
+                prefetch(values, min(i + _AHEAD, n - 1), start + t + LANES - 1)
+        for step in range(n):
+            i = step if back != solve else n - 1 - step
+            scale = deviation[i] if solve else 1 / deviation[i]
+            # A product takes the prediction off, and a solve puts it back.
+            sign, first, last = 1.0 if solve else -1.0, 1.0, scale
+            if back != solve:
+                first, last = scale, 1.0
+            a, b = load(strip, i, 0) * first, load(strip, i, LANES) * first
+            c, d = load(strip, i, 2 * LANES) * first, load(strip, i, 3 * LANES) * first
+            for k in range(0 if back else earlier.shape[1]):
+                if weights[i, k] != 0:
+                    j, weight = earlier[i, k], sign * weights[i, k]
+                    a, b = (
+                        fused(load(strip, j, 0), weight, a),
+                        fused(load(strip, j, LANES), weight, b),
+                    )
+                    c = fused(load(strip, j, 2 * LANES), weight, c)
+                    d = fused(load(strip, j, 3 * LANES), weight, d)
+            if solve:
+                for t in range(start + LANES - 1, start + _STRIP, LANES):
+                    prefetch(gaps, max(i - _AHEAD, 0) if back else min(i + _AHEAD, n - 1), t)
+                a, b = a * load_row(gaps, i, start), b * load_row(gaps, i, start + LANES)
+                c = c * load_row(gaps, i, start + 2 * LANES)
+                d = d * load_row(gaps, i, start + 3 * LANES)
+            for k in range(earlier.shape[1] if back else 0):
+                if weights[i, k] != 0:
+                    j, weight = earlier[i, k], sign * weights[i, k]
+                    store(strip, j, 0, fused(a, weight, load(strip, j, 0)))
+                    store(strip, j, LANES, fused(b, weight, load(strip, j, LANES)))
+                    store(strip, j, 2 * LANES, fused(c, weight, load(strip, j, 2 * LANES)))
+                    store(strip, j, 3 * LANES, fused(d, weight, load(strip, j, 3 * LANES)))
+            store(strip, i, 0, a * last)
+            store(strip, i, LANES, b * last)
+            store(strip, i, 2 * LANES, c * last)
+            store(strip, i, 3 * LANES, d * last)
+        for i in range(n):
+            for t in range(0, width - LANES + 1, LANES):
+                store(out, i, start + t, load(strip, i, t))
+                prefetch(out, min(i + _AHEAD, n - 1), start + t + LANES - 1)
+            for t in range(width - width % LANES, width):
+                out[i, start + t] = strip[i, t]
 
 
 @kernel
@@ -71,19 +126,37 @@ def whiten(values: Floats, levels: Ints, kept: Floats, scales: Floats, back: boo
                 row[t] = (saved[t + 1] - keep[t] * saved[t]) * scale[t]
 
 
-@kernel
 def unwhiten(values: Floats, gaps: Floats, levels: Ints, kept: Floats, scales: Floats) -> None:
     """In place: invert `whiten` and its transpose together, within the gaps. It is tridiagonal."""
+    rows = np.arange(-(-len(values) // LANES) * LANES).clip(max=len(values) - 1).reshape(-1, LANES)
+    saved = aligned(values.shape[1], 2 * LANES)
+    _unwhiten(values, np.ascontiguousarray(gaps), rows, levels[rows], kept, scales, saved)
+
+
+@in_place
+def _unwhiten(
+    values: Floats,
+    gaps: Floats,
+    rows: Ints,
+    levels: Ints,
+    kept: Floats,
+    scales: Floats,
+    saved: Floats,
+) -> None:
     times = values.shape[1]
-    upper = np.empty(times)
-    for i in range(values.shape[0]):
-        row, keep, scale = values[i], kept[levels[i]], scales[levels[i]]
-        below = ratio = carried = 0.0
+    for group in range(len(rows)):
+        own, level = rows[group], levels[group]
+        below = ratio = carried = broadcast(0.0)
+        scale = pick(scales, level, 0)
         for t in range(times):
-            ahead = scale[t + 1] ** 2 * keep[t + 1] if t + 1 < times else 0.0
-            inverse = gaps[i, t] / (scale[t] ** 2 + ahead * keep[t + 1] - below * ratio)
-            carried = row[t] = (row[t] + below * carried) * inverse
+            square, keep = scale * scale, pick(kept, level, t + 1)
+            scale = pick(scales, level, t + 1) if t + 1 < times else broadcast(0.0)
+            ahead = scale * scale * keep
+            inverse = pick(gaps, own, t) / (square + ahead * keep - below * ratio)
+            carried = fused(below, carried, pick(values, own, t)) * inverse
             below, ratio = ahead, ahead * inverse
-            upper[t] = ratio
-        for t in range(times - 2, -1, -1):
-            row[t] += upper[t] * row[t + 1]
+            store(saved, t, 0, carried)
+            store(saved, t, LANES, ratio)
+        for t in range(times - 1, -1, -1):
+            carried = fused(load(saved, t, LANES), carried, load(saved, t, 0))
+            put(values, own, t, carried)

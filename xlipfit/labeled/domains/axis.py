@@ -19,8 +19,8 @@ from xlipfit.labeled.inputs.labels import (
     Labels,
     check_complete,
     check_not_coded,
+    nanoseconds_since,
     read_labels,
-    split_seconds,
 )
 from xlipfit.labeled.inputs.units import same_units, without_epoch
 
@@ -81,8 +81,8 @@ class Axis:
             return np.asarray(np.subtract(values, origin, dtype=float))
         if self.kind == "cftime":
             values, origin = (values - origin).astype("m8[us]"), np.zeros(1, "m8[us]")
-        (seconds, rest), (first_seconds, first_rest) = split_seconds(values), split_seconds(origin)
-        return np.asarray(((seconds - first_seconds) * 1e9 + (rest - first_rest)) / self.per)
+        found = nanoseconds_since(origin, values)
+        return np.divide(found, self.per, out=found)
 
     def _unwrapped(self, values: Array) -> Array:
         return values if self._seam is None else (values.astype(float) - self._seam) % 360

@@ -88,6 +88,18 @@ def split_seconds(times: Array) -> tuple[Ints, Ints]:
     return seconds, rest * (10**9 // ticks)
 
 
+def nanoseconds_since(origin: Array, times: Array) -> Floats:
+    """They are the same whatever unit the times are stored in."""
+    if times.dtype == origin.dtype and times.size:
+        ticks, first = times.view(np.int64), int(origin.view(np.int64)[0])
+        each = 10**9 // _TICKS[np.datetime_data(times.dtype)[0]]
+        if max(int(ticks.max()) - first, first - int(ticks.min())) < 2 ** (53 if each > 1 else 63):
+            found = np.subtract(ticks, first, out=np.empty(times.shape), casting="unsafe")
+            return np.asarray(np.multiply(found, each, out=found))
+    (seconds, rest), (first_seconds, first_rest) = split_seconds(times), split_seconds(origin)
+    return np.asarray((seconds - first_seconds) * 1e9 + (rest - first_rest))
+
+
 def check_not_coded(name: Hashable, labels: Labels, units: str) -> None:
     """Refuse dates that are written as digits, as the step into a new month would be huge."""
     values, says_so = labels.values, re.search(r"yyyy ?-?mm|%y", units.lower()) is not None

@@ -10,11 +10,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 from scipy.spatial import cKDTree
-from scipy.special import expit
 
 from xlipfit._types import Floats, Ints
-from xlipfit.kernels.tree.kriging import CONSTANT, LINEAR, RANGE, krige
+from xlipfit.kernels.tree.kriging import krige
 
 #: The most readings that are kriged, and the neighbours of each. They set the time to learn.
 _TERMS, _NEIGHBOURS = 500, 14
@@ -40,14 +40,6 @@ class Matern(NamedTuple):
     parameters: Floats
     stretch: Floats
 
-    def at(self, distance: Floats) -> Floats:
-        """As the kernel has it, without the nugget."""
-        r, (constant, linear) = (
-            distance / self.parameters[RANGE],
-            self.parameters[[CONSTANT, LINEAR]],
-        )
-        return np.asarray(constant + (constant + r * linear) * np.exp(-r))
-
 
 class _Conditionals(NamedTuple):
     """The terms of the likelihood: readings at `rows`, each with the neighbours it is given."""
@@ -70,9 +62,11 @@ class _Conditionals(NamedTuple):
     def cost(self, covariance: Matern) -> float:
         """Minus the log likelihood of Laplace errors of any one size, which resists outliers."""
         points = self.points @ covariance.stretch
-        found = krige(points, self.values, points[self.rows], self.chosen, covariance.parameters)
-        errors = np.abs(found[0] - self.values[self.rows]) / np.sqrt(found[1])
-        return float(errors.size * np.log(errors.mean()) + 0.5 * np.log(found[1]).sum())
+        found = krige(
+            points, self.values, points.take(self.rows, 0), self.chosen, covariance.parameters
+        )
+        errors = np.abs(found[0] - self.values[self.rows]) @ found[1] ** -0.5
+        return float(self.rows.size * np.log(errors / self.rows.size) + np.log(found[1]).sum() / 2)
 
 
 def nearest_earlier(points: Floats, ranks: Ints, count: int) -> Ints:
@@ -96,10 +90,10 @@ def learn_matern(points: Floats, values: Floats, stretches: Floats) -> Matern:
     spacing = float(np.median(np.linalg.norm(apart, axis=1)))
 
     def cost(point: Floats) -> float:
-        if (point < least).any() or (point > most).any():
+        if ((point < least) | (point > most)).any():
             return np.inf
-        prior = 0.5 * float(np.sum((point / steps)[own:] ** 2))
-        return terms.cost(_matern(point, spacing, stretches)) + prior
+        pulls = (point / steps)[own:]
+        return terms.cost(_matern(point, spacing, stretches)) + 0.5 * float(pulls @ pulls)
 
     point = _coordinate_search(cost, start, steps)
     if (np.abs(point) > steps)[own:].any():  # Other readings are now the nearest.
@@ -122,8 +116,9 @@ def _coordinate_search(cost: Callable[[Floats], float], point: Floats, steps: Fl
 
 
 def _matern(point: Floats, spacing: float, stretches: Floats) -> Matern:
-    r, (nugget, rough) = math.exp(-point[0]), expit(point[1:3])
-    variograms = 1 - math.exp(-r) * np.array([1, 1 + r])
-    a, b = (1 - nugget) * np.array([rough, 1 - rough]) / variograms
-    logs, axes = np.linalg.eigh(np.tensordot(point[3:], stretches, 1))
+    """The search calls this so often that NumPy's overhead on single numbers would show."""
+    r, nugget, rough = math.exp(-point[0]), *(1 / (1 + math.exp(-logit)) for logit in point[1:3])
+    a = (1 - nugget) * rough / (1 - math.exp(-r))
+    b = (1 - nugget) * (1 - rough) / (1 - math.exp(-r) * (1 + r))
+    logs, axes, _ = lapack.dsyev(stretches.T @ point[3:])
     return Matern(np.array([spacing / r, nugget, a + b, b]), (axes * np.exp(logs)) @ axes.T)

@@ -7,23 +7,22 @@ Nodes that lie far from any reading give way to those of a lattice twice as coar
 
 import itertools
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_solve, lapack
+from scipy.linalg import lapack
 from scipy.spatial import cKDTree
-from scipy.spatial.distance import cdist
 
 from xlipfit._types import Array, Floats, Ints
 from xlipfit.core.geometry.flat import distinct_rows
 from xlipfit.core.models.composed import Blend
 from xlipfit.core.models.field.matern import Matern
-from xlipfit.kernels.tree.kriging import NUGGET
+from xlipfit.kernels.tree.kriging import NUGGET, covariances
 
-Covariance = Callable[[Floats], Floats]
 #: The finest lattice's pitch, in spacings. A node counts within this many pitches of a reading.
 _PITCH, _REACH = 4.0, 0.7
-#: So few readings make one patch.
-_FEW = 160
+#: So few readings make one patch. Of more, the thinnest sample is cut down to the second number.
+_WHOLE, _FEW = 400, 160
 #: A patch takes this many of the nearest readings, then of each fourfold thinner sample, and the
 #: rest of its total from the thinnest. Over so many lattices, it starts from the same sample.
 _NEAREST, _TOTAL, _LAG = (48, 32, 32, 24, 12), 104, 3
@@ -31,8 +30,15 @@ _NEAREST, _TOTAL, _LAG = (48, 32, 32, 24, 12), 104, 3
 _DISCS = 96
 #: Shares of the variance that are added in turn, until rounding lets the matrix be factored.
 _JITTERS = (1e-12, 1e-8, 1e-3)
-#: Targets are taken this many at a time, which bounds the memory.
-_BATCH = 2048
+#: Covariances with the targets are made this many at a time, which stay in the cache.
+_BATCH = 2**16
+
+
+class _Covariance(NamedTuple):
+    """As the kernel takes it."""
+
+    parameters: Floats
+    logarithmic: bool = False
 
 
 def smoothstep(t: Floats) -> Floats:
@@ -49,12 +55,15 @@ class Patches:
     """
 
     def __init__(self, tree: cKDTree, values: Floats, matern: Matern, spacing: float) -> None:
-        self._tree, self._values, self._matern, self._spacing = tree, values, matern, spacing
+        self._tree, self._values, self._spacing = tree, values, spacing
+        self._matern = _Covariance(matern.parameters)
+        # As a covariance, with an unknown level that is far above the variogram.
+        self._de_wijs = _Covariance(np.array([spacing, 0, 10 * np.log(1 / spacing + 2), 0]), True)
         self._centre, self._unstretch = tree.data.mean(axis=0), np.linalg.inv(matern.stretch)
         self._samples = [(np.arange(values.size), tree)]
         self._weights: dict[int, float] = {}
         axes = list(zip(tree.data.T, self._centre, strict=True))
-        while (rows := self._samples[-1][0]).size > _FEW:
+        while (rows := self._samples[-1][0]).size > _FEW and values.size > _WHOLE:
             width = spacing * 2 ** len(self._samples)
             rows = rows[_thinned((axis[rows] - middle) / width for axis, middle in axes)]
             self._samples.append((rows, cKDTree(tree.data[rows], balanced_tree=False)))
@@ -102,11 +111,10 @@ class Patches:
         """Both models' leave-one-out residuals near the centre, in closed form."""
         chosen = self._tree.query(self._centre, range(1, min(_FEW, self._tree.n) + 1))[1]
         points, values = self._tree.data[chosen] - self._centre, self._values[chosen]
-        flat, nugget = points @ self._unstretch, self._matern.parameters[NUGGET]
-        factors = _factor(self._matern.at, nugget, points), _factor(self._de_wijs, 0.0, flat)
-        inverses = (cho_solve((factor, True), np.eye(chosen.size)) for factor, _ in factors)
-        pairs = zip(inverses, (values, values - points @ self._plane), strict=True)
-        return np.array([inverse @ y / inverse.diagonal() for inverse, y in pairs])
+        factors = _factor(self._matern, points), _factor(self._de_wijs, points @ self._unstretch)
+        roots = (np.tril(lapack.dtrtri(factor, lower=True)[0]) for factor, _ in factors)
+        pairs = zip(roots, (values, values - points @ self._plane), strict=True)
+        return np.array([root @ y @ root / (root**2).sum(axis=0) for root, y in pairs])
 
     def _in_discs(self, level: int, radius: float) -> Floats:
         """Their residuals in the middle of hidden discs, as deep as the lattice's targets lie."""
@@ -133,7 +141,7 @@ class Patches:
 
     def _patch(self, chosen: Ints, targets: Floats, sd: bool, weight: float) -> Floats:
         points, values = self._tree.data[chosen], self._values[chosen]
-        out = _krige(self._matern.at, self._matern.parameters[NUGGET], points, values, targets, sd)
+        out = _krige(self._matern, points, values, targets, sd)
         if weight:
             out[0] += weight * (self._harmonic(chosen, targets) - out[0])
         return out
@@ -141,18 +149,14 @@ class Patches:
     def _harmonic(self, chosen: Ints, targets: Floats) -> Floats:
         points, targets = self._tree.data[chosen] - self._centre, targets - self._centre
         rest, flat = self._values[chosen] - points @ self._plane, points @ self._unstretch
-        found = _krige(self._de_wijs, 0.0, flat, rest, targets @ self._unstretch, sd=False)
+        found = _krige(self._de_wijs, flat, rest, targets @ self._unstretch, sd=False)
         return np.asarray(found[0] + targets @ self._plane)
 
-    def _de_wijs(self, distance: Floats) -> Floats:
-        """As a covariance, with an unknown level that is far above the variogram."""
-        return np.asarray(10 * np.log(1 / self._spacing + 2) - np.log1p(distance / self._spacing))
 
-
-def _factor(covariance: Covariance, nugget: float, points: Floats) -> tuple[Floats, float]:
+def _factor(covariance: _Covariance, points: Floats) -> tuple[Floats, float]:
     """Cholesky's, in the lower triangle; and the variance of a reading."""
-    matrix = covariance(cdist(points, points))
-    sill = matrix[0, 0] + nugget
+    matrix = covariances(points, points, *covariance)
+    sill = matrix[0, 0] + covariance.parameters[NUGGET]
     for jitter in _JITTERS:
         matrix.flat[:: len(points) + 1] = sill * (1 + jitter)
         factor, failed = lapack.dpotrf(matrix.T, lower=True, clean=False)
@@ -162,13 +166,13 @@ def _factor(covariance: Covariance, nugget: float, points: Floats) -> tuple[Floa
 
 
 def _krige(
-    covariance: Covariance, nugget: float, points: Floats, values: Floats, targets: Floats, sd: bool
+    covariance: _Covariance, points: Floats, values: Floats, targets: Floats, sd: bool
 ) -> Floats:
     """One factorization serves all the targets. The variance is scaled as `Kriging` says."""
-    (factor, sill), out = _factor(covariance, nugget, points), np.zeros((2, len(targets)))
-    weights = lapack.dpotrs(factor, values, lower=True)[0]
-    for start in range(0, len(targets), _BATCH):
-        ties = covariance(cdist(targets[some := slice(start, start + _BATCH)], points))
+    (factor, sill), out = _factor(covariance, points), np.zeros((2, len(targets)))
+    weights, nugget = lapack.dpotrs(factor, values, lower=True)[0], covariance.parameters[NUGGET]
+    for start in range(0, len(targets), step := _BATCH // len(points)):
+        ties = covariances(targets[some := slice(start, start + step)], points, *covariance)
         out[0, some] = ties @ weights
         if sd:
             known = (lapack.dtrtrs(factor, ties.T, lower=True)[0] ** 2).sum(axis=0)

@@ -35,11 +35,11 @@ class Sequential(NamedTuple):
         rng, variance = np.random.default_rng(0), own.copy()
         for _ in range(_ROUNDS):  # Only what the earlier targets pass on needs to be estimated.
             white = rng.standard_normal((len(targets), _DRAWS))
-            passed = factor.solve(white, np.ones(white.shape)) - white * factor.deviation[:, None]
+            passed = factor.solve(white) - white * factor.deviation[:, None]
             variance += np.mean(passed**2, axis=1) / _ROUNDS
         return cls(factor, variance)
 
     def correlated(self, white: Floats) -> Floats:
         """``[target, member]``, each of unit variance."""
-        errors = self.factor.solve(np.ascontiguousarray(white), np.ones(white.shape))
+        errors = self.factor.solve(white)
         return np.asarray(errors / np.sqrt(self.variance)[:, None])

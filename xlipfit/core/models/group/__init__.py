@@ -30,7 +30,7 @@ from xlipfit.kernels.basics import row_mean, summarize
 #: many, if they outnumber the labels. This share of the places must be distinct.
 _GRID, _MESH, _DISTINCT = 64, 500, 0.9
 #: Work on single locations is shared out in parts of about this many values.
-_PART = 2**15
+_PART = 2**17
 
 
 def learn_group(observations: Observations[Any], learn: Learn[Any]) -> Model[Any]:

@@ -39,22 +39,24 @@ class JointModel(NamedTuple):
         known, seasonal, rows = np.isfinite(z), steps.seasonal_mean(z), np.arange(len(z))
         anomalies, rho, shape = steps.bridged(z - seasonal), np.zeros(len(z)), (len(z), _EARLIER)
         factor = InverseCholesky(np.zeros(shape, int), np.zeros(shape), np.ones(len(z)))
+        spreads = np.empty(len(z))
 
         def regress(row: int) -> None:
             chosen, worth = similarity.best(row, _EARLIER, similarity.candidates[row] < row)
             if chosen.size:
-                scales = np.sqrt(worth) / np.maximum(anomalies[chosen].std(axis=1), TOLERANCE)
+                scales = np.sqrt(worth) / spreads[chosen]
                 design = anomalies[chosen] * scales[:, None]
                 weights = ridge(design, anomalies[row], known[row], steps.ticks, rho[row])
                 factor.earlier[row, : chosen.size] = chosen
                 factor.weights[row, : chosen.size] = weights * scales
 
         for _ in range(_ROUNDS):
+            spreads[:] = np.maximum(anomalies.std(axis=1), TOLERANCE)
             in_threads(regress, rows.tolist(), threads)
             innovations = np.where(known, factor.times(anomalies), np.nan)
             # The cycles that the innovations still hold belong to the seasonal means.
             innovations -= (shift := steps.seasonal_mean(innovations))
-            shift = factor.solve(shift, np.ones(z.shape))
+            shift = factor.solve(shift)
             seasonal += shift
             anomalies -= shift
             rho[:] = steps.autocorrelation(innovations)

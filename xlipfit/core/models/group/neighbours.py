@@ -59,7 +59,8 @@ class NeighbourRegression(Table[Any]):
         self._back, anomalies = np.argsort(self._steps.order), self._steps.anomalies(filled)
         self.mean = np.zeros((len(self._rows), z.shape[1]))
         each = list(range(len(self._rows)))
-        self._shares = in_threads(lambda series: self._regress(series, anomalies), each, threads)
+        both = anomalies, anomalies / np.maximum(anomalies.std(axis=1, keepdims=True), TOLERANCE)
+        self._shares = in_threads(lambda series: self._regress(series, *both), each, threads)
 
     @classmethod
     def learn(cls, observations: Observations[Any]) -> "NeighbourRegression":
@@ -85,17 +86,18 @@ class NeighbourRegression(Table[Any]):
         z = np.ascontiguousarray(z[np.ix_(design.order, self._steps.order)])
         return NeighbourRegression(design, z, design.joint.filled(z), observations.threads)
 
-    def _regress(self, series: int, anomalies: Floats) -> Floats:
+    def _regress(self, series: int, anomalies: Floats, standardized: Floats) -> Floats:
         """Write one series' mean, and return each neighbour's share of the weights."""
         row, (chosen, worth) = self._rows[series], self._design.neighbours[series]
         if not (chosen.size and (known := self._known[row]).any()):
             return np.zeros(chosen.size)
-        others = anomalies[chosen]
-        others = _guarded(others / np.maximum(others.std(axis=1, keepdims=True), TOLERANCE), known)
+        others = _guarded(standardized[chosen], known)
         others *= np.sqrt(worth)[:, None]
         if self._steps.ordered:
             lagged = _LAG_SCALE * others[:_LAGGED]
-            others = np.vstack([others, *(lagged[:, beside] for beside in self._steps.beside)])
+            others = np.vstack(
+                [others, *(lagged.take(beside, axis=1) for beside in self._steps.beside)]
+            )
         weights = ridge(
             others, anomalies[row], known, self._steps.ticks, self._design.joint.rho[row]
         )
@@ -137,9 +139,13 @@ def _stacked(observations: Observations[Any], useful: Bools, scale: Scale) -> Fl
 
 
 def _guarded(others: Floats, known: Bools) -> Floats:
-    """One that strays from the rest much further than it did beside our readings may be faulty."""
+    """One that strays from the rest much further than it did beside our readings may be faulty.
+
+    It works in place.
+    """
     if len(others) < 3:
         return others
     common = row_median(others[:_WITNESSES].T)
-    most = _ROOM * np.abs((others - common)[:, known]).max(axis=1, keepdims=True)
-    return np.asarray(common + (others - common).clip(-most, most))
+    others -= common
+    most = _ROOM * np.maximum((seen := others * known).max(axis=1), -seen.min(axis=1))[:, None]
+    return np.asarray(np.add(others.clip(-most, most, out=others), common, out=others))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from xlipfit._types import Bools, Floats
+from xlipfit.kernels.algebra import whitened
 from xlipfit.kernels.basics import TOLERANCE
 
 #: In sums of squares of the first predictor. The last stands for no regression at all.
@@ -18,9 +19,17 @@ def ridge(design: Floats, target: Floats, known: Bools, ticks: Floats, rho: floa
     W whitens an AR(1) with correlation `rho`, and λ is chosen by
     generalized cross-validation (Golub, Heath and Wahba, 1979). `design` has a row a predictor.
     """
-    rows = np.vstack([design[:, known], np.ones(known.sum()), target[known]])
-    kept = rho ** np.maximum(np.diff(ticks[known]), 1.0)
-    rows[:, 1:] = (rows[:, 1:] - kept * rows[:, :-1]) / np.sqrt(1 - kept**2)
+    read = np.flatnonzero(known)
+    rows, lags = np.empty((len(design) + 2, read.size)), np.diff(ticks[read], prepend=-np.inf)
+    kept = np.exp(np.log(max(rho, 1e-100)) * np.maximum(lags, 1.0))
+    whitened(
+        np.ascontiguousarray(design),
+        np.ascontiguousarray(target),
+        read,
+        kept,
+        1 / np.sqrt(1 - kept**2),
+        rows,
+    )
     gram, count = rows @ rows.T, rows.shape[1]
     gram -= np.outer(gram[-2], gram[-2]) / max(gram[-2, -2], TOLERANCE)
     sizes, axes = np.linalg.eigh(gram[:-2, :-2])

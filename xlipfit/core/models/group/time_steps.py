@@ -9,6 +9,7 @@ from xlipfit.core.geometry.folding import sort_positions
 from xlipfit.core.geometry.interface import Geometry
 from xlipfit.core.geometry.line import Line
 from xlipfit.core.models.vecchia import InverseCholesky, SparsePrecision, TemporalPrecision
+from xlipfit.kernels.algebra import lagged_products
 from xlipfit.kernels.basics import row_mean
 
 #: The most harmonics of a cycle, the periods that the record must span, and the labels for each.
@@ -77,16 +78,14 @@ class Steps(NamedTuple):
 
     def autocorrelation(self, anomalies: Floats) -> Floats:
         """Each row's correlation between readings that are one step apart."""
-        before, after = (
-            anomalies[:, :-1],
-            anomalies[:, 1:] * np.where(self.lags[1:] < _NEXT, 1, np.nan),
-        )
-        products = row_mean(before * after) / row_mean(before**2 + after**2)
+        products, follows = np.empty(len(anomalies)), self.lags < _NEXT
+        lagged_products(np.ascontiguousarray(anomalies), follows, products)
         return np.asarray(np.nan_to_num(2 * products).clip(0, MOST_CORRELATED))
 
     def autoregression(self, rho: Floats) -> TemporalPrecision:
         """An AR(1) for each row."""
-        kept = np.pad(rho[:, None] ** self.lags, [(0, 0), (0, 1)])
+        lags, which = np.unique(np.append(self.lags, np.inf), return_inverse=True)
+        kept = (rho[:, None] ** lags).take(which, axis=1)
         return TemporalPrecision(np.arange(rho.size), kept, [], [])
 
     def bridged(self, anomalies: Floats) -> Floats:

@@ -20,6 +20,8 @@ from xlipfit.kernels.basics import row_mean, summarize
 #: Folds are hidden until a series has this many residuals. The predictors have proved useful, so
 #: a full weight on them counts for this many more.
 _ENOUGH, _PRIOR = 250, 3.0
+#: The terms of the regressions are kept for at most this many values.
+_KEPT = 2**19
 
 
 def learn_along_axis(seen: Observations[Line], learn: Learn[Line]) -> Model[Line]:
@@ -59,12 +61,14 @@ class Responses(Model[Line]):
 
     @classmethod
     def learn(cls, seen: Observations[Line]) -> "Responses":
+        keep = seen.values.size <= _KEPT
+
         def one(row: int) -> Response | None:
             line, linear = (
                 seen.geometry.of_rows(np.array([row])),
                 seen.predictors and seen.predictors.linear,
             )
-            return Response.learn(line, seen.values[row], _series(seen, row), bool(linear))
+            return Response.learn(line, seen.values[row], _series(seen, row), bool(linear), keep)
 
         return cls(in_threads(one, list(range(len(seen.values))), seen.threads), seen)
 
@@ -77,10 +81,11 @@ class Responses(Model[Line]):
 
     def predict(self, targets: Targets[Line]) -> Prediction:
         mean, sd = np.full((2, *targets.wanted.shape), np.nan if self.seen.group is None else 0.0)
-        at = np.broadcast_to(targets.geometry.at, mean.shape)
+        at, with_sd = np.broadcast_to(targets.geometry.at, mean.shape), bool(np.any(targets.sd))
         for row, (response, wanted) in enumerate(zip(self.each, targets.wanted, strict=True)):
             if response is not None and wanted.any():
-                mean[row, wanted], sd[row, wanted] = response.predict(at[row, wanted])
+                some = np.flatnonzero(wanted)
+                mean[row][some], sd[row][some] = response.predict(at[row][some], with_sd)
         return Prediction(mean, sd)
 
 

@@ -71,10 +71,15 @@ class Covariance(NamedTuple):
 
     def between(self, first: tuple[Floats, Floats], second: tuple[Floats, Floats]) -> Floats:
         """Of two sets of points with their predictors, without the nugget."""
-        distance, (a, b, c, _) = cdist(self.placed(*first), self.placed(*second)), self.weights
-        short, long, smooth = self._parts(distance)
-        found = a * short + b * long + c * (1 + distance / self.ranges[1]) * smooth
-        return np.asarray(found + (first[1] * self.slopes) @ second[1].T + _LEVEL)
+        distance = cdist(self.placed(*first), self.placed(*second))
+        return self._sum(distance, self._parts(distance), first[1], second[1])
+
+    def _sum(
+        self, distance: Floats, parts: Sequence[Floats], ours: Floats, theirs: Floats
+    ) -> Floats:
+        (short, long, smooth), (a, b, c, _) = parts, self.weights
+        found = (distance * (c / self.ranges[1]) + c) * smooth + a * short + b * long + _LEVEL
+        return np.asarray(found + (ours * self.slopes) @ theirs.T if ours.size else found)
 
     def variance(self, terms: Floats) -> Floats:
         """Of a reading."""
@@ -91,20 +96,10 @@ class Covariance(NamedTuple):
     def _cost(self, sample: Sample) -> tuple[float, Floats]:
         """Minus the log likelihood, at each time's best variance; and its gradient."""
         points, terms, times = sample
-        matrix = self.between(sample[:2], sample[:2]) + self.nugget * np.eye(len(points))
-        value, pull = 0.0, np.zeros(matrix.shape)
-        for read, y in times:
-            factor = lapack.dpotrf(matrix[read][:, read], lower=True)[0]
-            weights, inverse = (
-                lapack.dpotrs(factor, y, lower=True)[0],
-                lapack.dpotri(factor, True)[0],
-            )
-            variance = y @ weights / (y.size - 1)
-            value += (y.size - 1) * np.log(variance) / 2 + np.log(factor.diagonal()).sum()
-            inverse += np.tril(inverse, -1).T
-            pull[np.ix_(read, read)] += (inverse - np.outer(weights, weights / variance)) / 2
         distance = cdist(placed := self.placed(points, terms), placed)
-        (short, long, smooth), (a, b, c, nugget) = self._parts(distance), self.weights
+        (short, long, smooth), (a, b, c, nugget) = (parts := self._parts(distance)), self.weights
+        matrix = self._sum(distance, parts, terms, terms) + self.nugget * np.eye(len(points))
+        value, pull = _likelihood(matrix, times)
         r, s = (distance / each for each in self.ranges)
         by_range = (a * short + b * long / _RATIO) * r * pull, c * s * s * smooth * pull
         by_distance = sum(by_range) / np.where(distance > 0, distance**2, 1.0)
@@ -116,3 +111,32 @@ class Covariance(NamedTuple):
             *((pull @ terms * terms).sum(axis=0) * self.slopes),
         ]
         return value, np.array(slopes)
+
+
+def _likelihood(matrix: Floats, times: Sequence[tuple[Ints, Floats]]) -> tuple[float, Floats]:
+    """Minus its log, and the gradient of that in the matrix.
+
+    One inverse P serves all the times. Without the stations m, it becomes
+    ``P - P[:, m] P[m, m]⁻¹ P[m]``, and the determinant is multiplied by that of ``P[m, m]``.
+    """
+    factor = lapack.dpotrf(matrix, lower=True)[0]
+    inverse, whole = lapack.dpotri(factor, True)[0], np.log(factor.diagonal()).sum()
+    inverse += np.tril(inverse, -1).T
+    value, taken = 0.0, [np.empty((0, len(matrix)))]
+    for read, y in times:
+        spread = np.full(len(matrix), np.nan)
+        spread[read] = y
+        spread[missing := np.flatnonzero(np.isnan(spread))] = 0.0
+        weights = spread @ inverse
+        if missing.size:
+            own = lapack.dpotrf((rows := inverse[missing])[:, missing], lower=True)[0]
+            taken.append(part := lapack.dtrtri(own, lower=True)[0] @ rows)
+            weights, value = (
+                weights - part @ spread @ part,
+                value + np.log(own.diagonal()).sum(),
+            )
+        variance = y @ weights[read] / (y.size - 1)
+        value += (y.size - 1) * np.log(variance) / 2 + whole
+        taken.append(weights[None] / np.sqrt(variance))
+    rows = np.vstack(taken)
+    return value, (len(times) * inverse - rows.T @ rows) / 2

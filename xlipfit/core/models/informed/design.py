@@ -33,9 +33,13 @@ class Design:
     size: Floats
     ends: Floats
     moments: Floats
+    #: Sorted labels, and what `_terms` gave for them.
+    kept: tuple[Floats, Floats, Bools] | None = None
 
     @classmethod
-    def learn(cls, line: Line, at: Floats, y: Floats, series: list[Series]) -> "Design | None":
+    def learn(
+        cls, line: Line, at: Floats, y: Floats, series: list[Series], keep: bool
+    ) -> "Design | None":
         """From readings in order. None if no predictor varies among them."""
         chosen = []
         for k, (clock, values) in enumerate(series):
@@ -56,7 +60,9 @@ class Design:
         complete = np.isfinite(x).all(axis=1)
         some = x[complete] if complete.sum() > 5 * x.shape[1] else np.nan_to_num(x)
         ends = np.nan_to_num([np.fmin.reduce(x), np.fmax.reduce(x)])
-        return replace(design, ends=ends, moments=some.T @ some / len(some))
+        labels = line.unfolded.x.ravel()
+        kept = (labels, *design._terms(labels)) if keep else None
+        return replace(design, ends=ends, moments=some.T @ some / len(some), kept=kept)
 
     @property
     def cycles(self) -> int:
@@ -67,25 +73,39 @@ class Design:
         return replace(
             self,
             lags=[old.given(series[k].values) for k, old in zip(self.used, self.lags, strict=True)],
+            kept=None,
         )
 
     def _standardized(self, terms: Floats, at: Floats) -> Floats:
-        angles = np.outer(at, self.frequencies)
-        own = (terms.T - self.centre) / self.size
-        return np.column_stack([own, np.cos(angles), np.sin(angles), np.ones(at.size)])
+        angles, x = (
+            np.outer(self.frequencies, at),
+            np.empty((at.size, len(terms) + 1 + 2 * self.frequencies.size)),
+        )
+        own = (terms - self.centre[:, None]) / self.size[:, None]
+        np.concatenate([own, np.cos(angles), np.sin(angles), np.ones((1, at.size))], out=x.T)
+        return x
 
-    def at(self, at: Floats, slopes: Floats | None = None) -> tuple[Floats, Floats, Bools]:
-        """``[point, term]``; the variance that missing terms leave in a regression with these
-        `slopes`; and the points where every predictor is absent."""
+    def _terms(self, at: Floats) -> tuple[Floats, Bools]:
+        if self.kept is not None:
+            labels, x, absent = self.kept
+            index = labels.searchsorted(at)
+            if (labels.take(index, mode="clip") == at).all():
+                return x.take(index, axis=0), absent.take(index)
         terms, absent = [each.at(at)[0] for each in self.lags], np.ones(at.size, bool)
         for own, each in zip(terms, self.lags, strict=True):
             if (gone := np.isnan(own[0])).any():
                 gone[gone.copy()] = each.absent(at[gone])
                 own[:, gone] = np.nan  # Its slow means would be stale.
             absent &= gone
-        x, variance = self._standardized(np.vstack(terms), at), np.zeros(at.size)
-        if not (rows := np.flatnonzero(np.isnan(x).any(axis=1))).size:
+        return self._standardized(np.vstack(terms), at), absent
+
+    def at(self, at: Floats, slopes: Floats | None = None) -> tuple[Floats, Floats, Bools]:
+        """``[point, term]``; the variance that missing terms leave in a regression with these
+        `slopes`; and the points where every predictor is absent."""
+        (x, absent), variance = self._terms(at), np.zeros(at.size)
+        if not np.isnan(x.sum()):
             return x, variance, absent
+        rows = np.flatnonzero(np.isnan(x).any(axis=1))
         precision = np.linalg.inv(self.moments + _RIDGE * np.eye(x.shape[1]))
         for missing, some in patterns(np.isnan(x[rows]).T):
             part, inverse = (

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
@@ -11,7 +12,9 @@ from xlipfit._types import Bools, Floats, Ints
 from xlipfit.core.geometry.line import Line
 from xlipfit.core.models.informed.design import Design
 from xlipfit.core.models.model import Series
+from xlipfit.kernels.algebra import ridge_paths
 from xlipfit.kernels.basics import TOLERANCE
+from xlipfit.kernels.lanes import LANES
 
 Learner: TypeAlias = Callable[[Floats], Floats]
 #: The fewest readings for a regression, and for trees.
@@ -52,11 +55,16 @@ class Response:
     learners: Sequence[tuple[float, Sequence[Learner]]] = ()
 
     @classmethod
-    def learn(cls, line: Line, y: Floats, series: list[Series], linear: bool) -> "Response | None":
-        """For a standardized series. None if the predictors are of no use."""
+    def learn(
+        cls, line: Line, y: Floats, series: list[Series], linear: bool, keep: bool
+    ) -> "Response | None":
+        """For a standardized series. None if the predictors are of no use.
+
+        With `keep`, the terms at all the labels stay in memory, which saves time.
+        """
         order = line.unfolded.order.ravel()
         at, y = line.labels.ravel()[order[known := np.isfinite(y[order])]], y[order][known]
-        if y.size < _FEWEST or (design := Design.learn(line, at, y, series)) is None:
+        if y.size < _FEWEST or (design := Design.learn(line, at, y, series, keep)) is None:
             return None
         x, _, absent = design.at(at)
         if (y := y[~absent]).size < _FEWEST:
@@ -66,8 +74,9 @@ class Response:
         found = cls(design, penalty, np.empty(0), at[~absent], folds)._fitted(x, y)
         if not linear:
             found, left = found._boosted(x, y - x @ found.slopes, left)
-        plain = _ridge(x[:, design.cycles :], y, folds)[2]
-        steps = np.diff(y - x @ found.slopes), np.diff(y - _apply(x[:, design.cycles :], y))
+        cycles = x[:, design.cycles :]
+        plain, fitted = _ridge(cycles, y, folds)[2], cycles @ _solve(cycles, y, _PENALTIES[0])
+        steps = np.diff(y - x @ found.slopes), np.diff(y - fitted)
         useful = left @ left < (1 - _USEFUL) * (plain @ plain)
         useful |= steps[0] @ steps[0] < (1 - _USEFUL - 3 * x.shape[1] / y.size) * (
             steps[1] @ steps[1]
@@ -75,13 +84,13 @@ class Response:
         return found if useful else None
 
     def _fitted(self, x: Floats, y: Floats) -> "Response":
-        return replace(self, slopes=_solve(x.T @ x, x.T @ y, np.array(self.penalty)))
+        return replace(self, slopes=_solve(x, y, self.penalty))
 
     def given(self, at: Floats, y: Floats, series: list[Series] | None) -> "Response":
         """The slopes follow other readings, or other values of the predictors."""
         found = self if series is None else replace(self, design=self.design.given(series))
-        x, _, absent = found.design.at(at[known := np.isfinite(y)])
-        return found._fitted(x[~absent], y[known][~absent])
+        x, _, absent = found.design.at(at[known := np.flatnonzero(np.isfinite(y))])
+        return found._fitted(x[~absent] if absent.any() else x, y[known[~absent]])
 
     def _boosted(self, x: Floats, rest: Floats, left: Floats) -> tuple["Response", Floats]:
         """With f, fitted to the `rest`; and what is then left of the out-of-fold residuals."""
@@ -107,42 +116,39 @@ class Response:
             self, learners=list(zip(weights, learners, strict=True))
         ), left - held @ weights
 
-    def predict(self, at: Floats) -> tuple[Floats, Floats]:
+    def predict(self, at: Floats, with_sd: bool) -> tuple[Floats, Floats]:
         """The mean, NaN where every predictor is absent; and the deviation that comes of missing
         predictors and of extrapolation."""
         x, variance, absent = self.design.at(at, self.slopes)
-        mean, inside = x @ self.slopes, self.design.clipped(x)
+        mean = np.where(absent, np.nan, x @ self.slopes)
+        if not (with_sd or self.learners):
+            return mean, variance
+        inside = self.design.clipped(x)
         sd = np.sqrt(variance + (_DOUBT * (mean - inside @ self.slopes)) ** 2)
         if self.learners:
             nearest = np.minimum(self.read.searchsorted(at), self.read.size - 1)
             folds = np.where(self.read[nearest] == at, self.folds[nearest], -1)
             mean += sum(w * _by_fold(each, inside, folds) for w, each in self.learners if w)
-        return np.where(absent, np.nan, mean), sd
+        return mean, sd
 
 
-def _solve(gram: Floats, moments: Floats, penalties: Floats) -> Floats:
-    """For each penalty. The last term is the intercept, which is free."""
-    count = gram[..., -1:, -1:]
-    ridge = (
-        np.diag(np.append(np.ones(gram.shape[-1] - 1), 0.0)) * count * penalties[..., None, None]
-    )
-    gram = gram + ridge + TOLERANCE * np.eye(gram.shape[-1])
-    return np.asarray(np.linalg.solve(gram, moments[..., None])[..., 0], float)
-
-
-def _apply(x: Floats, y: Floats) -> Floats:
-    return x @ _solve(x.T @ x, x.T @ y, _PENALTIES[0])
+def _solve(x: Floats, y: Floats, penalty: float) -> Floats:
+    """The last term is the intercept, which is free."""
+    gram = np.empty((1, x.shape[1] + 1, x.shape[1] + 1))
+    gram[0, :-1, :-1], gram[0, -1, :-1] = x.T @ x, y @ x
+    return ridge_paths(gram, np.full(LANES, penalty))[0, :, 0].copy()
 
 
 def _ridge(x: Floats, y: Floats, folds: Ints) -> tuple[float, Floats, Floats]:
     """The penalty with the least out-of-fold error, each fold's slopes, and those residuals."""
-    both = np.column_stack([x, y])
-    own = np.array([(part := both[folds == k]).T @ part for k in range(_FOLDS)])
-    others = own.sum(axis=0) - own
-    slopes = _solve(others[:, :-1, :-1], others[:, :-1, -1], _PENALTIES[:, None])
-    weights = np.concatenate([slopes, -np.ones((*slopes.shape[:2], 1))], axis=2)
-    best = ((weights[:, :, None] @ own)[:, :, 0] * weights).sum(axis=(1, 2)).argmin()
-    return _PENALTIES[best], slopes[best], y - (x * slopes[best, folds]).sum(axis=1)
+    edges, both = -(-np.arange(_BLOCKS + 1) * y.size // _BLOCKS), np.column_stack([x, y])
+    own = np.zeros((_FOLDS, both.shape[1], both.shape[1]))
+    for block, (start, stop) in enumerate(pairwise(edges.tolist())):
+        own[block % _FOLDS] += (part := both[start:stop]).T @ part
+    slopes = ridge_paths(own.sum(axis=0) - own, np.resize(_PENALTIES, LANES))
+    errors = (own[:, :-1, :-1] @ slopes - 2 * own[:, :-1, -1:]) * slopes
+    slopes = slopes[:, :, best := errors.sum(axis=(0, 1))[: _PENALTIES.size].argmin()].copy()
+    return _PENALTIES[best], slopes, y - (x @ slopes.T)[np.arange(y.size), folds]
 
 
 def _quadratic(present: Ints, slopes: Floats, size: float, x: Floats) -> Floats:

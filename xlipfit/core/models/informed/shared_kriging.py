@@ -92,7 +92,7 @@ class SharedKriging(Model[Space]):
             )
 
     def _solved(self, rows: Ints, alike: bool) -> Iterator[tuple[Ints, Ints, Floats]]:
-        """Times that share their stations, those stations, and the inverse Cholesky factor."""
+        """Times that share their stations, those stations, and their Cholesky factor."""
         (x, y, _), covariance, matrix = self._known, self._covariance, None
         known = np.isfinite(y[rows])
         each = (
@@ -104,8 +104,7 @@ class SharedKriging(Model[Space]):
             if matrix is None or len(x) > 1:
                 own = self._points, x[rows[some[0]] % len(x)]
                 matrix = covariance.between(own, own) + covariance.nugget * np.eye(len(own[0]))
-            factor = lapack.dpotrf(matrix[read][:, read], lower=True)[0]
-            yield rows[some], read, lapack.dtrtri(factor, lower=True)[0]
+            yield rows[some], read, lapack.dpotrf(matrix[read][:, read].T, True, True, True)[0]
 
     def predict(self, targets: Targets[Space]) -> Prediction:
         (x, y, level), space, covariance = self._known, targets.geometry, self._covariance
@@ -113,21 +112,27 @@ class SharedKriging(Model[Space]):
         columns, rows = (np.flatnonzero(targets.wanted.any(axis=axis)) for axis in (0, 1))
         theirs = self._terms(space, columns)
         alike = len(x) == len(theirs) == 1
-        for some in np.array_split(
-            np.arange(columns.size), columns.size * y.shape[1] // _BATCH + 1
-        ):
-            points, ties = self._frame(space.at[columns[some]]), None
-            for times, read, root in self._solved(rows, alike):
-                own = theirs[times[0] % len(theirs), some]
-                if ties is None or not alike:
+        parts, weights = columns.size * y.shape[1] // _BATCH + 1, np.zeros(y.shape)
+        for k, some in enumerate(np.array_split(np.arange(columns.size), parts)):
+            points, ties = self._frame(space.at[columns[some]]), np.empty(0)
+            if alike:
+                ties = covariance.between((self._points, x[0]), (points, theirs[0, some]))
+            # The means need the factors only once.
+            solved = self._solved(rows, alike) if np.any(targets.sd) or not (alike and k) else ()
+            for times, read, factor in solved:
+                own, cells = theirs[times[0] % len(theirs), some], np.ix_(times, columns[some])
+                readings = y[np.ix_(times, read)]
+                found = lapack.dpotrs(factor, readings.T, lower=True)[0].T
+                weights[np.ix_(times, read)], squares[times] = found, (found * readings).sum(axis=1)
+                if not alike:
                     ties = covariance.between((self._points, x[times[0] % len(x)]), (points, own))
-                white, cells = y[np.ix_(times, read)] @ root.T, np.ix_(times, columns[some])
-                weights = np.zeros((times.size, len(ties)))
-                weights[:, read], squares[times] = white @ root, (white**2).sum(axis=1)
-                mean[cells] = level[times, None] + weights @ ties
+                    mean[cells] = level[times, None] + weights[times] @ ties
                 if np.any(targets.sd):
+                    root = lapack.dtrtri(factor, lower=True)[0]
                     known = blas.dtrmm(1.0, root, ties[read].T, 1, 1, 1, overwrite_b=True)
                     variance[cells] = covariance.variance(own) - np.einsum("ij,ij->i", known, known)
+            if alike:
+                mean[np.ix_(rows, columns[some])] = level[rows, None] + weights[rows] @ ties
         freedom = np.maximum(np.isfinite(y).sum(axis=1) - 1, 0)
         usual = squares.sum() / max(freedom[rows].sum(), 1)
         scale = (squares + _PRIOR * usual) / (freedom + _PRIOR)
@@ -174,7 +179,8 @@ class SharedKriging(Model[Space]):
             np.arange(min(len(y), _FOLLOWED)) if times else np.argsort(fingerprints(y))[:_FOLLOWED]
         )
         errors = np.full(y.shape, np.nan)
-        for some, read, root in self._solved(rows, len(self._known[0]) == 1):
+        for some, read, factor in self._solved(rows, len(self._known[0]) == 1):
+            root = lapack.dtrtri(factor, lower=True)[0]
             scores = y[np.ix_(some, read)] @ root.T @ root / np.linalg.norm(root, axis=0)
             errors[np.ix_(some, read)] = scores / np.sqrt(np.mean(scores**2, axis=1, keepdims=True))
         errors, lags = errors[rows], 2 ** np.arange(int(np.log2(max(rows.size / 2, 1))) + 1)
