@@ -7,11 +7,13 @@ import sys
 from pathlib import Path
 
 import aqeval
+import iris_sample_data
 import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from scipy.ndimage import gaussian_filter
 
 from examples import quickstart
 
@@ -34,9 +36,14 @@ def legend_below(figure: Figure, ax: Axes) -> None:
     figure.legend(handles, labels, loc="outside lower center", ncols=len(labels), frameon=False)
 
 
+def sea() -> xr.DataArray:
+    sst = xr.load_dataset(f"{iris_sample_data.path}/ostia_monthly.nc").surface_temperature
+    return sst.reset_coords(drop=True).sel(longitude=slice(210, 265), time=slice("2008-04", None))
+
+
 def overview() -> Figure:
-    past, truth, clouded = quickstart.load()
-    return quickstart.draw(*quickstart.fill(past, clouded), truth)
+    truth, gappy = quickstart.load()
+    return quickstart.draw(gappy.lipfit.band(coverage=0.9), gappy.lipfit.sample(n=100), truth)
 
 
 def cones() -> Figure:
@@ -61,7 +68,7 @@ def cones() -> Figure:
 
 
 def pairs() -> Figure:
-    series = quickstart.load()[1].sel(latitude=0, longitude=250, method="nearest")
+    series = sea().sel(latitude=0, longitude=250, method="nearest")
     series = series.drop_vars("time")  # LB is then per month.
     curve, months = series.lipfit.lbbd(lb=np.linspace(0, 2.4, 121)), np.arange(series.size)
     figure, axes = plt.subplot_mosaic(
@@ -140,10 +147,12 @@ def network() -> Figure:
 
 
 def clouds() -> Figure:
-    _, truth, clouded = quickstart.load()
+    truth = sea()
+    noise = gaussian_filter(np.random.default_rng(0).normal(size=truth.shape), (1, 4, 4))
+    clouded = truth.where(noise < np.median(noise))
     maps = {
         "Before: October 2008, under clouds": clouded,
-        "Filled across the grid": clouded.lipfit.fit(across=quickstart.GRID),
+        "Filled across the grid": clouded.lipfit.fit(across=("latitude", "longitude")),
         "The truth": truth,
     }
     low, high = truth.sel(time="2008-10").quantile([0, 1]).values

@@ -69,8 +69,10 @@ class _Accessor(Generic[Data]):
         learned from its readings. With ``lb``, this is Lipfit: the estimate whose worst error is
         least. With a curve, it is the middle of the whole-curve band.
 
-        A fit is smoother than the truth. For counts above a limit, percentiles, extremes or wet
-        days, use `sample`.
+        A fit is the best guess for each gap, and so is smoother than the truth. It keeps means and
+        totals. It gives too few values over a limit, high percentiles, maxima and variances that
+        are too low, and too many wet days. For those, and for any statistic's interval, use
+        `sample`. For a range around each filled value, use `band`.
 
         A learned fill warns if some of it is a guess: far from every reading, or in a part of a
         cycle that was never read.

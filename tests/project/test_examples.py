@@ -49,12 +49,9 @@ def test_exposure_names_the_variables_that_it_can_use(capsys, stations, tmp_path
     assert "the file has ['conc']" in capsys.readouterr().err
 
 
-def test_the_quickstart_needs_only_earlier_years_and_what_the_clouds_leave(tmp_path):
-    past, truth, clouded = quickstart.load()
-    assert past.time.max() < truth.time.min()
+def test_the_quickstart_fills_only_from_what_the_outages_leave(tmp_path, capsys):
+    truth, gappy = quickstart.load()
+    assert gappy.count() < 0.85 * truth.count()
     quickstart.main(tmp_path)
-    saved = xr.load_dataset(tmp_path / "quickstart.nc")
-    likely, certain = quickstart.fill(past, clouded)
-    close(saved.upper, likely.upper)
-    assert (likely.basis, certain.basis) == ("calibrated", "given")
-    assert not ((likely.lower < certain.lower) | (likely.upper > certain.upper)).any()
+    close(xr.load_dataset(tmp_path / "quickstart.nc").fit, gappy.lipfit.fit())
+    assert f"The truth is {(truth.values > 100).sum()}," in capsys.readouterr().out
