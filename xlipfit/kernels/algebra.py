@@ -1,11 +1,10 @@
-"""Small least-squares problems, too many to leave compiled code for each."""
+"""Small non-negative least-squares problems, too many to leave compiled code for each."""
 
 import numpy as np
 
-from xlipfit._types import Bools, Floats, Ints
-from xlipfit.kernels.basics import TOLERANCE
+from xlipfit._types import Bools, Floats
 from xlipfit.kernels.jit import in_place
-from xlipfit.kernels.lanes import LANES, aligned, compact, greater, lesser, load, root, store
+from xlipfit.kernels.lanes import compact
 
 #: A gain below this share of the sum of squares is rounding.
 _ROUNDING = 1e-13
@@ -61,62 +60,3 @@ def _nonnegative(design: Floats, worth: float, table: Floats, used: Bools, weigh
             for i in range(last + 1):
                 table[k, i] = table[i, k] = table[k, i] * abs(pivot)
             table[k, k] = -pivot
-
-
-@in_place
-def whitened(
-    design: Floats, target: Floats, read: Ints, kept: Floats, scales: Floats, out: Floats
-) -> None:
-    """The rows of the design, a 1 and the target at `read`, less so much of the entry before."""
-    for i in range(len(out)):
-        row, last = design[i] if i < len(design) else target, 0.0
-        for t in range(read.size):
-            value = 1.0 if i == len(design) else row[np.uint64(read[t])]
-            out[i, t], last = (value - kept[t] * last) * scales[t], value
-
-
-@in_place
-def lagged_products(values: Floats, follows: Bools, out: Floats) -> None:
-    """Each row's ``Σab / Σ(a² + b²)``, over the readings b that follow a reading a."""
-    for i in range(len(values)):
-        products = squares = 0.0
-        for t in range(1, values.shape[1]):
-            a, b = values[i, t - 1], values[i, t]
-            product = a * b if follows[t] else np.nan
-            products += greater(product, 0.0) + lesser(product, 0.0)
-            squares += greater(a * a + b * b + 0 * product, 0.0)
-        out[i] = products / squares
-
-
-def ridge_paths(grams: Floats, penalties: Floats) -> Floats:
-    """``[problem, unknown, penalty]``, for `LANES` penalties, as shares of the count.
-
-    In ``grams[problem]``, the last two rows are those of a 1, which is free, and of the target.
-    """
-    count, size = len(grams), grams.shape[1] - 1
-    out, work = np.empty((count, size, LANES)), aligned(size + 1, size * LANES)
-    _ridge_paths(grams, penalties[None], work, out.reshape(count, -1))
-    return out
-
-
-@in_place
-def _ridge_paths(grams: Floats, penalties: Floats, work: Floats, out: Floats) -> None:
-    """By Cholesky's method, with each diagonal entry inverted. The target is one more row."""
-    compact()
-    n = len(work) - 1
-    for r in range(len(grams)):
-        for j in range(n):
-            ridge = load(penalties, 0, 0) * (grams[r, n - 1, n - 1] * (j < n - 1)) + TOLERANCE
-            for i in range(j, n + 1):
-                rest = ridge * (1.0 * (i == j)) + grams[r, i, j]
-                for k in range(0, j * LANES, LANES):
-                    rest = rest - load(work, i, k) * load(work, j, k)
-                if i == j:
-                    store(work, i, j * LANES, 1.0 / root(greater(rest, TOLERANCE)))
-                else:
-                    store(work, i, j * LANES, rest * load(work, j, j * LANES))
-        for i in range(n - 1, -1, -1):
-            rest = load(work, n, i * LANES)
-            for k in range(i + 1, n):
-                rest = rest - load(work, k, i * LANES) * load(out, r, k * LANES)
-            store(out, r, i * LANES, rest * load(work, i, i * LANES))

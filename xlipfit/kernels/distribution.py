@@ -5,8 +5,19 @@ import math
 import numpy as np
 
 from xlipfit._types import Floats, Ints
-from xlipfit.kernels.jit import helper, in_place
-from xlipfit.kernels.lanes import greater, lesser
+from xlipfit.kernels.jit import helper, in_place, inlined
+from xlipfit.kernels.lanes import (
+    LANES,
+    Lanes,
+    broadcast,
+    compact,
+    fused,
+    greater,
+    lesser,
+    load,
+    store,
+    total,
+)
 
 #: The rounds of Fisher scoring. In them a residual counts for at most this many usual ones.
 _ROUNDS, _WILD = 4, 6.0
@@ -14,6 +25,7 @@ _ROUNDS, _WILD = 4, 6.0
 _DISPERSION = math.pi / 2 - 1
 #: A score that stands for a reading at the floor or the ceiling, whatever the estimate was.
 AT_END = 1e200
+_BLOCK = 256
 
 
 def sorted_rows(rows: Ints, values: Floats, count: int) -> tuple[Floats, Ints]:
@@ -45,32 +57,40 @@ def _under(table: Floats, row: int, size: int, value: float) -> int:
 def shares_under(rows: Ints, values: Floats, cases: int, count: int) -> Floats:
     """Each value's rank among the first `cases` of its row, from 0 to 1. Those never tie."""
     (table, sizes), out = sorted_rows(rows[:cases], values[:cases], count), np.empty(values.size)
-    _rank(table, sizes, rows, values, cases, np.zeros(table.shape, np.int64), out)
+    unders, taken = np.zeros(rows.size, np.int64), np.zeros(table.shape, np.int64)
+    _rank(table, sizes, rows, values, cases, unders, taken, out)
     return out
 
 
 @in_place
 def _rank(
-    table: Floats, sizes: Ints, rows: Ints, values: Floats, cases: int, taken: Ints, out: Floats
+    table: Floats,
+    sizes: Ints,
+    rows: Ints,
+    values: Floats,
+    cases: int,
+    unders: Ints,
+    taken: Ints,
+    out: Floats,
 ) -> None:
+    for start in range(0, rows.size, _BLOCK):
+        # A block's searches take each step together, so none waits for its own last one.
+        own, some, found = rows[start : start + _BLOCK], values[start:], unders[start:]
+        size = table.shape[1]
+        while size:
+            half = max(size >> 1, 1)
+            for i in range(own.size):
+                found[i] += half * (
+                    table[np.uint64(own[i]), np.uint64(found[i] + half - 1)] < some[i]
+                )
+            size -= half
     for i in range(rows.size):
-        row = rows[i]
-        under = _under(table, row, sizes[row], values[i])
+        row, under = rows[i], unders[i]
         if i < cases:
             out[i] = (under + taken[row, under] + 0.5) / sizes[row]
             taken[row, under] += 1
         else:
             out[i] = (under + 0.5) / (sizes[row] + 1)
-
-
-@helper
-def _dot(own: Floats, shared: Floats, i: int, k: int, weights: Floats, pool: int) -> float:
-    total = 0.0
-    for j in range(own.shape[1]):
-        total += own[i, j] * weights[pool, j]
-    for j in range(shared.shape[1]):
-        total += shared[k, j] * weights[pool, own.shape[1] + j]
-    return total
 
 
 def gamma_regression(
@@ -81,15 +101,20 @@ def gamma_regression(
     The first entries have those, with a mean near 1. An entry's x is its row of `own`, which starts
     with a 1, and then a row of `shared`. The information matrix of this model does not depend on b.
     """
+    own, shared = (
+        np.pad(x, [(0, 0), (0, k)]) if (k := -x.shape[1] % LANES) else x for x in (own, shared)
+    )
     count, width = ridge.size, own.shape[1] + shared.shape[1]
     penalty, weights = np.outer(ridge, np.arange(width) > 0) + 1e-9, np.zeros((count, width))
     gram, arrays = np.zeros((count, width, width)), (pools, own, shared, index)
-    _gram(*arrays, sizes.size, np.empty(width), gram)
-    inverse = np.linalg.inv(gram + penalty[:, None] * np.eye(width))
-    for _ in range(_ROUNDS):
-        _gradient(*arrays, sizes, weights, slopes := -penalty * weights)
+    _gram(*arrays, sizes.size, np.empty((1, width)), gram.reshape(-1, width))
+    gram = np.tril(gram) + np.tril(gram, -1).swapaxes(1, 2)
+    inverse, out = np.linalg.inv(gram + penalty[:, None] * np.eye(width)), np.zeros(pools.size)
+    for left in range(_ROUNDS, 0, -1):
+        excess = np.fmin(sizes * np.exp(-out[: sizes.size]), _WILD) - 1
+        _gradient(*arrays, excess, slopes := -penalty * weights)
         weights += (inverse * slopes[:, None]).sum(axis=2).clip(-1, 1)
-    _linear(*arrays, weights, out := np.empty(pools.size))
+        _linear(*arrays, weights, out[: sizes.size] if left > 1 else out)
     # The fitted sizes flatter it, by about the dispersion times its share of the freedom.
     freedom = (inverse * gram).sum(axis=(1, 2)) / np.maximum(gram[:, 0, 0], 1)
     out[sizes.size :] += np.log1p(_DISPERSION * freedom)[pools[sizes.size :]]
@@ -100,40 +125,44 @@ def gamma_regression(
 def _gram(
     pools: Ints, own: Floats, shared: Floats, index: Ints, cases: int, x: Floats, out: Floats
 ) -> None:
+    compact()
+    width = x.shape[1]
     for i in range(cases):
-        for j in range(x.size):
-            x[j] = own[i, j] if j < own.shape[1] else shared[index[i], j - own.shape[1]]
-        for j in range(x.size):
-            row, factor = out[pools[i], j], x[j]
-            for k in range(x.size):
-                row[k] += factor * x[k]
+        for j in range(0, width, LANES):
+            store(x, 0, j, _terms(own, shared, i, index[i], j))
+        for k in range(0, width, LANES):
+            terms = load(x, 0, k)
+            for j in range(k, width):
+                row = pools[i] * width + j
+                store(out, row, k, fused(terms, x[0, j], load(out, row, k)))
+
+
+@inlined
+def _terms(own: Floats, shared: Floats, i: int, k: int, j: int) -> Lanes:
+    return load(own, i, j) if j < own.shape[1] else load(shared, k, j - own.shape[1])
 
 
 @in_place
 def _gradient(
-    pools: Ints,
-    own: Floats,
-    shared: Floats,
-    index: Ints,
-    sizes: Floats,
-    weights: Floats,
-    out: Floats,
+    pools: Ints, own: Floats, shared: Floats, index: Ints, excess: Floats, out: Floats
 ) -> None:
-    for i in range(sizes.size):
-        pool, k = pools[i], index[i]
-        excess = lesser(sizes[i] * math.exp(-_dot(own, shared, i, k, weights, pool)), _WILD) - 1
-        for j in range(own.shape[1]):
-            out[pool, j] += excess * own[i, j]
-        for j in range(shared.shape[1]):
-            out[pool, own.shape[1] + j] += excess * shared[k, j]
+    compact()
+    for i in range(excess.size):
+        for j in range(0, out.shape[1], LANES):
+            terms = _terms(own, shared, i, index[i], j)
+            store(out, pools[i], j, fused(terms, excess[i], load(out, pools[i], j)))
 
 
 @in_place
 def _linear(
     pools: Ints, own: Floats, shared: Floats, index: Ints, weights: Floats, out: Floats
 ) -> None:
+    compact()
     for i in range(out.size):
-        out[i] = _dot(own, shared, i, index[i], weights, pools[i])
+        sums = broadcast(0.0)
+        for j in range(0, weights.shape[1], LANES):
+            sums = fused(_terms(own, shared, i, index[i], j), load(weights, pools[i], j), sums)
+        out[i] = total(sums)
 
 
 @helper
@@ -200,6 +229,6 @@ def add_partners(scores: Floats, shares: Floats, middles: Ints, out: Floats) -> 
     with the opposite sign."""
     for i in range(len(scores)):
         own, effect, middle = math.sqrt(1 - shares[i]), math.sqrt(shares[i]), scores[middles[i]]
-        for m in range(0, scores.shape[1], 2):
+        for m in range(0, out.shape[1], 2):
             out[i, m] = own * scores[i, m] + effect * middle[m + 1]
             out[i, m + 1] = own * scores[i, m + 1] - effect * middle[m]

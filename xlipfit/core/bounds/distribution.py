@@ -200,7 +200,8 @@ def _design(estimates: Estimates, relative: Floats, height: Floats, pools: _Pool
     logs = np.log(np.fmax([estimates.depth, estimates.gap], 1.0))
     depth, gap = (pools.within(each - pools.mean(each)) for each in logs)
     terms = pools.within(2 * relative), depth, gap, (gap**2 - pools.mean(gap**2)) / 2
-    return np.column_stack([np.ones(gap.size), *terms, height, (height**2 - 0.75) / 2])
+    ones = np.ones(gap.size)  # With a column of zeros, they fill the lanes.
+    return np.column_stack([ones, *terms, height, (height**2 - 0.75) / 2, 0 * ones])
 
 
 def _bias(scores: Floats, height: Floats, pools: _Pools, prior: Floats) -> Floats:

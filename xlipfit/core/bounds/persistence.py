@@ -13,12 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from xlipfit._types import Floats, Ints
-from xlipfit.core.models.noise import Noise
+from xlipfit.core.models.noise import PILOT, Noise
 from xlipfit.kernels.distribution import add_partners
 
-#: The draws that show the model's own correlation. Each share is shrunk towards zero, which counts
-#: for this many held-out clusters.
-_PILOT, _PRIOR = 8, 4.0
+#: Each share is shrunk towards zero, which counts for this many held-out clusters.
+_PRIOR = 4.0
 #: Gaps are compared within classes of size, of which there are this many, each √2 wide.
 _CLASSES = 48
 
@@ -49,10 +48,11 @@ class Persistent:
         self._shared = 0.0
 
     def __call__(self, noise: Noise) -> Floats:
-        if self._within is None:
-            self._learn(self._draw(Noise(noise.keys, _PILOT, ())))
-        paired = replace(noise, members=noise.members + noise.members % 2)
-        scores = self._with_gap_effects(self._draw(paired))[:, : noise.members]
+        paired, pilot = noise.members + noise.members % 2, PILOT * (self._within is None)
+        scores = self._draw(replace(noise, members=paired + pilot, pilot=pilot))
+        if pilot:
+            self._learn(np.ascontiguousarray(scores[:, paired:]))
+        scores = self._with_gap_effects(scores, paired)[:, : noise.members]
         if not self._shared:
             return scores
         columns = self._clusters.column[self._gaps]
@@ -60,14 +60,14 @@ class Persistent:
         effects = whole.apart(3).normal(0, columns.max() + 1)[columns]
         return np.asarray(np.sqrt(1 - self._shared) * scores + np.sqrt(self._shared) * effects)
 
-    def _with_gap_effects(self, scores: Floats) -> Floats:
+    def _with_gap_effects(self, scores: Floats, members: int) -> Floats:
         """Members are paired. Each one's effect is its partner's score in the middle of the gap,
         with opposite signs. So they stay uncorrelated, and series that fail together stay joint."""
         assert self._within is not None
         shares, middles = self._within
         if not shares.any():
             return scores
-        out = np.empty(scores.shape)
+        out = np.empty((len(scores), members))
         add_partners(np.ascontiguousarray(scores), shares, middles, out)
         return out
 
@@ -82,13 +82,16 @@ class Persistent:
             shares = _shares(self._held, pilot, ids, pools * _CLASSES + classes, pools.max() + 1)
             self._within = shares[pools[gaps]], middles
         if self._pooled:
-            ids, pilot = _numbered(0 * row, column, fold)[0], self._with_gap_effects(pilot)
+            ids, pilot = _numbered(0 * row, column, fold)[0], self._with_gap_effects(pilot, PILOT)
             self._shared = float(_shares(self._held, pilot, ids, 0 * ids, 1)[0])
 
 
 def _numbered(within: Floats | Ints, *keys: Floats | Ints) -> tuple[Ints, Ints]:
     """A number for each distinct set of keys; and the entries in order of that, then `within`."""
-    order, ids = np.lexsort([within, *keys]), np.empty(within.size, int)
+    ordered, ids = np.ones(max(within.size - 1, 0), bool), np.empty(within.size, int)
+    for key in (within, *keys):  # Along an axis, they are most often in order already.
+        ordered = (key[1:] > key[:-1]) | (ordered & (key[1:] == key[:-1]))
+    order = np.arange(within.size) if ordered.all() else np.lexsort([within, *keys])
     changes = np.any([key[order[1:]] != key[order[:-1]] for key in keys], axis=0)
     ids[order] = np.append(0, changes.cumsum())
     return ids, order

@@ -22,7 +22,7 @@ FEWEST = 10
 
 
 class Series(NamedTuple):
-    """One predictor of one location, on its own clock."""
+    """One predictor on its own clock, with a row for each location."""
 
     clock: Floats
     values: Floats
@@ -43,11 +43,17 @@ class Predictors:
         rest = (a if a is None else a[rows] for a in (self.at_queries, self.clocks, self.columns))
         return Predictors(self.values[rows], *rest, linear=self.linear)
 
-    def series(self, row: int) -> list[Series]:
+    @property
+    def share_clocks(self) -> bool:
+        assert self.clocks is not None
+        return bool((self.clocks.view(np.int64) == self.clocks[0].view(np.int64)).all())  # NaN too.
+
+    def series(self) -> list[Series]:
+        """Of rows that share their clocks."""
         assert self.clocks is not None
         assert self.columns is not None
-        cuts = np.flatnonzero(np.diff(self.columns[row])) + 1
-        return list(map(Series, np.split(self.clocks[row], cuts), np.split(self.values[row], cuts)))
+        cuts = np.flatnonzero(np.diff(self.columns[0])) + 1
+        return list(map(Series, np.split(self.clocks[0], cuts), np.split(self.values, cuts, 1)))
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,8 @@ from xlipfit._types import Array, Floats, Ints
 
 #: Members are drawn in sets of this many. Member k is the same however many of its set are drawn.
 SET = 32
+#: So many more may be drawn with them, to show the model's own correlation.
+PILOT = 8
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,8 @@ class Noise:
     members: int
     #: The seed, the number of the set, and then whatever tells one use of it from another.
     stream: tuple[int, ...]
+    #: So many of the last members are the same for every seed and set.
+    pilot: int = 0
 
     def of_rows(self, rows: Ints) -> "Noise":
         return replace(self, keys=self.keys[rows])
@@ -34,8 +38,12 @@ class Noise:
 
     def normal(self, row: int, count: int) -> Floats:
         """``[count, member]``."""
-        rng = np.random.Generator(np.random.SFC64([int(self.keys[row, 0]), *self.stream]))
-        return rng.standard_normal((self.members, count)).T
+        found, own = np.empty((self.members, count)), self.members - self.pilot
+        for stream, out in (self.stream, found[:own]), (self.stream[2:], found[own:]):
+            if out.size:
+                seed = np.random.SFC64([int(self.keys[row, 0]), *stream])
+                np.random.Generator(seed).standard_normal(out=out)
+        return found.T
 
 
 def hashed(rows: Floats) -> Array:

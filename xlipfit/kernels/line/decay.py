@@ -10,7 +10,7 @@ from xlipfit.kernels.jit import in_place
 
 @in_place
 def exponential_means(ticks: Floats, x: Floats, rates: Floats, out: Floats) -> None:
-    """``out[row, k]`` is that of ``x[row]`` with ``rates[k]`` for each tick, starting from zero.
+    """The last of ``out[row]`` are those of ``x[row]``, from zero, at these `rates` a tick.
 
     Missing values are skipped. Where they would have had over half the weight, it is NaN.
     """
@@ -26,4 +26,6 @@ def exponential_means(ticks: Floats, x: Floats, rates: Floats, out: Floats) -> N
                 if x[r, i] == x[r, i]:
                     share = 1 - kept if step < 4.5 else fresh  # Absent rows are missing too.
                     total, weight = total + share * x[r, i], weight + share
-                out[r, k, i] = total / weight if weight > 0.49 else np.nan
+                out[r, np.uint64(out.shape[1] - rates.size + k), i] = (
+                    total / weight if weight > 0.49 else np.nan
+                )

@@ -5,9 +5,22 @@ import math
 import numpy as np
 
 from xlipfit._types import Floats, Ints
-from xlipfit.kernels.basics import TOLERANCE
 from xlipfit.kernels.jit import in_place
-from xlipfit.kernels.lanes import greater, lesser, octaves
+from xlipfit.kernels.lanes import (
+    LANES,
+    aligned,
+    broadcast,
+    fused,
+    greater,
+    halved,
+    lesser,
+    load,
+    octaves,
+    pick,
+    put,
+    store,
+    where,
+)
 
 #: Lags are classed in half octaves.
 CLASSES = 64
@@ -40,26 +53,35 @@ def _variogram(xs: Floats, ys: Floats, counts: Ints, units: Floats, table: Float
             offset += 1 if offset < 5 else 2 * offset // 5
 
 
-@in_place
-def local_mean(x: Floats, values: Floats, scales: Floats, usual: Floats, out: Floats) -> None:
-    """Means of the values near each node, fading with distance, and of one usual value.
+def local_mean(x: Floats, values: Floats, scales: Floats, usual: Floats) -> Floats:
+    """Means of the values near each node, fading with distance, and of one usual value."""
+    rows = np.arange(-(-len(x) // LANES) * LANES).clip(max=len(x) - 1).reshape(-1, LANES)
+    given, out = np.column_stack([1 / (math.log(2) * scales), usual]), np.empty(x.shape)
+    _local_mean(x, values, rows, given, aligned(x.shape[1], 4 * LANES), out)
+    return out
 
-    ``out[1]`` is for working.
-    """
-    for r in range(len(x)):
-        for side in range(2):
-            total = count = step = 0.0
-            decay, here = 1.0, np.nan
-            for i in range(x.shape[1]):
-                t = np.uint64(x.shape[1] - 1 - i if side else i)
-                if x[r, t] != x[r, t]:
-                    continue
-                apart, here, value = abs(x[r, t] - here), x[r, t], values[r, t]
-                if abs(apart - step) > TOLERANCE * step:
-                    step, decay = apart, math.exp(-lesser(apart / scales[r], 100.0))
-                total, count = total * decay + 1e-200, count * decay + 1e-200  # No denormals.
-                if side:
-                    out[0, r, t] = (out[0, r, t] + total) / (out[1, r, t] + count)
-                else:
-                    out[0, r, t], out[1, r, t] = total + usual[r], count + 1
-                total, count = total + greater(value, 0.0), count + (value == value)
+
+@in_place
+def _local_mean(
+    x: Floats, values: Floats, groups: Ints, given: Floats, saved: Floats, out: Floats
+) -> None:
+    """Each lane is a series. Nodes at NaN are passed over."""
+    for group in range(len(groups)):
+        rows = groups[group]
+        rate, usual, here = pick(given, rows, 0), pick(given, rows, 1), broadcast(-np.inf)
+        total = count = broadcast(0.0)
+        for t in range(x.shape[1]):
+            position, value = greater(pick(x, rows, t), here), pick(values, rows, t)
+            decay, here = halved(lesser(greater((position - here) * rate, 0.0), 150.0)), position
+            total, count = fused(total, decay, 1e-200), fused(count, decay, 1e-200)  # No denormals.
+            store(saved, t, 0, total + usual)
+            store(saved, t, LANES, count + 1.0)
+            store(saved, t, 2 * LANES, decay)
+            store(saved, t, 3 * LANES, value)
+            total, count = total + greater(value, 0.0), count + where(value == value, 1.0, 0.0)
+        total = count = broadcast(0.0)
+        for t in range(x.shape[1] - 1, -1, -1):
+            put(out, rows, t, (load(saved, t, 0) + total) / (load(saved, t, LANES) + count))
+            decay, value = load(saved, t, 2 * LANES), load(saved, t, 3 * LANES)
+            total = fused(total + greater(value, 0.0), decay, 1e-200)
+            count = fused(count + where(value == value, 1.0, 0.0), decay, 1e-200)

@@ -73,9 +73,8 @@ def _anomalies(steps: Steps, models: list[Model[Line]], observations: Observatio
         filled = np.where(gaps, filled, each.values)[:, steps.order]
         found.append(steps.anomalies(filled - filled[:, :1])[:, np.argsort(steps.order)])
     if (given := observations.predictors) is not None:
-        assert given.columns is not None
-        for column, (clock, _) in enumerate(given.series(0)):
-            lags = Lags(clock, given.values[:, given.columns[0] == column], _LONGEST)
+        for clock, values in given.series():
+            lags = Lags(clock, values, _LONGEST)
             for term in lags.at(observations.geometry.labels[steps.order]).swapaxes(0, 1):
                 found.append((term - steps.seasonal_mean(term))[:, np.argsort(steps.order)])
     return np.nan_to_num(np.stack(found, axis=2))

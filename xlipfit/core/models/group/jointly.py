@@ -10,7 +10,7 @@ from scipy.linalg import lapack
 from xlipfit._types import Bools, Floats, Ints
 from xlipfit.core._cached import cached
 from xlipfit.core.models.model import Learn, Model, Observations, Prediction, Targets
-from xlipfit.core.models.noise import SET, Noise
+from xlipfit.core.models.noise import PILOT, SET, Noise
 from xlipfit.core.models.patterns import patterns
 from xlipfit.kernels.basics import TOLERANCE
 
@@ -102,6 +102,8 @@ class Jointly(Model[Any]):
         noise = noise.with_others().of_rows(between.rows)
         each = (m.draw(Targets(geometry, gaps), noise.apart(k)) for k, m in enumerate(models))
         (own, lacking), (lost, _) = (between.joined(scores, gaps) for scores in each)
+        # Always a whole set, so that the rounding does not depend on the members asked for.
+        slots = np.r_[: noise.members - noise.pilot, SET : SET + noise.pilot]
         cells = places_of(lacking)
         for missing, columns in patterns(lacking):
             conditional = between.conditional(missing)
@@ -109,13 +111,11 @@ class Jointly(Model[Any]):
             for some in np.array_split(
                 columns, min(missing.size * columns.size // _PART + 1, columns.size)
             ):
-                # Always a whole set, so that the rounding does not depend on the members asked for.
-                at, white = cells[np.ix_(missing, some)], np.zeros((missing.size, some.size, SET))
-                white[..., : noise.members] = (
-                    np.sqrt(share) * own[at] + np.sqrt(1 - share) * lost[at]
-                )
+                at = cells[np.ix_(missing, some)]
+                white = np.zeros((missing.size, some.size, SET + PILOT))
+                white[..., slots] = np.sqrt(share) * own[at] + np.sqrt(1 - share) * lost[at]
                 mixed = conditional.correlated(white.reshape(missing.size, -1))
-                own[at] = mixed.reshape(white.shape)[..., : noise.members]
+                own[at] = mixed.reshape(white.shape).take(slots, axis=2)
         ours = np.argsort(between.rows)[: len(targets.wanted)]
         return own[cells[ours][targets.wanted]]
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from xlipfit._types import Bools, Floats
-from xlipfit.kernels.algebra import whitened
 from xlipfit.kernels.basics import TOLERANCE
+from xlipfit.kernels.regression import whitened
 
 #: In sums of squares of the first predictor. The last stands for no regression at all.
 _PENALTIES = np.geomspace(1e-5, 1e3, 33)

@@ -9,8 +9,8 @@ from xlipfit.core.geometry.folding import sort_positions
 from xlipfit.core.geometry.interface import Geometry
 from xlipfit.core.geometry.line import Line
 from xlipfit.core.models.vecchia import InverseCholesky, SparsePrecision, TemporalPrecision
-from xlipfit.kernels.algebra import lagged_products
 from xlipfit.kernels.basics import row_mean
+from xlipfit.kernels.regression import lagged_products
 
 #: The most harmonics of a cycle, the periods that the record must span, and the labels for each.
 _HARMONICS, _PERIODS, _LABELS_EACH = 3, 1.5, 12

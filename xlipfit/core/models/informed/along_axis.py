@@ -5,13 +5,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xlipfit._types import Floats
+from xlipfit._types import Bools, Floats, Ints
 from xlipfit.core._tiles import in_threads
 from xlipfit.core.geometry.line import Line
 from xlipfit.core.models.composed import Residual
 from xlipfit.core.models.crossval import cross_validate
 from xlipfit.core.models.informed.response import Response
-from xlipfit.core.models.model import Learn, Model, Observations, Prediction, Series, Targets
+from xlipfit.core.models.model import (
+    FEWEST,
+    Learn,
+    Model,
+    Observations,
+    Prediction,
+    Series,
+    Targets,
+)
 from xlipfit.core.models.noise import Noise
 from xlipfit.core.models.patterns import like_real
 from xlipfit.core.models.transforms import Scale, Transformed
@@ -20,8 +28,9 @@ from xlipfit.kernels.basics import row_mean, summarize
 #: Folds are hidden until a series has this many residuals. The predictors have proved useful, so
 #: a full weight on them counts for this many more.
 _ENOUGH, _PRIOR = 250, 3.0
-#: The terms of the regressions are kept for at most this many values.
-_KEPT = 2**19
+#: The terms of the regressions are kept for at most this many values, and made for about this
+#: many at once.
+_KEPT, _BATCH = 2**19, 2**14
 
 
 def learn_along_axis(seen: Observations[Line], learn: Learn[Line]) -> Model[Line]:
@@ -39,54 +48,68 @@ def learn_along_axis(seen: Observations[Line], learn: Learn[Line]) -> Model[Line
     scale = Scale.of(np.where(varied, seen.values, np.arange(seen.geometry.size))).uncapped()
     scaled = seen.holding(np.where(varied, scale.forward(seen.values), np.nan))
     responses = Responses.learn(scaled)
-    if not (useful := np.array([each is not None for each in responses.each])).any():
+    if not (useful := responses.useful).any():
         return plain
     informed = Transformed(Residual.learn(scaled, responses, learn), scale)
     return Stacked(informed, plain, useful * _weights(seen, informed, plain), seen)
 
 
-def _series(seen: Observations[Line], row: int) -> list[Series]:
-    """The predictors, and then any other variables."""
-    labels = seen.geometry.labels if seen.geometry.shared else seen.geometry.labels[row]
-    others = [] if seen.others is None else [Series(labels, y) for y in seen.others[row]]
-    return [*(seen.predictors.series(row) if seen.predictors else []), *others]
+def _series(seen: Observations[Line]) -> list[Series]:
+    """The predictors, and then any other variables, of rows that share their clocks."""
+    others = () if seen.others is None else seen.others.swapaxes(0, 1)
+    found = [
+        *(seen.predictors.series() if seen.predictors else []),
+        *(Series(seen.geometry.labels.ravel(), y) for y in others),
+    ]
+    return [each for each in found if np.isfinite(each.clock).sum() >= FEWEST / 2]
 
 
 @dataclass(frozen=True)
 class Responses(Model[Line]):
     """A series without one has zero in a group, where it still informs the rest, and else NaN."""
 
-    each: Sequence[Response | None]
+    batches: Sequence[tuple[Ints, Response]]
     seen: Observations[Line]
 
     @classmethod
     def learn(cls, seen: Observations[Line]) -> "Responses":
-        keep = seen.values.size <= _KEPT
+        given, count = seen.predictors, len(seen.values)
 
-        def one(row: int) -> Response | None:
-            line, linear = (
-                seen.geometry.of_rows(np.array([row])),
-                seen.predictors and seen.predictors.linear,
-            )
-            return Response.learn(line, seen.values[row], _series(seen, row), bool(linear), keep)
+        def batch(rows: Ints) -> tuple[Ints, Response] | None:
+            if not (series := _series(some := seen.of_rows(rows))):
+                return None
+            found = Response.learn(some.geometry, some.values, series, bool(given and given.linear))
+            found = found if seen.values.size <= _KEPT else found.lighter()
+            return (rows, found) if found.useful.any() else None
 
-        return cls(in_threads(one, list(range(len(seen.values))), seen.threads), seen)
+        alike = seen.geometry.shared and (given is None or given.share_clocks)
+        parts = min(seen.values.size // _BATCH + 1, count) if alike else count
+        found = in_threads(batch, np.array_split(np.arange(count), parts), seen.threads)
+        return cls([each for each in found if each is not None], seen)
+
+    @property
+    def useful(self) -> Bools:
+        found = np.zeros(len(self.seen.values), bool)
+        for rows, response in self.batches:
+            found[rows] = response.useful
+        return found
 
     def given(self, observations: Observations[Line]) -> Model[Line]:
-        labels, each = np.broadcast_to(observations.geometry.labels, observations.values.shape), []
-        for row, response in enumerate(self.each):
-            series = None if observations.others is None else _series(observations, row)
-            each.append(response and response.given(labels[row], observations.values[row], series))
-        return Responses(each, observations)
+        batches = []
+        for rows, response in self.batches:
+            some = observations.of_rows(rows)
+            series = None if some.others is None else _series(some)
+            batches.append(
+                (rows, response.given(some.geometry.labels.ravel(), some.values, series))
+            )
+        return Responses(batches, observations)
 
     def predict(self, targets: Targets[Line]) -> Prediction:
-        mean, sd = np.full((2, *targets.wanted.shape), np.nan if self.seen.group is None else 0.0)
-        at, with_sd = np.broadcast_to(targets.geometry.at, mean.shape), bool(np.any(targets.sd))
-        for row, (response, wanted) in enumerate(zip(self.each, targets.wanted, strict=True)):
-            if response is not None and wanted.any():
-                some = np.flatnonzero(wanted)
-                mean[row][some], sd[row][some] = response.predict(at[row][some], with_sd)
-        return Prediction(mean, sd)
+        found = np.empty((2, *targets.wanted.shape))
+        for rows, response in self.batches:
+            found[:, rows] = response.predict(targets.of_rows(rows))
+        found[:, ~self.useful] = np.nan if self.seen.group is None else 0.0
+        return Prediction(*found)
 
 
 @dataclass(frozen=True)

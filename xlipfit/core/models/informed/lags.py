@@ -19,7 +19,7 @@ _FURTHEST, _CLEAR = 400, 5.0
 
 class Lags:
     """Rows of one predictor, on a shared clock. Its terms are the value, that a step earlier, that
-    at any `delay`, and exponential means with half-lives of 1, 3, 9, ... steps, up to `longest`."""
+    at any delay, and exponential means with half-lives of 1, 3, 9, ... steps, up to `longest`."""
 
     def __init__(self, clock: Floats, values: Floats, longest: float = np.inf) -> None:
         self._clock, order = sort_positions(clock[placed := np.isfinite(clock)])
@@ -30,46 +30,60 @@ class Lags:
         self._step = float(np.median(steps[steps > 0])) if steps.any() else 1.0
         longest = max(min(longest, _SHARE * self._clock.size), 1)
         self._rates = np.log(2) / _RATIO ** np.arange(int(np.log(longest) / np.log(_RATIO) + 1.01))
-        self.delay = 0
+        self._delays: Ints | None = None
+
+    def __len__(self) -> int:
+        return 2 + (self._delays is not None) + len(self._rates)
 
     def given(self, values: Floats) -> "Lags":
         other = copy(self)
         other._x = np.atleast_2d(values).take(self._order, axis=1) - self._level
         return other
 
-    def find_delay(self, at: Floats, y: Floats) -> None:
-        """That of the clearest peak in the cross-correlation of the two series' steps."""
+    def find_delays(self, at: Floats, y: Floats) -> None:
+        """For each row, that of the clearest peak in the cross-correlation of its steps with those
+        of `y`. Without one, that term is zero."""
         from scipy import fft
 
-        size, nearest = self._clock.size, self._clock.searchsorted(at - self._step / 2)
-        means = np.bincount(nearest, y, size + 1) / np.bincount(nearest, minlength=size + 1)
-        ours, theirs = np.nan_to_num(np.diff([means[:size], self._x[0]]))
-        if (most := min(_FURTHEST, size // 8)) < 2 or not (ours.any() and theirs.any()):
+        size, read, self._delays = self._clock.size, np.isfinite(y), np.zeros(len(y), int)
+        if (most := min(_FURTHEST, size // 8)) < 2:
             return
-        length = fft.next_fast_len(size + most, real=True)
-        products = fft.irfft(fft.rfft(ours, length) * fft.rfft(theirs, length).conj(), length)
+        cells = (
+            self._clock.searchsorted(at - self._step / 2) + (size + 1) * np.arange(len(y))[:, None]
+        )
+        sums, counts = (
+            np.bincount(cells.ravel(), each.ravel(), len(y) * (size + 1)).reshape(len(y), -1)
+            for each in (np.fmax(y, 0.0) + np.fmin(y, 0.0), read)
+        )
+        steps, length = (
+            np.diff([(sums / counts)[:, :size], self._x]),
+            fft.next_fast_len(size + most, real=True),
+        )
+        ours, theirs = fft.rfft(np.fmax(steps, 0.0) + np.fmin(steps, 0.0), length)
         lags = np.append(np.arange(most), -np.arange(1, most // 4))  # A clock may be offset.
-        best = int(lags[np.abs(products[lags]).argmax()])
-        clear = abs(products[best]) > _CLEAR * 1.48 * np.median(np.abs(products[lags]))
-        self.delay = best * (clear and best != 1)
+        products = np.abs(fft.irfft(ours * theirs.conj(), length)[:, lags])
+        clear = products.max(axis=1) > _CLEAR * 1.48 * np.median(products, axis=1)
+        self._delays = (best := lags[products.argmax(axis=1)]) * (clear & (best != 1))
 
     def at(self, points: Floats) -> Floats:
         """``[row, term, point]``, by linear interpolation; NaN where it is unknown."""
-        shifts = [0, 1, *[self.delay] * bool(self.delay)]
-        means = np.empty((len(self._x), self._rates.size, self._clock.size))
-        exponential_means(self._clock / self._step, self._x, self._rates, means)
-        index = np.arange(self._clock.size)
-        shifted = self._x.take(index - np.array(shifts)[:, None], axis=1, mode="clip")
-        table = np.concatenate([shifted, means], axis=1)
+        table, index = (
+            np.empty((len(self._x), len(self), self._clock.size)),
+            np.arange(self._clock.size),
+        )
+        exponential_means(self._clock / self._step, self._x, self._rates, table)
+        table[:, 0], table[:, 1] = self._x, self._x.take(index - 1, axis=1, mode="clip")
+        for row, delay in enumerate(() if self._delays is None else self._delays):
+            table[row, 2] = self._x[row].take(index - delay, mode="clip") if delay else 0.0
         if np.array_equal(points, self._clock):
             return table
         before, after, weight = self._around(self._clock, points)
         first = table.take(before, axis=2)
         return np.asarray(first + (table.take(after, axis=2) - first) * weight)
 
-    def absent(self, points: Floats) -> Bools:
-        """Where the first row has nothing nearby."""
-        clock = self._clock[np.isfinite(self._x[0])]
+    def absent(self, row: int, points: Floats) -> Bools:
+        """Where that row has nothing nearby."""
+        clock = self._clock[np.isfinite(self._x[row])]
         return (
             np.isnan(self._around(clock, points)[2]) if clock.size else np.ones(points.size, bool)
         )

@@ -1,188 +1,142 @@
-"""How one series responds to its predictors: a ridge regression, with boosting on its residual."""
+"""How series respond to their predictors: a ridge regression, with `Bends` for its residual."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from itertools import pairwise
-from typing import TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from xlipfit._types import Bools, Floats, Ints
 from xlipfit.core.geometry.line import Line
+from xlipfit.core.models.informed.bends import Bends, quadratic
 from xlipfit.core.models.informed.design import Design
-from xlipfit.core.models.model import Series
-from xlipfit.kernels.algebra import ridge_paths
+from xlipfit.core.models.model import Series, Targets
 from xlipfit.kernels.basics import TOLERANCE
 from xlipfit.kernels.lanes import LANES
+from xlipfit.kernels.regression import fold_grams, moments_at, ridge_paths
 
-Learner: TypeAlias = Callable[[Floats], Floats]
-#: The fewest readings for a regression, and for trees.
-_FEWEST, _FOR_TREES = 20, 600
+#: The fewest readings for a regression.
+_FEWEST = 20
 #: The readings are cut into this many blocks, which are dealt into this many folds.
 _BLOCKS, _FOLDS = 15, 5
-#: Ridge penalties, as shares of a term's sum of squares.
-_PENALTIES = np.geomspace(1e-5, 10, 7)
-#: A regression must explain this share of what is left out of fold. Trees take time, so they are
+#: Ridge penalties, as shares of a term's sum of squares. They are repeated to fill the lanes.
+_PENALTIES = np.resize(np.geomspace(1e-5, 10, 7), LANES)
+#: A regression must explain this share of what is left out of fold. Bends take time, so they are
 #: tried only if quadratic terms do.
 _USEFUL = 0.02
-#: Trees learn from at most this many readings and terms.
-_MOST_READINGS, _MOST_TERMS = 12_000, 24
-#: Large leaves, and a third of the terms at each split, suit noisy readings.
-_TREES = {"max_iter": 80, "max_leaf_nodes": 15, "min_samples_leaf": 40, "max_features": 0.3}
 #: Beyond the predictors' range, this share of what the regression adds there is in doubt.
 _DOUBT = 0.25
 
 
 @dataclass(frozen=True)
 class Response:
-    """``y = x'b + f(x)``. The ridge regression carries on beyond the predictors' range, where f
-    stays level. f is a quadratic regression and gradient-boosted trees, stacked by non-negative
-    least squares.
-
-    Each fold of blocks has an f that never saw it, which serves at its readings. So their residuals
-    are honest without learning f again. Elsewhere f is the mean of them all.
-    """
+    """``y = x'b + f(x)``, for each of some series that share their labels. The ridge regression
+    carries on beyond the predictors' range, where the bends f stay level."""
 
     design: Design
-    penalty: float
-    #: The intercept comes last.
+    #: For each row: its choice among the penalties, its slopes, and whether they are of any use.
+    penalty: Ints
     slopes: Floats
-    #: The positions of the readings that were learned from, in order, and their folds.
-    read: Floats
-    folds: Ints
-    #: Each fold's learners of f, with their weights.
-    learners: Sequence[tuple[float, Sequence[Learner]]] = ()
+    useful: Bools
+    bends: dict[int, Bends]
 
     @classmethod
-    def learn(
-        cls, line: Line, y: Floats, series: list[Series], linear: bool, keep: bool
-    ) -> "Response | None":
-        """For a standardized series. None if the predictors are of no use.
-
-        With `keep`, the terms at all the labels stay in memory, which saves time.
-        """
-        order = line.unfolded.order.ravel()
-        at, y = line.labels.ravel()[order[known := np.isfinite(y[order])]], y[order][known]
-        if y.size < _FEWEST or (design := Design.learn(line, at, y, series, keep)) is None:
-            return None
-        x, _, absent = design.at(at)
-        if (y := y[~absent]).size < _FEWEST:
-            return None
-        x, folds = x[~absent], np.arange(y.size) * _BLOCKS // y.size % _FOLDS
-        penalty, _, left = _ridge(x, y, folds)
-        found = cls(design, penalty, np.empty(0), at[~absent], folds)._fitted(x, y)
-        if not linear:
-            found, left = found._boosted(x, y - x @ found.slopes, left)
-        cycles = x[:, design.cycles :]
-        plain, fitted = _ridge(cycles, y, folds)[2], cycles @ _solve(cycles, y, _PENALTIES[0])
-        steps = np.diff(y - x @ found.slopes), np.diff(y - fitted)
-        useful = left @ left < (1 - _USEFUL) * (plain @ plain)
-        useful |= steps[0] @ steps[0] < (1 - _USEFUL - 3 * x.shape[1] / y.size) * (
-            steps[1] @ steps[1]
+    def learn(cls, line: Line, y: Floats, series: list[Series], linear: bool) -> "Response":
+        """For standardized series."""
+        design, at = Design.learn(line, y, series), line.labels.ravel()
+        x, absent, _ = design.at(at)
+        folds = _folds(line, y := np.where(absent, np.nan, y))
+        grams, cycles = fold_grams(x, y, folds, _FOLDS), slice(design.starts[-1], None)
+        ours, plain, whole = _Ridge.of(grams), _Ridge.of(grams[..., cycles, cycles]), grams.sum(1)
+        slopes, count = _solved(whole, ours.penalty), whole[:, -2, -2]
+        rest, left = y - _times(slopes, x), ours.squares
+        bends = {} if linear else _bends(design, slopes, at, rest, folds)
+        for row, bend in bends.items():
+            read = np.flatnonzero(folds[row] >= 0)
+            fitted = (ours.slopes[row] @ x[row])[folds[row, read], read]
+            left[row] = np.sum(
+                (y[row, read] - fitted - bend.held[bend.read.searchsorted(at[read])]) ** 2
+            )
+        # Predictors may also explain only the quick changes, which the folds' long blocks hide.
+        usual = y - _times(_solved(whole[:, cycles, cycles], 0 * ours.penalty), x[:, cycles])
+        steps = [np.nansum(np.diff(line.unfolded.pack(e)[1]) ** 2, axis=1) for e in (rest, usual)]
+        chance = 3 * np.count_nonzero(design.factor, axis=1) / count
+        useful = (left < (1 - _USEFUL) * plain.squares) | (
+            steps[0] < (1 - _USEFUL - chance) * steps[1]
         )
-        return found if useful else None
+        return cls(design, ours.penalty, slopes, useful & (count >= _FEWEST), bends)
 
-    def _fitted(self, x: Floats, y: Floats) -> "Response":
-        return replace(self, slopes=_solve(x, y, self.penalty))
+    def lighter(self) -> "Response":
+        """Without the terms that it keeps to save time."""
+        return replace(self, design=replace(self.design, kept=None))
 
     def given(self, at: Floats, y: Floats, series: list[Series] | None) -> "Response":
         """The slopes follow other readings, or other values of the predictors."""
-        found = self if series is None else replace(self, design=self.design.given(series))
-        x, _, absent = found.design.at(at[known := np.flatnonzero(np.isfinite(y))])
-        return found._fitted(x[~absent] if absent.any() else x, y[known[~absent]])
+        design = self.design if series is None else self.design.given(series)
+        x, absent, _ = design.at(at)
+        grams = fold_grams(x, y, (np.isfinite(y) & ~absent) - 1, 1)[:, 0]
+        return replace(self, design=design, slopes=_solved(grams, self.penalty))
 
-    def _boosted(self, x: Floats, rest: Floats, left: Floats) -> tuple["Response", Floats]:
-        """With f, fitted to the `rest`; and what is then left of the out-of-fold residuals."""
-        from scipy.optimize import nnls
-
-        x, folds, index = self.design.clipped(x), self.folds, x @ self.slopes
-        expand = partial(_quadratic, self.design.present, self.slopes, np.std(index) + TOLERANCE)
-        _, slopes, after = _ridge(expand(x), rest, folds)
-        if after @ after > (1 - _USEFUL) * (rest @ rest):
-            return self, left
-        learners: list[Sequence[Learner]] = [[partial(_times, expand, each) for each in slopes]]
-        if rest.size >= _FOR_TREES:
-            worth = np.abs(self.slopes[:-1])
-            worth[self.design.present] = worth[self.design.cycles :] = np.inf
-            terms = np.sort(np.argsort(-worth, kind="stable")[:_MOST_TERMS])
-            chosen = partial(_with_index, terms, self.slopes)
-            learners.append(
-                [_trees(chosen, x[folds != k], rest[folds != k]) for k in range(_FOLDS)]
-            )
-        held = np.column_stack([_by_fold(each, x, folds) for each in learners])
-        weights = nnls(held, rest)[0]
-        return replace(
-            self, learners=list(zip(weights, learners, strict=True))
-        ), left - held @ weights
-
-    def predict(self, at: Floats, with_sd: bool) -> tuple[Floats, Floats]:
+    def predict(self, targets: Targets[Line]) -> tuple[Floats, Floats]:
         """The mean, NaN where every predictor is absent; and the deviation that comes of missing
         predictors and of extrapolation."""
-        x, variance, absent = self.design.at(at, self.slopes)
-        mean = np.where(absent, np.nan, x @ self.slopes)
-        if not (with_sd or self.learners):
-            return mean, variance
-        inside = self.design.clipped(x)
-        sd = np.sqrt(variance + (_DOUBT * (mean - inside @ self.slopes)) ** 2)
-        if self.learners:
-            nearest = np.minimum(self.read.searchsorted(at), self.read.size - 1)
-            folds = np.where(self.read[nearest] == at, self.folds[nearest], -1)
-            mean += sum(w * _by_fold(each, inside, folds) for w, each in self.learners if w)
-        return mean, sd
+        terms = self.design.at(at := targets.geometry.at.ravel())
+        mean, variance = _times(self.slopes, terms.x), terms.variance(self.slopes)
+        if np.any(targets.sd) or self.bends:
+            inside = self.design.clipped(terms.x)
+            variance += (_DOUBT * (mean - _times(self.slopes, inside))) ** 2
+            for row, bends in self.bends.items():
+                some = np.flatnonzero(targets.wanted[row])
+                mean[row, some] += bends.predict(inside[row][:, some], at[some])
+        return np.where(terms.absent, np.nan, mean), np.sqrt(variance)
 
 
-def _solve(x: Floats, y: Floats, penalty: float) -> Floats:
-    """The last term is the intercept, which is free."""
-    gram = np.empty((1, x.shape[1] + 1, x.shape[1] + 1))
-    gram[0, :-1, :-1], gram[0, -1, :-1] = x.T @ x, y @ x
-    return ridge_paths(gram, np.full(LANES, penalty))[0, :, 0].copy()
+class _Ridge(NamedTuple):
+    """For each row: the penalty with the least out-of-fold error, each fold's slopes, and that
+    error's sum of squares."""
+
+    penalty: Ints
+    slopes: Floats
+    squares: Floats
+
+    @classmethod
+    def of(cls, grams: Floats) -> "_Ridge":
+        paths = ridge_paths(grams.sum(axis=1, keepdims=True) - grams, _PENALTIES)
+        gains = (grams[..., :-1, :-1] @ paths - 2 * grams[..., :-1, -1:]) * paths
+        squares = gains.sum(axis=2).sum(axis=1) + grams[..., -1, -1].sum(axis=1, keepdims=True)
+        rows, best = np.arange(len(grams)), squares.argmin(axis=1)
+        return cls(best, paths[rows, :, :, best], squares[rows, best])
 
 
-def _ridge(x: Floats, y: Floats, folds: Ints) -> tuple[float, Floats, Floats]:
-    """The penalty with the least out-of-fold error, each fold's slopes, and those residuals."""
-    edges, both = -(-np.arange(_BLOCKS + 1) * y.size // _BLOCKS), np.column_stack([x, y])
-    own = np.zeros((_FOLDS, both.shape[1], both.shape[1]))
-    for block, (start, stop) in enumerate(pairwise(edges.tolist())):
-        own[block % _FOLDS] += (part := both[start:stop]).T @ part
-    slopes = ridge_paths(own.sum(axis=0) - own, np.resize(_PENALTIES, LANES))
-    errors = (own[:, :-1, :-1] @ slopes - 2 * own[:, :-1, -1:]) * slopes
-    slopes = slopes[:, :, best := errors.sum(axis=(0, 1))[: _PENALTIES.size].argmin()].copy()
-    return _PENALTIES[best], slopes, y - (x @ slopes.T)[np.arange(y.size), folds]
+def _solved(grams: Floats, penalty: Ints) -> Floats:
+    return np.asarray(ridge_paths(grams, _PENALTIES)[np.arange(len(grams)), :, penalty])
 
 
-def _quadratic(present: Ints, slopes: Floats, size: float, x: Floats) -> Floats:
-    """Every term times the linear estimate, the present values times each other, and a 1."""
-    first, second = (present[side] for side in np.triu_indices(present.size))
-    few = (first == second) | (present.size <= 6)
-    products = x[:, first[few]] * x[:, second[few]]
-    return np.column_stack([x[:, :-1] * ((x[:, :-1] @ slopes[:-1]) / size)[:, None], products, x])
+def _times(slopes: Floats, x: Floats) -> Floats:
+    return np.asarray((slopes[:, None] @ x)[:, 0])
 
 
-def _times(expand: Learner, slopes: Floats, x: Floats) -> Floats:
-    return expand(x) @ slopes
+def _folds(line: Line, y: Floats) -> Ints:
+    """Each reading's, and -1 elsewhere."""
+    order, folds = line.unfolded.order.ravel(), np.empty(y.shape, int)
+    ranks = (read := np.isfinite(y).take(order, axis=1)).cumsum(axis=1)
+    blocks = ((ranks - 0.999) * (_BLOCKS / np.maximum(ranks[:, -1:], 1))).astype(int)
+    folds[:, order] = ((np.arange(_BLOCKS) % _FOLDS).take(blocks) + 1) * read - 1
+    return folds
 
 
-def _with_index(terms: Ints, slopes: Floats, x: Floats) -> Floats:
-    return np.column_stack([x[:, terms], x @ slopes])
-
-
-def _trees(chosen: Learner, x: Floats, y: Floats) -> Learner:
-    from sklearn.ensemble import HistGradientBoostingRegressor
-
-    model = HistGradientBoostingRegressor(
-        max_bins=63, early_stopping=False, random_state=0, **_TREES
-    )
-    some = np.sort(np.random.default_rng(0).permutation(y.size)[:_MOST_READINGS])
-    model.fit(chosen(x[some]), y[some])
-    return lambda x: np.asarray(model.predict(chosen(x)))
-
-
-def _by_fold(learners: Sequence[Learner], x: Floats, folds: Ints) -> Floats:
-    """Each row from its fold's learner, or with the fold -1 the mean of them all."""
-    found = np.zeros(len(x))
-    for k, learner in enumerate(learners):
-        rows: Bools = (folds == k) | (folds < 0)
-        if rows.any():
-            found[rows] += learner(x[rows])
-    return np.where(folds < 0, found / len(learners), found)
+def _bends(
+    design: Design, slopes: Floats, at: Floats, rest: Floats, folds: Ints
+) -> dict[int, Bends]:
+    """For the rows in which quadratic terms explain enough of the `rest`."""
+    x, present = design.clipped((terms := design.at(at)).x), design.starts[:-1]
+    spread = moments_at(_times(slopes, terms.x)[:, None], rest)[2]
+    index = slopes / (np.nan_to_num(spread) + TOLERANCE)
+    grams = fold_grams(quadratic(present, index, x), rest, folds, _FOLDS)
+    found, whole = _Ridge.of(grams), grams.sum(axis=1)
+    bent = (found.squares <= (1 - _USEFUL) * whole[:, -1, -1]) & (whole[:, -2, -2] >= _FEWEST)
+    return {
+        row: Bends.learn(
+            design, row, index[row], found.slopes[row], x[row], at, rest[row], folds[row]
+        )
+        for row in np.flatnonzero(bent).tolist()
+    }

@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Iterator
 from copy import copy
+from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -156,11 +157,7 @@ class SharedKriging(Model[Space]):
             for k in np.flatnonzero(shares).tolist():
                 if not row:  # What lasts is the same in every stretch of a long record.
                     keys = name if _KEPT[k] == 1 else noise.keys
-                    states[k] = (
-                        Noise(keys, noise.members, noise.stream)
-                        .apart(10 + k)
-                        .normal(0, len(points))
-                    )
+                    states[k] = replace(noise, keys=keys).apart(10 + k).normal(0, len(points))
                 elif _KEPT[k] < 1:
                     fresh = noise.apart(10 + k).normal(row, len(points))
                     states[k] = _KEPT[k] * states[k] + np.sqrt(1 - _KEPT[k] ** 2) * fresh

@@ -120,4 +120,7 @@ def _longest(series: Packed) -> Floats:
 
 def _classes(lacking: Floats) -> Ints:
     """Their edges are no whole numbers, at which rounding would decide."""
-    return np.asarray(np.fmax(np.log2(lacking) / np.log2(_RATIO) + 4 / 3, 0.0), int)
+    least = (
+        _RATIO**-1.0
+    )  # It is in class 0, and spares the logarithm zeros and NaN, which are slow.
+    return np.asarray(np.log2(np.fmax(lacking, least)) * (1 / np.log2(_RATIO)) + 4 / 3, int)

@@ -63,9 +63,8 @@ class StateSpace(Model[Line]):
             return Prediction(each_at(mean, wanted))
         some = slice(None) if errors.all() else errors
         squares = (y[some] - mean[some]) ** 2 / variance[some]
-        local, reach = np.zeros((2, *squares.shape)), _LOCAL * self.series.spacing[some]
-        local_mean(x[some], squares, reach, row_mean(squares), local)
-        variance[some] *= local[0]
+        reach = _LOCAL * self.series.spacing[some]
+        variance[some] *= local_mean(x[some], squares, reach, row_mean(squares))
         return Prediction(each_at(mean, wanted), np.sqrt(each_at(variance, wanted)))
 
     def draw(self, targets: Targets[Line], noise: Noise) -> Floats:
