@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
+from threadpoolctl import threadpool_limits
 
 from tests.helpers import NAN, close, network
 from xlipfit import core
+from xlipfit.core._blas import _libraries, one_blas_thread
 from xlipfit.core.models.informed.covariance import _likelihood
 from xlipfit.kernels.distribution import shares_under
 from xlipfit.kernels.line.variogram import local_mean
@@ -103,3 +105,16 @@ def test_a_site_borrows_alone_what_it_does_among_others(rng, k):
     for row in range(6):
         alone = sites[row].lipfit.borrow(monitors, k=k, coverage=0.8)
         np.testing.assert_array_equal(together.upper[row], alone.upper)
+
+
+def test_linear_algebra_gets_its_threads_back_when_the_last_task_ends():
+    def threads():
+        return {each["num_threads"] for each in _libraries().info()}
+
+    with threadpool_limits(2, "blas"):
+        before, (first, second) = threads(), (one_blas_thread(), one_blas_thread())
+        first.__enter__()
+        with second:
+            first.__exit__(None, None, None)
+            assert threads() <= {1}
+        assert threads() == before

@@ -17,6 +17,7 @@ from numpy.typing import DTypeLike
 
 from xlipfit._types import Array, Attrs, Floats, Sizes
 from xlipfit._warn import warn_once
+from xlipfit.core._blas import one_blas_thread
 from xlipfit.core._block import Block, Group, Operands
 from xlipfit.core._progress import watched
 
@@ -126,7 +127,7 @@ def run_tiles(
                 target[...] = found[name].reshape(target.shape)
         watch.done.append(1)
 
-    with watched() as watch:
+    with watched() as watch, one_blas_thread():
         if any(result.size for result in results.values()):
             watch.parts.append(len(tiles))
             in_threads(work, tiles, threads)

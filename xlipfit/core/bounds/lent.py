@@ -32,25 +32,24 @@ def _scales(residuals: Floats) -> tuple[Floats, Floats]:
     It grows away from the sampled dates and in unsettled seasons. One typical residual steadies
     times with few monitors.
     """
-    theirs, ours = np.empty(residuals.shape), np.empty(residuals.shape[::2])
-    scales(np.ascontiguousarray(residuals), np.empty((2, len(ours.T))), theirs, ours)
+    theirs, ours = np.empty(residuals.shape), np.empty(residuals.shape[1])
+    scales(np.ascontiguousarray(residuals), np.empty((2, ours.size)), theirs, ours)
     return theirs, ours
 
 
 def half_width(residuals: Floats, coverage: float) -> Floats:
-    """At each site and time, from the residuals of the monitors that stand in for it."""
-    (theirs, ours), needed = _scales(residuals), monitors_needed(coverage)
-    for site, scores in enumerate(theirs):
-        scored = np.isfinite(scores)
-        if ours[site].any():
-            np.abs(np.divide(residuals[site], scores, out=scores), out=scores)
-        enough = np.count_nonzero(scored.any(axis=1)) >= needed
-        ours[site] *= _quantile(scores.ravel(), int(np.count_nonzero(scored) * enough), coverage)
-    return ours
+    """At each time, from the residuals of the monitors that stand in for the site."""
+    scores, ours = _scales(residuals)
+    scored = np.isfinite(scores)
+    if np.count_nonzero(scored.any(axis=1)) < monitors_needed(coverage):
+        return ours * np.nan
+    if ours.any():
+        np.abs(np.divide(residuals, scores, out=scores), out=scores)
+    return ours * _quantile(scores.ravel(), int(np.count_nonzero(scored)), coverage)
 
 
 def mean_half_width(residuals: Floats, weights: Floats, coverage: float) -> float:
-    """The same for one site's mean, from the monitors that were scored on most of it."""
+    """The same for a mean, from the monitors that were scored on most of it."""
     seen = np.isfinite(residuals) @ weights
     sizes = np.abs(np.nan_to_num(residuals) @ weights / seen)[seen > 0.5]
     return _quantile(sizes, sizes.size * (sizes.size >= monitors_needed(coverage)), coverage)
@@ -60,7 +59,7 @@ def lent_distribution(
     fit: Floats, cells: Ints, truth: Floats, residuals: Floats, kind: Kind
 ) -> Distribution:
     """For those times of a site's fit. Few stand-ins widen it, as Student's t does a normal."""
-    scored, ((theirs,), (ours,)) = np.isfinite(residuals), _scales(residuals[None])
+    scored, (theirs, ours) = np.isfinite(residuals), _scales(residuals)
     fits = np.append((truth - residuals)[scored], fit[0, cells])
     zeros, ones = np.zeros(fits.size, int), np.ones(fits.size)
     estimates = Estimates(

@@ -70,8 +70,8 @@ class Network:
         k: int,
     ) -> None:
         values = np.where(np.isfinite(values), values, np.nan).reshape(len(positions), times.size)
-        values = np.ascontiguousarray(values, float)
-        self.values = values if window is None else moving_mean(times, values, window)
+        values = values if window is None else moving_mean(times, values.astype(float), window)
+        self.values = np.ascontiguousarray(values, float)
         self.times, self.period, self.k, self._sphere = times, period, k, sphere
         self.signed = bool((self.values < 0).any())
         self.positions, self._points = positions, embed(positions, sphere)

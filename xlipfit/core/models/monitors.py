@@ -15,6 +15,7 @@ from xlipfit.core.geometry.folding import neighbours
 from xlipfit.core.geometry.line import Line, taken
 from xlipfit.core.geometry.network import Network
 from xlipfit.core.models.model import Model, Observations, Prediction, Targets
+from xlipfit.kernels.lanes import LANES
 from xlipfit.kernels.line.monitors import add_differences, stack
 
 #: A monitor at the site counts as this share of the others' distance away, and so outweighs
@@ -56,7 +57,7 @@ def stand_ins(network: Network, tried: Chosen, line: Line) -> tuple[Floats, Floa
 def difference_process(network: Network, line: Line, samples: Floats, chosen: Chosen) -> Floats:
     """The paper's: a monitor, plus the differences of ``samples[site, row]`` from it, joined by
     straight lines. Each row's monitors are weighted by 1 / distance, and drop out in a gap."""
-    (monitors, apart), sites = chosen, len(samples)
+    monitors, apart = chosen
     differences = samples[:, :, None] - network.on_dates(network.values, line.labels, monitors)
     # A knot that is missing is put on the line between the others, so all rows share their knots.
     knots = np.take_along_axis(differences, line.order[:, None, None], -1)
@@ -66,10 +67,13 @@ def difference_process(network: Network, line: Line, samples: Floats, chosen: Ch
     back, ahead, *sides = line.flanks(np.argsort(line.order).astype(float))
     least = _AT_THE_SITE * (np.nansum(apart, axis=-1, keepdims=True) + _FLOOR)
     weights, share = np.fmax(1 / (apart + least), 0.0), np.fmax(back / (back + ahead), 0.0)
-    out, mass = np.empty((sites, samples.shape[1], line.queries)), np.empty(line.queries)
-    broken = np.ascontiguousarray(knots), np.array(sides, int), share
-    add_differences(network.values, np.ascontiguousarray(monitors), weights, *broken, mass, out)
-    return out
+    rows, stops = samples.shape[0] * samples.shape[1], np.empty(line.queries + 1, np.int64)
+    out, broken = (
+        np.empty((rows + LANES, line.queries)),
+        (np.ascontiguousarray(knots), np.array(sides, int), share),
+    )
+    add_differences(network.values, np.ascontiguousarray(monitors), weights, *broken, stops, out)
+    return out[:rows].reshape(*samples.shape[:2], -1)
 
 
 def _repeats(line: Line) -> Bools:
@@ -109,10 +113,8 @@ class ResidualKriging:
         """The residuals of the stand-ins, each from the others' covariance, in closed form."""
         left, sizes, _ = np.linalg.svd(self._sampled(dates, True), False)
         left *= np.sqrt(sizes**2 / (sizes**2 + self._noise))[:, None]
-        found = left @ (left.swapaxes(1, 2) @ self._theirs)
-        np.subtract(self._theirs, found, out=found)
-        found *= 1 / (1 - (left**2).sum(axis=2, keepdims=True))
-        return np.asarray(found)
+        rest = np.eye(left.shape[1]) - left @ left.swapaxes(1, 2)
+        return np.asarray(rest / rest.diagonal(axis1=1, axis2=2)[:, :, None] @ self._theirs)
 
 
 @dataclass(frozen=True)

@@ -103,7 +103,7 @@ def calibrated(
     """A worst-case band, narrowed by the stand-ins' residuals."""
     if coverage is None:
         return fit, bounds
-    half = np.where(np.isnan(fit), 0.0, half_width(residuals, coverage))
+    half = np.where(np.isnan(fit), 0.0, [half_width(each, coverage) for each in residuals])
     return fit, narrowed(bounds, fit, Widths(half, half))
 
 

@@ -1,7 +1,10 @@
 """Sites' passes over the monitors that stand in for them. Rows are ``[site, stand-in]``."""
 
+import numpy as np
+
 from xlipfit._types import Floats, Ints
 from xlipfit.kernels.jit import in_place
+from xlipfit.kernels.lanes import LANES, broadcast, fused, load_row, store, where
 
 
 @in_place
@@ -25,35 +28,34 @@ def add_differences(
     knots: Floats,
     sides: Ints,
     share: Floats,
-    mass: Floats,
+    stops: Ints,
     out: Floats,
 ) -> None:
     """The weighted mean over each row's `monitors` of their values plus a broken line.
 
     At each of a site's times, that line is a `share` of the way between two `sides` of its knots.
+    Lanes run on into what is written next, so `out` needs some spare rows.
     """
-    for site in range(len(out)):
-        start, count = 0, out.shape[2]
-        while start < count:
-            before, after, stop = sides[0, site, start], sides[1, site, start], start + 1
-            while stop < count and sides[0, site, stop] == before and sides[1, site, stop] == after:
-                stop += 1
-            along, masses = share[site, start:stop], mass[start:stop]
-            for row in range(out.shape[1]):
-                total = out[site, row, start:stop]
-                for t in range(total.size):
-                    total[t] = masses[t] = 0.0
-                for j in range(monitors.shape[2]):
-                    own, weight = values[monitors[site, row, j], start:stop], weights[site, row, j]
-                    level = knots[site, row, j, before]
-                    rise = knots[site, row, j, after] - level
-                    for t in range(total.size):
-                        value = own[t] + (level + rise * along[t])
-                        total[t] += weight * (value if value == value else 0.0)
-                        masses[t] += weight * (value == value)
-                for t in range(total.size):
-                    total[t] /= masses[t]
-            start = stop
+    rows, times = monitors.shape[1], share.shape[1]
+    for site in range(len(monitors)):
+        before, after, runs = sides[0, site], sides[1, site], 0
+        for t in range(1, times + 1):
+            stops[runs] = t
+            runs += t == times or before[t] != before[t - 1] or after[t] != after[t - 1]
+        for row in range(rows):
+            own, worth, levels = monitors[site, row], weights[site, row], knots[site, row]
+            for run in range(runs):
+                start = stops[run - 1] if run else 0
+                first, last = np.uint64(before[start]), np.uint64(after[start])
+                for t in range(start, stops[run], LANES):
+                    along = load_row(share, site, t)
+                    total = mass = broadcast(0.0)
+                    for j in range(own.size):
+                        line = fused(along, levels[j, last] - levels[j, first], levels[j, first])
+                        value = load_row(values, own[j], t) + line
+                        total = where(value == value, fused(value, worth[j], total), total)
+                        mass = where(value == value, mass + worth[j], mass)
+                    store(out, site * rows + row, t, total / mass)
 
 
 @in_place
@@ -79,23 +81,22 @@ def stack(model: Floats, baseline: Floats, sums: Floats, weights: Floats) -> Non
 
 @in_place
 def scales(residuals: Floats, sums: Floats, theirs: Floats, ours: Floats) -> None:
-    """The mean absolute residual at each time, with the mean over all times as one more. `theirs`
+    """One site's mean absolute residual at each time, with that of all times as one more. `theirs`
     leaves out each row's own, and is NaN where it has none."""
-    for site in range(len(residuals)):
-        for t in range(residuals.shape[2]):
-            sums[0, t] = sums[1, t] = 0.0
-        for row in range(residuals.shape[1]):
-            for t in range(residuals.shape[2]):
-                size = abs(residuals[site, row, t])
-                sums[0, t] += size if size == size else 0.0
-                sums[1, t] += 1.0 if size == size else 0.0
-        total = count = 0.0
-        for t in range(residuals.shape[2]):
-            total, count = total + sums[0, t], count + sums[1, t]
-        for t in range(residuals.shape[2]):
-            sums[0, t] += total / count
-            ours[site, t] = sums[0, t] / (sums[1, t] + 1)
-            sums[1, t] = 1 / sums[1, t]
-        for row in range(residuals.shape[1]):
-            for t in range(residuals.shape[2]):
-                theirs[site, row, t] = (sums[0, t] - abs(residuals[site, row, t])) * sums[1, t]
+    for t in range(ours.size):
+        sums[0, t] = sums[1, t] = 0.0
+    for row in range(len(residuals)):
+        for t in range(ours.size):
+            size = abs(residuals[row, t])
+            sums[0, t] += size if size == size else 0.0
+            sums[1, t] += 1.0 if size == size else 0.0
+    total = count = 0.0
+    for t in range(ours.size):
+        total, count = total + sums[0, t], count + sums[1, t]
+    for t in range(ours.size):
+        sums[0, t] += total / count
+        ours[t] = sums[0, t] / (sums[1, t] + 1)
+        sums[1, t] = 1 / sums[1, t]
+    for row in range(len(residuals)):
+        for t in range(ours.size):
+            theirs[row, t] = (sums[0, t] - abs(residuals[row, t])) * sums[1, t]
