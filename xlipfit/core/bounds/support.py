@@ -61,13 +61,16 @@ def _beyond_ball(space: Space, read: Bools) -> Bools:
 
 def _far(line: Line, series: Packed) -> Bools:
     """Far beyond an open end, or deep in a gap that is longer than the rest of the record."""
-    x, at, steps = series.x, line.at, np.nan_to_num(np.diff(series.x))
+    x, at, steps = series.x, line.at, np.fmax(np.diff(series.x), 0.0)
     widest, least = steps.argmax(axis=1)[:, None], _SPACINGS * series.spacing[:, None]
     start, stop = each_at(x, widest), each_at(x, widest + 1)
     covered = series.extent[:, None] - (stop - start) * (stop - start > least)
     reach = np.where(series.size[:, None] >= FEWEST, np.maximum(_BEYOND * covered, least), np.nan)
-    inner, (first, last) = (at > start + 1.5 * reach) & (at < stop - 1.5 * reach), series.ends
-    near = reach / _SHAPE
+    (first, last), near = series.ends, reach / _SHAPE
+    low, high = line.ends
+    if not ((stop - start > 3 * reach) | (low < first - near) | (high > last + near)).any():
+        return np.zeros((1, 1), bool)
+    inner = (at > start + 1.5 * reach) & (at < stop - 1.5 * reach)
     if ((at < first - reach) | (at > last + reach)).any():
         settled = ~(wanders(series) | drifts(series))[:, None]
         reach = np.maximum(reach, _SETTLED * covered * settled)

@@ -29,20 +29,21 @@ class Similarity(NamedTuple):
         """
         known, rho = np.isfinite(anomalies), steps.autocorrelation(anomalies)
         values = np.where(known, anomalies, 0.0).astype(np.float32)
-        present, squares = known.astype(np.float32), values * values
+        present, counts = known.astype(np.float32), known.sum(axis=1)
         candidates = _candidates(values)
         strength, cover = np.empty((2, *candidates.shape))
         for row, theirs in enumerate(candidates):
-            overlap, both = present[theirs] @ present[row], rho[theirs] * rho[row]
-            sizes = (squares[theirs] @ present[row]) * (present[theirs] @ squares[row])
-            left = 1 - np.nan_to_num((values[theirs] @ values[row]) ** 2 / sizes).clip(0, 1 - 1e-4)
+            others, seen, own = values[theirs], present[theirs], values[row]
+            overlap, both, products = seen @ present[row], rho[theirs] * rho[row], others @ own
+            sizes = (np.square(others, out=others) @ present[row]) * (seen @ (own * own))
+            left = 1 - np.fmax(products**2 / sizes, 0.0).clip(max=1 - 1e-4)
             effective = np.maximum(
                 (overlap - 2) * np.maximum((1 - both) / (1 + both), _LEAST), 1e-9
             )
             left = left * np.exp(np.minimum((2 + np.log(theirs.size)) / effective, 30))
             strength[row] = np.maximum(1 / left - 1, 0.0) * (theirs != row)
-            gaps = anomalies.shape[1] - known[row].sum()
-            cover[row] = (present[theirs].sum(axis=1) - overlap) / gaps if gaps else 1.0
+            gaps = anomalies.shape[1] - counts[row]
+            cover[row] = (counts[theirs] - overlap) / gaps if gaps else 1.0
         return cls(candidates, strength, cover)
 
     def best(self, row: int, count: int, factor: Array) -> tuple[Ints, Floats]:

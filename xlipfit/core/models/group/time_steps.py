@@ -9,7 +9,7 @@ from xlipfit.core.geometry.folding import sort_positions
 from xlipfit.core.geometry.interface import Geometry
 from xlipfit.core.geometry.line import Line
 from xlipfit.core.models.vecchia import InverseCholesky, SparsePrecision, TemporalPrecision
-from xlipfit.kernels.basics import row_mean
+from xlipfit.kernels.basics import choose, row_mean
 from xlipfit.kernels.regression import lagged_products
 
 #: The most harmonics of a cycle, the periods that the record must span, and the labels for each.
@@ -70,8 +70,9 @@ class Steps(NamedTuple):
         level, width = np.nan_to_num(row_mean(z))[:, None], basis.shape[1]
         products = (basis[:, :, None] * basis[:, None]).reshape(len(basis), -1)
         gram = (known @ products).reshape(len(z), -1, width) + np.eye(width) * 2 / len(basis)
-        moments = np.where(known, z - level, 0.0) @ basis
-        return np.asarray(level + np.linalg.solve(gram, moments[:, :, None])[:, :, 0] @ basis.T)
+        moments = choose(known, found := z - level, np.zeros(z.shape)) @ basis
+        np.matmul(np.linalg.solve(gram, moments[:, :, None])[:, :, 0], basis.T, out=found)
+        return np.asarray(np.add(found, level, out=found))
 
     def anomalies(self, filled: Floats) -> Floats:
         return np.asarray(filled - filled @ self.basis @ self.basis.T)

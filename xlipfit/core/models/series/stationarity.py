@@ -21,9 +21,11 @@ def wanders(series: Packed) -> Bools:
     size, above = row_mean(np.abs(y)) / 4, np.count_nonzero(y > 0, axis=1) / series.size
     high = y > (size / above)[:, None]
     clear = high | (y < (size / (above - 1))[:, None])
-    sides, rows = high[clear], np.repeat(np.arange(len(y)), np.count_nonzero(clear, axis=1))
-    crossed = (sides[1:] != sides[:-1]) & (rows[1:] == rows[:-1])
-    return np.asarray(np.bincount(rows[1:][crossed], minlength=len(y)) <= _CROSSINGS)
+    cells = np.flatnonzero(clear)
+    sides, edges = high.take(cells), cells.searchsorted(y.shape[1] * np.arange(len(y) + 1))
+    crossed = np.append(np.flatnonzero(sides[1:] != sides[:-1]), cells.size)
+    counts = crossed.searchsorted(edges[1:] - 1) - crossed.searchsorted(edges[:-1])
+    return np.asarray(counts <= _CROSSINGS)
 
 
 def drifts(series: Packed, t: float = _SIGNIFICANT) -> Bools:
