@@ -832,6 +832,9 @@ class _Accessor(Generic[Data]):
           median, middle half and range. A grid that spans decades gets a log axis that includes 0.
         - Scores, from `validate`: each method's error and coverage, over all the locations.
 
+        The legend names the kind of band. It does not say "certain" if the readings that are drawn
+        contradicted the curve, or if the curve is their own.
+
         Parameters
         ----------
         dim : str or (str, str), optional
