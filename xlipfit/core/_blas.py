@@ -1,7 +1,7 @@
 """Linear algebra keeps to one thread while any task runs.
 
 Tasks already share out the cores, and their matrices are small. The idle threads of NumPy's and
-SciPy's two libraries would spin against each other, which can triple the time.
+SciPy's two libraries would spin against each other, which can double the time.
 """
 
 from collections.abc import Iterator

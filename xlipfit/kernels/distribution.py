@@ -25,6 +25,7 @@ _ROUNDS, _WILD = 4, 6.0
 _DISPERSION = math.pi / 2 - 1
 #: A score that stands for a reading at the floor or the ceiling, whatever the estimate was.
 AT_END = 1e200
+#: So many binary searches run side by side.
 _BLOCK = 256
 
 

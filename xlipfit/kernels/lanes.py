@@ -384,6 +384,11 @@ def put(array: Floats, rows: Ints, column: int, value: Lanes) -> None:
     array.reshape(-1)[rows[::-1] * array.shape[1] + column] = value[::-1]
 
 
+def in_lanes(count: int) -> Ints:
+    """``[group, lane]``: the numbers of so many rows. The last is repeated to fill its group."""
+    return np.minimum(np.arange(-(-count // LANES) * LANES), count - 1).reshape(-1, LANES)
+
+
 def aligned(rows: int, columns: int) -> Floats:
     """Zeros that start on a cache line, so that no lanes straddle two."""
     room = np.zeros(rows * columns + LANES)

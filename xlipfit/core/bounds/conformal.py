@@ -103,12 +103,15 @@ def calibrate(constraints: Constraints, found: Prediction, folds: Iterable[HeldO
     clusters = Clusters(*map(np.concatenate, zip(*places, strict=True)))
     truth, worth = np.concatenate(truths), np.ones(1)
     kind, finite = constraints.assumption.kind, np.where(np.isfinite(readings), readings, np.nan)
-    errors = kind.difference(truth, estimates.fit[: truth.size]) / estimates.sd[: truth.size]
+
+    def errors() -> Floats:
+        return kind.difference(truth, estimates.fit[: truth.size]) / estimates.sd[: truth.size]
+
     if constraints.geometry.ordered and pooled:
-        worth = worth / _design_effect(np.abs(errors), estimates.phase[: truth.size])
+        worth = worth / _design_effect(np.abs(errors()), estimates.phase[: truth.size])
     elif not constraints.geometry.ordered:
         kept, worth = _declustered(
-            errors, estimates, estimates.pool.max(initial=0) + 1 if pooled else len(fit)
+            errors(), estimates, estimates.pool.max(initial=0) + 1 if pooled else len(fit)
         )
         truth, kept = truth[kept], np.append(kept, np.ones(cells.size, bool))
         estimates = Estimates._make(part[kept] for part in estimates)
@@ -122,7 +125,7 @@ def calibrate(constraints: Constraints, found: Prediction, folds: Iterable[HeldO
 
 def _design_effect(sizes: Floats, times: Ints) -> float:
     """Locations that are hidden at one time may err together. This is the factor by which that
-    raises the variance of their mean rank (Kish, 1965)."""
+    raises the variance of their mean rank."""
     ranks = np.argsort(np.argsort(sizes)) - (sizes.size - 1) / 2
     return float(np.fmax(np.sum(np.bincount(times, ranks) ** 2) / np.sum(ranks**2), 1.0))
 

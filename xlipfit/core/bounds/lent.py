@@ -52,7 +52,8 @@ def mean_half_width(residuals: Floats, weights: Floats, coverage: float) -> floa
     """The same for a mean, from the monitors that were scored on most of it."""
     seen = np.isfinite(residuals) @ weights
     sizes = np.abs(np.nan_to_num(residuals) @ weights / seen)[seen > 0.5]
-    return _quantile(sizes, sizes.size * (sizes.size >= monitors_needed(coverage)), coverage)
+    enough = sizes.size >= monitors_needed(coverage)
+    return _quantile(sizes, sizes.size, coverage) if enough else np.nan
 
 
 def lent_distribution(

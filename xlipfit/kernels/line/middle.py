@@ -17,6 +17,7 @@ from xlipfit.kernels.lanes import (
     aligned,
     broadcast,
     greater,
+    in_lanes,
     lesser,
     load,
     pick,
@@ -60,7 +61,7 @@ def sweep(
         steps = y.strides[1] // 8, out[0].strides[1] // 8
         _alone(x, order, steps, keep, facts[0], series, np.empty(x.size), fit)
         return facts
-    rows = np.minimum(np.arange(-(-len(y) // LANES) * LANES), len(y) - 1).reshape(-1, LANES)
+    rows = in_lanes(len(y))
     (source, reads), (target, writes) = (np.array(a.strides) // 8 for a in (y, out[0]))
     halves = x.searchsorted(x[0] + period / 2), x.searchsorted(x[-1] - period / 2, "right")
     seam, saved = period - x[-1] + x[0] if period < np.inf else 0.0, aligned(x.size + 3, 3 * stride)

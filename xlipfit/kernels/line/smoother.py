@@ -23,6 +23,7 @@ from xlipfit.kernels.lanes import (
     fused,
     greater,
     halved,
+    in_lanes,
     lesser,
     load,
     pick,
@@ -66,7 +67,7 @@ def smooth(x: Floats, y: Floats, counts: Ints, terms: Floats, errors: bool | Boo
     packed = (terms[each] * used[each][:, :, None]).reshape(len(y), -1)
     # Series of one size go together, since each group does the work of its largest.
     order = np.lexsort([counts, sizes[:, 1] + sizes[:, 2], errors])
-    groups = order.take(np.arange(-(-len(y) // LANES) * LANES), mode="clip").reshape(-1, LANES)
+    groups = order[in_lanes(len(y))]
     sizes = sizes[groups].max(axis=1)
     states, stride = int((sizes[:, 1] + sizes[:, 2]).max()), min(len(y), LANES)
     out, scores = np.full((2, *y.shape), np.nan), np.zeros((2, len(y), 2 * states))

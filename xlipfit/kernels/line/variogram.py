@@ -13,6 +13,7 @@ from xlipfit.kernels.lanes import (
     fused,
     greater,
     halved,
+    in_lanes,
     lesser,
     load,
     octaves,
@@ -55,7 +56,7 @@ def _variogram(xs: Floats, ys: Floats, counts: Ints, units: Floats, table: Float
 
 def local_mean(x: Floats, values: Floats, scales: Floats, usual: Floats) -> Floats:
     """Means of the values near each node, fading with distance, and of one usual value."""
-    rows = np.arange(-(-len(x) // LANES) * LANES).clip(max=len(x) - 1).reshape(-1, LANES)
+    rows = in_lanes(len(x))
     given, out = np.column_stack([1 / (math.log(2) * scales), usual]), np.empty(x.shape)
     _local_mean(x, values, rows, given, aligned(x.shape[1], 4 * LANES), out)
     return out

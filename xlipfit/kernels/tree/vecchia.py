@@ -14,6 +14,7 @@ from xlipfit.kernels.lanes import (
     aligned,
     broadcast,
     fused,
+    in_lanes,
     load,
     load_row,
     pick,
@@ -128,7 +129,7 @@ def whiten(values: Floats, levels: Ints, kept: Floats, scales: Floats, back: boo
 
 def unwhiten(values: Floats, gaps: Floats, levels: Ints, kept: Floats, scales: Floats) -> None:
     """In place: invert `whiten` and its transpose together, within the gaps. It is tridiagonal."""
-    rows = np.arange(-(-len(values) // LANES) * LANES).clip(max=len(values) - 1).reshape(-1, LANES)
+    rows = in_lanes(len(values))
     saved = aligned(values.shape[1], 2 * LANES)
     _unwhiten(values, np.ascontiguousarray(gaps), rows, levels[rows], kept, scales, saved)
 

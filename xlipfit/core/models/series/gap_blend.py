@@ -120,7 +120,6 @@ def _longest(series: Packed) -> Floats:
 
 def _classes(lacking: Floats) -> Ints:
     """Their edges are no whole numbers, at which rounding would decide."""
-    least = (
-        _RATIO**-1.0
-    )  # It is in class 0, and spares the logarithm zeros and NaN, which are slow.
+    # The floor is in class 0. It spares the logarithm zeros and NaN, which are slow.
+    least = 1 / _RATIO
     return np.asarray(np.log2(np.fmax(lacking, least)) * (1 / np.log2(_RATIO)) + 4 / 3, int)
