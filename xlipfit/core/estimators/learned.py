@@ -11,9 +11,7 @@ from xlipfit.core.models import learn
 from xlipfit.core.models.composed import Partition, Relearned
 from xlipfit.core.models.model import Learn, Model, Observations, Prediction, Targets
 from xlipfit.core.models.noise import Noise
-
-#: From this many readings, a model fits its own little better than it does new ones.
-_LONG = 200
+from xlipfit.core.models.select import is_short
 
 
 class Learned(Estimator):
@@ -31,13 +29,7 @@ class Learned(Estimator):
         """To be cross-validated. A short record is learned afresh in each fold, unless many cells
         share its parameters."""
         seen, learn = constraints.observations, estimator_for(constraints)
-        count = constraints.block.summary[0]
-        if seen.group is not None and seen.geometry.ordered:
-            from xlipfit.core.models.group import as_field
-
-            usual = count.sum() / max(np.count_nonzero(count), 1)
-            count = np.full(count.size, usual if as_field(seen) is None else np.inf)
-        short = (count < _LONG) & seen.geometry.ordered
+        short = is_short(seen)
         return cls(
             Partition.learn(seen, (short, lambda s: Relearned(s, learn)), (~short, learn)), seen
         )

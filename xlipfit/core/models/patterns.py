@@ -13,7 +13,7 @@ from xlipfit.core.geometry.line import Line
 from xlipfit.core.geometry.points import point_keys
 from xlipfit.core.geometry.space import Space
 from xlipfit.core.models.model import Observations
-from xlipfit.kernels.basics import TOLERANCE
+from xlipfit.kernels.basics import TOLERANCE, row_mean
 from xlipfit.kernels.line import blocks
 
 FOLDS = 5
@@ -107,7 +107,7 @@ def like_real(
             return (hidden[:, first] for hidden in patterns)
     dealt = blocks.deal(*line.axis[:2], y, spacing, periods, folds, phase, even)
     if observations.group is not None:  # Or they would all be out at once.
-        dealt = np.where(dealt < 0, -1, (dealt + staggered(y, folds)) % folds)
+        dealt = np.where(dealt < 0, -1, (dealt + staggered(observations, folds)) % folds)
     return (dealt == fold for fold in range(folds))
 
 
@@ -134,10 +134,12 @@ def _shortest_cycle(line: Line, spacing: Floats) -> Floats:
     return np.asarray(np.nan_to_num(np.where(shown, periods, np.inf).min(axis=0), posinf=0.0))
 
 
-def staggered(y: Floats, count: int) -> Ints:
-    """A number under `count` for each row, whatever their order, and whichever are empty."""
-    ranks = np.argsort(np.lexsort([fingerprints(y), ~np.isfinite(y).any(axis=1)]))
-    return (ranks * _GOLDEN % 1 * count).astype(int)[:, None]
+def staggered(seen: Observations[Any], count: int) -> Ints:
+    """A column with a number under `count` for each location. The numbers depend neither on the
+    order of the rows and columns, nor on the units, nor on which locations are empty."""
+    y = seen.geometry.in_order(seen.values)
+    ranks = np.lexsort([fingerprints(y - (level := row_mean(y))[:, None]), np.isnan(level)])
+    return (np.argsort(ranks) * _GOLDEN % 1 * count).astype(int)[:, None]
 
 
 def _shifted(known: Bools, gaps: Bools, folds: int, phase: float, lap: int) -> Iterator[Bools]:

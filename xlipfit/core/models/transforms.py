@@ -42,8 +42,8 @@ class Scale(NamedTuple):
     size: Floats
 
     @classmethod
-    def of(cls, y: Floats) -> "Scale":
-        """For rows whose readings vary."""
+    def of(cls, y: Floats, logs: bool = True) -> "Scale":
+        """For rows whose readings vary. Without `logs`, all skewed amounts take square roots."""
         ordered, count = np.sort(y, axis=1), np.isfinite(y).sum(axis=1, keepdims=True)
         ordered = ordered[:, : count.max(initial=0)]
         tail = np.maximum(_TAIL * count, count >= FEWEST).astype(int)
@@ -62,10 +62,14 @@ class Scale(NamedTuple):
         skewed &= (low >= 0) & (np.sqrt(high) > np.sqrt(low))
         logged = np.zeros(skewed.shape, bool)
         if (rows := np.flatnonzero(skewed)).size:
-            logged[rows, 0], centre[rows, 0], size[rows, 0] = _box_cox(ordered[rows])
+            logged[rows, 0], centre[rows, 0], size[rows, 0] = _box_cox(ordered[rows], logs)
         floor = np.where(logged, low, np.where(skewed, np.maximum(fences[0], 0), fences[0]))
         ends = low - overshoot, high + overshoot
         return cls(floor, fences[1], *ends, skewed & ~logged, logged, centre, size)
+
+    @property
+    def skewed(self) -> Bools:
+        return self.rooted | self.logged
 
     def with_trends(self, drifting: Bools) -> "Scale":
         more = (self.greatest - self.least) * _OVERSHOOT / (1 + 2 * _OVERSHOOT) * drifting[:, None]
@@ -89,13 +93,13 @@ class Scale(NamedTuple):
         return np.multiply(z, 1 / self.size, out=z)
 
 
-def _box_cox(ordered: Floats) -> tuple[Bools, Floats, Floats]:
+def _box_cox(ordered: Floats, logs: bool) -> tuple[Bools, Floats, Floats]:
     """Whether logarithms are more likely to be Gaussian than roots (Box and Cox, 1964); and the
     mean and deviation of the better."""
     both = np.sqrt(ordered), np.log(ordered)
     means = [row_mean(each) for each in both]
     sizes = [np.sqrt(row_mean((v - m[:, None]) ** 2)) for v, m in zip(both, means, strict=True)]
-    logged = (sizes[1] * np.exp(means[1] / 2) < 2 * sizes[0]) & (ordered[:, 0] > 0)
+    logged = (sizes[1] * np.exp(means[1] / 2) < 2 * sizes[0]) & (ordered[:, 0] > 0) & logs
     # A few wild values skew any record. Then its logarithms are skewed too, and no help.
     logged &= row_mean(((both[1] - means[1][:, None]) / sizes[1][:, None]) ** 3) < _STILL_SKEWED
     return logged, np.where(logged, *means[::-1]), np.where(logged, *sizes[::-1])
@@ -111,31 +115,32 @@ class Transformed(Around[G]):
 
     model: Model[G]
     scale: Scale
+    #: Whether to predict the median instead, for `Smeared` to correct.
+    median: bool = False
 
     @classmethod
-    def learn(
-        cls, seen: Observations[G], learn: Learn[G], pooled: bool = False
-    ) -> "Transformed[G]":
-        """If `pooled`, the locations share one scale."""
-        scale = Scale.of(seen.values.reshape(1, -1) if pooled else seen.values)
+    def learn(cls, seen: Observations[G], learn: Learn[G], scale: Scale) -> "Transformed[G]":
         return cls(learn(seen.holding(scale.forward(seen.values))), scale)
 
-    def given(self, observations: Observations[G]) -> Model[G]:
+    def given(self, observations: Observations[G]) -> "Transformed[G]":
         scaled = observations.holding(self.scale.forward(observations.values))
-        return Transformed(self.model.given(scaled), self.scale)
+        return replace(self, model=self.model.given(scaled))
 
     def predict(self, targets: Targets[G]) -> Prediction:
         _, _, low, high, *powers, centre, size = self.scale
         rooted, logged = (np.broadcast_to(each[:, 0], len(targets.wanted)) for each in powers)
-        mean, sd = self.model.predict(replace(targets, sd=rooted | logged | targets.sd))
+        wants_sd = targets.sd if self.median else rooted | logged | targets.sd
+        mean, sd = self.model.predict(replace(targets, sd=wants_sd))
         mean, sd = mean * size + centre, sd * size
+        if sd.shape != mean.shape and self.scale.skewed.any():
+            sd = np.broadcast_to(sd, mean.shape).copy()
         if (rows := np.flatnonzero(rooted)).size:
             root, variance = np.maximum(mean[rows], 0.0), sd[rows] ** 2
-            mean[rows] = root**2 + variance
+            mean[rows] = root**2 if self.median else root**2 + variance
             sd[rows] = np.sqrt(variance * (4 * root**2 + 2 * variance))
         if (rows := np.flatnonzero(logged)).size:
             # More than the readings' own variance would make the mean run away.
-            variance = np.minimum(sd, size)[rows] ** 2
-            mean[rows] = np.exp(np.minimum(mean, np.log(high))[rows] + variance / 2)
+            variance, median = np.minimum(sd, size)[rows] ** 2, np.minimum(mean, np.log(high))[rows]
+            mean[rows] = np.exp(median if self.median else median + variance / 2)
             sd[rows] = mean[rows] * np.sqrt(np.expm1(variance))
         return Prediction(np.minimum(np.maximum(mean, low), high), sd)

@@ -105,9 +105,8 @@ class Validate(Band):
         if self.group is not None:
             gappy[:] = (gappy & np.isfinite(y).any(axis=1)).any()
             if geometry.ordered:  # Or the whole group would be out at once.
-                blocks = blocks[
-                    (np.arange(blocks.size) + staggered(y, blocks.size)) % max(blocks.size, 1)
-                ]
+                shifts = staggered(constraints.observations, blocks.size)
+                blocks = blocks[(np.arange(blocks.size) + shifts) % max(blocks.size, 1)]
         if self._gap is not None or not gappy.any():
             yield blocks
             return

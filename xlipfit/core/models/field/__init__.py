@@ -5,9 +5,9 @@ import numpy as np
 from xlipfit.core.geometry.space import Space
 from xlipfit.core.models.composed import Partition
 from xlipfit.core.models.field.scattered import InverseDistance, Kriging
-from xlipfit.core.models.model import FEWEST, Model, Observations
-from xlipfit.core.models.transforms import Transformed
-from xlipfit.kernels.basics import summarize
+from xlipfit.core.models.model import Model, Observations
+from xlipfit.core.models.select import can_learn
+from xlipfit.core.models.transforms import Scale, Transformed
 
 
 def learn_fields(observations: Observations[Space]) -> Model[Space]:
@@ -18,7 +18,7 @@ def learn_fields(observations: Observations[Space]) -> Model[Space]:
 
 def _learn_field(observations: Observations[Space]) -> Model[Space]:
     simple = InverseDistance.learn(observations)
-    _, least, greatest = summarize(observations.values)[:, 0]
-    if simple.values.size < FEWEST or least == greatest or not np.ptp(simple.values):
+    if not (can_learn(observations.values)[0] and can_learn(simple.values[None])[0]):
         return simple
-    return Transformed.learn(observations, lambda scaled: Kriging(scaled, simple.frame))
+    scale = Scale.of(observations.values)
+    return Transformed.learn(observations, lambda scaled: Kriging(scaled, simple.frame), scale)

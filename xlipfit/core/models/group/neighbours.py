@@ -15,11 +15,10 @@ from xlipfit.core.models.group.similarity import Similarity
 from xlipfit.core.models.group.tabulated import Table
 from xlipfit.core.models.group.time_steps import Steps
 from xlipfit.core.models.model import Observations
+from xlipfit.core.models.select import can_inform
 from xlipfit.core.models.transforms import Scale
-from xlipfit.kernels.basics import TOLERANCE, summarize
+from xlipfit.kernels.basics import TOLERANCE
 
-#: A series with fewer readings is filled alone, and informs no other.
-FEWEST_SHARED = 3
 #: Each series leans on this many others, and on the best few of them a step earlier and later too,
 #: with this share of their prior deviation.
 _CHOSEN, _LAGGED, _LAG_SCALE = 24, 4, 0.5
@@ -66,12 +65,10 @@ class NeighbourRegression(Table[Any]):
     def learn(cls, observations: Observations[Any]) -> "NeighbourRegression":
         steps, count = Steps.of(observations.geometry), len(observations.values)
         others = observations.with_others()[count:]
-        readings, least, greatest = summarize(others)
-        scale = Scale.of(others[useful := (readings >= FEWEST_SHARED) & (greatest > least)])
-        z = _stacked(observations, useful, scale)
+        scale = Scale.of(others[useful := can_inform(others)])
+        z = _stacked(observations, useful, scale).take(steps.order, axis=1)
         # An order that depends neither on how the series came, nor on their units.
-        order = np.lexsort([fingerprints(z), np.isnan(z).sum(axis=1)])
-        z = np.ascontiguousarray(z[np.ix_(order, steps.order)])
+        z = z[order := np.lexsort([fingerprints(z), np.isnan(z).sum(axis=1)])]
         similarity = Similarity.of(steps, z - steps.seasonal_mean(z))
         joint, filled = JointModel.learn(steps, z, similarity, observations.threads)
         rows = np.argsort(order)[:count]

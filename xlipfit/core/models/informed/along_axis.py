@@ -22,6 +22,7 @@ from xlipfit.core.models.model import (
 )
 from xlipfit.core.models.noise import Noise
 from xlipfit.core.models.patterns import like_real
+from xlipfit.core.models.select import field_share
 from xlipfit.core.models.transforms import Scale, Transformed
 from xlipfit.kernels.basics import row_mean, summarize
 
@@ -36,11 +37,8 @@ _KEPT, _BATCH = 2**19, 2**14
 def learn_along_axis(seen: Observations[Line], learn: Learn[Line]) -> Model[Line]:
     """`learn` takes no notice of predictors, except on a grid, whose cells share their slopes."""
     plain = learn(seen)
-    if seen.group is not None:
-        from xlipfit.core.models.group import as_field
-
-        if as_field(seen) is not None:
-            return plain
+    if field_share(seen):
+        return plain
     _, least, greatest = summarize(seen.values)
     varied = (greatest > least)[:, None]
     if not varied.any():

@@ -10,10 +10,11 @@ import numpy as np
 from xlipfit._types import Bools, Floats
 from xlipfit.core.geometry.space import Space
 from xlipfit.core.models.composed import Partition, Residual
+from xlipfit.core.models.contest import contest
+from xlipfit.core.models.field.inverse_distance import SharedInverseDistance
 from xlipfit.core.models.informed.drift import Drift, terms
 from xlipfit.core.models.informed.shared_kriging import SharedKriging
 from xlipfit.core.models.model import (
-    FEWEST,
     Learn,
     Model,
     Observations,
@@ -22,12 +23,14 @@ from xlipfit.core.models.model import (
     Targets,
 )
 from xlipfit.core.models.noise import Noise
-from xlipfit.core.models.patterns import new_places, patterns
+from xlipfit.core.models.patterns import new_places, patterns, staggered, whole_stations
+from xlipfit.core.models.select import can_learn, scales_to_try, shares_a_covariance
 from xlipfit.core.models.transforms import Scale, Transformed
-from xlipfit.kernels.basics import summarize
+from xlipfit.core.models.trial import Trial
 
-#: With more stations, one solve for them all would take too long.
-_MOST_STATIONS = 1500
+#: The trial of a map hides about this many readings in all, and takes about this many times at
+#: least.
+_CASES, _TIMES = 8000, 8
 #: Which predictors a target lacks, and whether it is a place that no field has a reading at.
 Case = tuple[tuple[int, ...], bool]
 
@@ -142,13 +145,8 @@ def _without(
     return replace(seen, predictors=Predictors(*parts) if kept.any() else None)
 
 
-def _varied(seen: Observations[Space]) -> bool:
-    count, least, greatest = summarize(seen.values.reshape(1, -1))[:, 0]
-    return bool(count >= FEWEST and greatest > least)
-
-
 def _with_drift(seen: Observations[Space], learn: Learn[Space]) -> Model[Space]:
-    if seen.predictors is None or not _varied(seen):
+    if seen.predictors is None or not can_learn(seen.values.reshape(1, -1))[0]:
         return learn(seen)
     scale = Scale.of(seen.values.reshape(1, -1)).uncapped()
     if not (drift := Drift.learn(scaled := seen.holding(scale.forward(seen.values)))).slopes.any():
@@ -163,8 +161,13 @@ def _alone(learn: Learn[Space], seen: Observations[Space]) -> Model[Space]:
 
 
 def _at_new_places(seen: Observations[Space], learn: Learn[Space]) -> Model[Space]:
-    stations = np.isfinite(seen.values).any(axis=0).sum()
-    if not (3 <= stations <= _MOST_STATIONS and _varied(seen)):
+    """Kriging with one covariance on each scale, stacked with inverse distance weighting."""
+    if not shares_a_covariance(seen):
         return learn_in_space(replace(seen, group=None, others=None), learn)
-    model = Transformed.learn(seen, SharedKriging, pooled=True)
-    return replace(model, scale=model.scale.uncapped()) if seen.predictors else model
+    models = [Transformed.learn(seen, SharedKriging, s) for s in scales_to_try(seen, pooled=True)]
+    if seen.predictors is not None:
+        models = [replace(model, scale=model.scale.uncapped()) for model in models]
+    stations = np.isfinite(seen.values).any(axis=0).sum()
+    times = staggered(seen, len(seen.values) // max(_CASES // stations, _TIMES) + 1) == 0
+    trial = Trial.of(seen, (hidden & times for hidden in whole_stations(seen)), pooled=True)
+    return contest(seen, trial, models, [SharedInverseDistance], everywhere=True)

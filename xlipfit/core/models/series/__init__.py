@@ -10,6 +10,7 @@ from xlipfit.core.geometry.line import Cycle, Line
 from xlipfit.core.models.composed import Partition, Residual
 from xlipfit.core.models.model import FEWEST, Model, Observations, Prediction, Targets
 from xlipfit.core.models.noise import Noise
+from xlipfit.core.models.select import can_learn
 from xlipfit.core.models.series.gap_blend import GapBlend
 from xlipfit.core.models.series.packed import Packed, as_observations
 from xlipfit.core.models.series.phases import unread_cycles
@@ -53,8 +54,7 @@ class _Compact(Model[Line]):
 
 
 def _learn_packed(seen: Observations[Line], search: bool = True) -> Model[Line]:
-    count, least, greatest = summarize(seen.values)
-    enough = (count >= FEWEST) & (greatest > least)
+    enough = can_learn(seen.values)
     varied = enough, partial(_learn_varied, search=search)
     return Partition.learn(seen, varied, (~enough, StraightLine.learn))
 

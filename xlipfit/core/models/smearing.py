@@ -1,0 +1,60 @@
+"""From the median of a transformed model to its mean, by held-out errors (Duan, 1983)."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.optimize import nnls
+
+from xlipfit._types import Floats
+from xlipfit.core.models.model import Around, G, Model, Observations, Prediction, Targets
+from xlipfit.core.models.transforms import Transformed
+from xlipfit.core.models.trial import Trial, outage
+
+
+@dataclass(frozen=True)
+class Smeared(Around[G]):
+    """``mean = median + a·√median + b·median``, in each location's own deviations.
+
+    Squaring a predicted root, or exponentiating a predicted logarithm, gives a median. Medians
+    add up to too little rain. The rest is a regression of the held-out errors on the median, so
+    the model's own variance plays no part. There is no constant term, so dry stays dry.
+    """
+
+    model: Transformed[G]
+    seen: Observations[G]
+    units: Floats
+    #: ``[class of gap, 2]``: a and b, neither of which is negative.
+    coefficients: Floats
+
+    @classmethod
+    def learn(
+        cls, model: Transformed[Any], seen: Observations[Any], trial: Trial
+    ) -> tuple[Model[Any], Floats]:
+        """The model, and its predictions for the trial's cases."""
+        model = replace(model, median=True)
+        medians, skewed = trial.predictions(model), model.scale.skewed[:, 0]
+        units = trial.units * skewed
+        used = np.isfinite(medians) & (units[trial.rows] > 0)
+        if not used.any():
+            return model, medians
+        unit, classes = units[trial.rows[used]], trial.classes[:, used]
+        levels, errors = np.maximum(medians[used], 0) / unit, (trial.truth - medians)[used] / unit
+        terms = np.array([each * term for each in classes for term in (np.sqrt(levels), levels)])
+        # The variance of an error grows with the level, as in a quasi-Poisson regression.
+        weights = 1 / np.sqrt(1 + levels)
+        found = nnls((terms * weights).T, errors * weights)[0]
+        medians[used] += unit * (found @ terms)
+        # The trial's classes overlap, as each borrows from the other.
+        mixing = np.eye(2) + (classes.sum(axis=0).mean() - 1) / 2
+        return cls(model, seen, units, mixing @ found.reshape(2, 2)), medians
+
+    def given(self, observations: Observations[G]) -> Model[G]:
+        return replace(self, model=self.model.given(observations), seen=observations)
+
+    def predict(self, targets: Targets[G]) -> Prediction:
+        (median, sd), shared = self.model.predict(targets), outage(self.seen, targets.geometry)
+        a, b = self.coefficients.T @ np.array([1 - shared, shared])
+        units, amount = self.units[:, None], np.maximum(median, 0)
+        mean = median + a * np.sqrt(amount * units) + (b * amount) * (units > 0)
+        return Prediction(np.minimum(mean, self.model.scale.greatest), sd)

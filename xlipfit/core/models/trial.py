@@ -1,0 +1,68 @@
+"""Readings that are hidden in gaps like the real ones, on which models prove themselves."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from xlipfit._types import Bools, Floats, Ints
+from xlipfit.core.geometry.interface import Geometry
+from xlipfit.core.models.crossval import Fold, cross_validate
+from xlipfit.core.models.model import Model, Observations
+from xlipfit.kernels.basics import row_mean
+
+#: The share of the locations that are out is raised to this power. So a time counts as an outage
+#: of the whole group only when nearly all of them are out.
+_SHARPNESS = 4
+#: Hidden readings that lie close together err together. So standard errors come from this many
+#: stretches of the record, and not from single readings.
+_STRETCHES = 16
+#: Each class of gap borrows the weight of this many cases from the whole trial.
+_BORROWED = 30.0
+
+
+def outage(seen: Observations[Any], geometry: Geometry) -> Floats:
+    """For each query, from 0 where the other locations are read to 1 where they are all out."""
+    share = np.isfinite(seen.values).mean(axis=0, keepdims=True)
+    share = np.nan_to_num(geometry.readings_at(share)[1][0])
+    return np.asarray((1 - share) ** _SHARPNESS)
+
+
+class Trial(NamedTuple):
+    """The hidden readings are its *cases*. Each array has an entry for each case."""
+
+    folds: list[Fold[Any]]
+    truth: Floats
+    #: The location of each case, and the stretch of the record that it lies in.
+    rows: Ints
+    stretches: Ints
+    #: ``[class, case]``: how much it counts towards ordinary gaps, and towards shared outages.
+    classes: Floats
+    #: For each location, and not for each case: the deviation in which its errors are measured.
+    units: Floats
+
+    @classmethod
+    def of(cls, seen: Observations[Any], patterns: Iterable[Bools], pooled: bool) -> "Trial":
+        """If `pooled`, the locations are parts of one field, and share their unit of error."""
+        folds = list(cross_validate(seen, patterns))
+        ranks = np.argsort(seen.geometry.in_order(np.arange(seen.geometry.size)[None])[0])
+        parts = []
+        for fold in folds:
+            rows, columns = np.nonzero(fold.targets.wanted)
+            shared = outage(fold.kept, fold.targets.geometry)[columns]
+            parts.append((fold.truth[rows, columns], rows, ranks[columns], shared))
+        truth, rows, places, shared = map(np.concatenate, zip(*parts, strict=True))
+        stretches = np.sort(places).searchsorted(places) * _STRETCHES // max(places.size, 1)
+        classes = np.array([1 - shared, shared]) + _BORROWED / max(truth.size, 1)
+        y = seen.values.reshape(1, -1) if pooled else seen.values
+        units = np.sqrt(row_mean((y - row_mean(y)[:, None]) ** 2))
+        return cls(folds, truth, rows, stretches, classes, np.resize(units, len(seen.values)))
+
+    def predictions(self, model: Model[Any]) -> Floats:
+        """What the model predicts for each case, from the readings that its fold keeps."""
+        return np.concatenate(
+            [
+                model.given(fold.kept).predict(fold.targets).mean[fold.targets.wanted]
+                for fold in self.folds
+            ]
+        )
