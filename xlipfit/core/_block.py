@@ -8,6 +8,7 @@ import numpy as np
 
 from xlipfit._types import Array, Floats
 from xlipfit.core._cached import cached
+from xlipfit.core._ties import snapped
 from xlipfit.kernels.basics import summarize
 
 if TYPE_CHECKING:
@@ -108,6 +109,11 @@ class Block(Operands[Floats]):
     def y(self) -> Floats:
         """What the assumption describes: the values, or their difference from the reference."""
         return self.readings if self.reference is None else self.readings - self.reference
+
+    @cached
+    def snapped(self) -> Floats:
+        """The readings as models see them, without rounding noise on their zeros."""
+        return snapped(self.readings)
 
     def restore(self, difference: Floats) -> Floats:
         """Add the reference back."""

@@ -25,8 +25,11 @@ _ROUNDS, _WILD = 4, 6.0
 _DISPERSION = math.pi / 2 - 1
 #: A score that stands for a reading at the floor or the ceiling, whatever the estimate was.
 AT_END = 1e200
+#: A strip of scores is this share as wide as all those between it and the end of its tail.
+_STRIP = 0.5
 #: So many binary searches run side by side.
 _BLOCK = 256
+Ends = tuple[float, float]
 
 
 def sorted_rows(rows: Ints, values: Floats, count: int) -> tuple[Floats, Ints]:
@@ -192,6 +195,32 @@ def _place(table: Floats, row: int, size: int, score: float) -> float:
     return under - (table[row, under] - score) / (table[row, under] - table[row, under - 1])
 
 
+@inlined
+def _between(table: Floats, row: int, size: int, places: Floats, ends: Floats, i: int) -> Ends:
+    """The places among a row's scores at which the two ends of cell i fall."""
+    centre, scale, floor, ceiling = places[i, 0], places[i, 1], places[i, 2], places[i, 3]
+    first, last, low, high = -0.5, size - 0.5, ends[i, 0], ends[i, 1]
+    if scale > 0 and low > floor and centre + scale * table[row, 0] < low:
+        first = _place(table, row, size, _score(low, centre, scale, floor, ceiling))
+    if scale > 0 and high < ceiling and centre + scale * table[row, max(size - 1, 0)] > high:
+        last = _place(table, row, size, _score(high, centre, scale, floor, ceiling) + 1e-12)
+    return first, last
+
+
+@inlined
+def _value(table: Floats, row: int, size: int, place: float, places: Floats, i: int) -> float:
+    """The value of cell i at a place among a row's scores."""
+    place, centre = lesser(greater(place, 0.0), size - 1.0), places[i, 0]
+    k = max(int(place), 0)
+    below, above = table[row, k], table[row, max(min(k + 1, size - 1), 0)]
+    share = place - k if above - below < 0.5 * AT_END else 1.0 * (place - k > 0.5)
+    step = places[i, 1] * ((1 - share) * below + share * above)
+    end = places[i, 2] if step < 0 else places[i, 3]
+    if abs(end) < np.inf and step != 0:
+        return end - (end - centre) * math.exp(-abs(step / (end - centre)))
+    return centre + step
+
+
 @in_place
 def quantiles(
     table: Floats, sizes: Ints, rows: Ints, places: Floats, ends: Floats, shares: Floats
@@ -202,26 +231,33 @@ def quantiles(
     truncated to the cell's two `ends`.
     """
     for i in range(rows.size):
-        row, low, high = rows[i], ends[i, 0], ends[i, 1]
-        centre, scale, floor, ceiling = places[i, 0], places[i, 1], places[i, 2], places[i, 3]
-        size = sizes[row]
-        first, last = -0.5, size - 0.5
-        if scale > 0 and low > floor:
-            first = _place(table, row, size, _score(low, centre, scale, floor, ceiling))
-        if scale > 0 and high < ceiling:
-            last = _place(table, row, size, _score(high, centre, scale, floor, ceiling) + 1e-12)
+        row, size, low, high = rows[i], sizes[rows[i]], ends[i, 0], ends[i, 1]
+        first, last = _between(table, row, size, places, ends, i)
         for m in range(shares.shape[1]):
-            place = lesser(greater(first + shares[i, m] * (last - first), 0.0), size - 1.0)
-            k = max(int(place), 0)
-            below, above = table[row, k], table[row, max(min(k + 1, size - 1), 0)]
-            share = place - k if above - below < 0.5 * AT_END else 1.0 * (place - k > 0.5)
-            step = scale * ((1 - share) * below + share * above)
-            end = floor if step < 0 else ceiling
-            if abs(end) < np.inf and step != 0:
-                value = end - (end - centre) * math.exp(-abs(step / (end - centre)))
-            else:
-                value = centre + step
+            value = _value(table, row, size, first + shares[i, m] * (last - first), places, i)
             shares[i, m] = low if value < low else high if value > high else value
+
+
+@in_place
+def means(
+    table: Floats, sizes: Ints, rows: Ints, places: Floats, ends: Floats, out: Floats
+) -> None:
+    """Write the mean of each cell's `quantiles`, unless none of its scores lies within its ends.
+
+    It is a midpoint rule, with single scores in the tails and ever wider strips further in.
+    """
+    for i in range(rows.size):
+        row, size = rows[i], sizes[rows[i]]
+        first, last = _between(table, row, size, places, ends, i)
+        done, half, sums = 0.0, (last - first) / 2, 0.0
+        while done < half:
+            width = lesser(greater(_STRIP * done, 1.0), half - done)
+            for place in (first + done + width / 2, last - done - width / 2):
+                value = _value(table, row, size, place, places, i)
+                sums += width * lesser(greater(value, ends[i, 0]), ends[i, 1])
+            done += width + 1e-12
+        if half > 0 and places[i, 1] == places[i, 1]:
+            out[i] = sums / (2 * half)
 
 
 @in_place

@@ -14,6 +14,7 @@ from xlipfit.core.bounds.suspects import Declared
 from xlipfit.core.geometry.arcs import shorter
 from xlipfit.core.geometry.cones import Cones
 from xlipfit.core.geometry.curves import inverse, own_grids
+from xlipfit.kernels.basics import summarize
 
 #: A curve stored in float32 may lie this share below the true one.
 _STORED = 2e-7
@@ -84,6 +85,8 @@ class Assumption:
         """What an automatic estimate stays above: zero, where no reading is negative."""
         possible = self.signed or self.limits[1] < 0 or self.kind.turn is not None
         negative = (block.readings_summary[1] < 0) | possible
+        if not possible and negative.any():  # It may be no more than rounding.
+            negative = summarize(block.snapped)[1] < 0
         for high in (end for end in (block.high, block.query_high) if end is not None):
             negative = negative | (high < 0).any(axis=1)
         return np.where(negative, -np.inf, 0.0)

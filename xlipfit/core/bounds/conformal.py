@@ -74,15 +74,20 @@ def narrowed(bounds: Bounds, fit: Floats, widths: Widths) -> Bounds:
 def calibrate(constraints: Constraints, found: Prediction, folds: Iterable[HeldOut]) -> Predictive:
     """Each location stands alone, unless the block is a group. Its cases are then pooled, with
     those of new places apart."""
-    (fit, sd), readings = found, constraints.block.readings
+    (fit, sd), readings = found, constraints.block.snapped
     table, starts = harmonics(constraints.geometry, len(fit))
-    pooled = constraints.block.group is not None
+    pooled, spacings = (group := constraints.block.group) is not None, constraints.spacing[0]
+    field = group is not None and (group.grid or not constraints.geometry.ordered)
+    if field and constraints.geometry.ordered:  # A cell may have one reading, and so no spacing.
+        spacings = np.repeat(
+            constraints.geometry.spacing(constraints.observations.pooled)[0], len(fit)
+        )
     parts: list[list[Array]] = []
     places: list[list[Array]] = []
 
     def described(given: Constraints, fit: Floats, sd: Floats, cells: Ints, first: Ints) -> None:
         (rows, columns), geometry = np.divmod(cells, max(sd.shape[1], 1)), given.geometry
-        spacing = constraints.spacing[0][rows]
+        spacing = spacings[rows]
         depth, size, back, start = _in_gaps(geometry, given.block.y, cells) / spacing
         pools = new_places(given.observations, geometry)[columns] * 1 if pooled else rows
         parts.append(
@@ -116,7 +121,7 @@ def calibrate(constraints: Constraints, found: Prediction, folds: Iterable[HeldO
         truth, kept = truth[kept], np.append(kept, np.ones(cells.size, bool))
         estimates = Estimates._make(part[kept] for part in estimates)
         clusters = Clusters._make(part[kept] for part in clusters)
-    distribution = Distribution.learn(estimates, truth, finite, table, pooled, kind, worth)
+    distribution = Distribution.learn(estimates, truth, finite, table, pooled, kind, worth, field)
     certain = ((sd == 0) & doubtful).take(cells)
     distribution.places[certain, 0] = fit.take(cells[certain])
     distribution.places[certain, 1] *= 0.0

@@ -14,6 +14,7 @@ import numpy as np
 from xlipfit._types import Bools, Ends, Floats
 from xlipfit.core._block import Block
 from xlipfit.core._cached import cached
+from xlipfit.core._ties import snapped
 from xlipfit.core.bounds.assumption import Assumption, Pairs
 from xlipfit.core.bounds.band import FLAGS, Bounds, pack_status
 from xlipfit.core.bounds.limits import is_limited, limits_at
@@ -49,8 +50,11 @@ class Constraints:
     def observations(self) -> Observations[Any]:
         """What a model may learn from."""
         block, shape = self.block, (self.shape[0], -1, self.geometry.size)
-        others = None if block.others is None else _finite(block.others).reshape(shape)
-        y, rest = _finite(block.y), (block.query_predictors, block.clocks, block.columns)
+        others = block.others
+        if others is not None:
+            others = snapped(_finite(others).reshape(-1, self.geometry.size)).reshape(shape)
+        y = _finite(block.snapped if block.reference is None else block.y)
+        rest = block.query_predictors, block.clocks, block.columns
         given = None if block.predictors is None else Predictors(_finite(block.predictors), *rest)
         return Observations(
             self.geometry, y, block.place, others, block.group, block.threads, given

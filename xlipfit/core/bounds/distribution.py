@@ -5,10 +5,11 @@ It is a location-scale model with an empirical shape, ``value = centre + scale Â
 - The scale is the model's deviation, corrected by a gamma regression of the absolute residuals on
   that deviation, the distance from a reading, the gap's size, the estimate's level, and the phases
   of the cycles. That is the dispersion part of a double generalized linear model.
-- The centre is the estimate, corrected by a linear regression of the residuals on the level.
+- The centre is the estimate. It is then moved until the mean of the distribution is the estimate.
 - The scores are those of the held-out cases that are nearest in level: an analog ensemble (Delle
   Monache and others, 2013). Towards a floor that many readings rest on, a score is a log ratio, so
   that zeros stay zeros.
+- The tails end a little beyond the range of the readings, as no evidence reaches further.
 """
 
 from dataclasses import dataclass
@@ -19,12 +20,14 @@ import pandas as pd
 from scipy.special import ndtri
 
 from xlipfit._types import Array, Bools, Floats, Ints
+from xlipfit.core._ties import find_atoms
 from xlipfit.core.bounds.assumption import Kind
 from xlipfit.core.geometry.arcs import prevailing
-from xlipfit.core.models.series.inflated import find_atoms
-from xlipfit.kernels.basics import TOLERANCE, row_mean
+from xlipfit.core.models.transforms import is_skewed
+from xlipfit.kernels.basics import TOLERANCE, row_mean, summarize
 from xlipfit.kernels.distribution import (
     gamma_regression,
+    means,
     quantiles,
     shares_under,
     sorted_rows,
@@ -42,6 +45,12 @@ _FLOOR = 0.1
 _CASES, _CLASSES = 80, 32
 #: Fewer cases cannot show a skew, so each stands for its mirror image too.
 _MIRRORED = 40
+#: The tails reach this share of the readings' range beyond it. Few readings show too little of the
+#: range, so the share rises by this number over their count.
+_MARGIN, _UNSEEN = 0.5, 10.0
+#: The rounds in which a distribution is moved onto its estimate, and the most that its distance
+#: from a floor is multiplied or divided by in each.
+_ROUNDS, _MOST_STRETCH = 2, 2.0
 
 
 class Estimates(NamedTuple):
@@ -69,6 +78,8 @@ class Distribution:
     which: Ints
     #: Columns of the centre, scale, floor and ceiling. A scale of NaN stands for no distribution.
     places: Floats
+    #: Columns of the least and greatest value, at which the distribution is truncated.
+    support: Floats
     #: The number of cases in its pool.
     cases: Ints
     #: For each case: its score, and its row of the table.
@@ -84,8 +95,10 @@ class Distribution:
         pooled: bool,
         kind: Kind,
         worth: Floats | float = 1.0,
+        field: bool = False,
     ) -> "Distribution":
-        """Each row of the `readings` is a pool, unless they are `pooled`.
+        """Each row of the `readings` is a pool, unless they are `pooled`. The rows of a `field`
+        also share their range.
 
         Where a pool's cases err together, each is `worth` less than 1 to the regressions.
         """
@@ -94,29 +107,45 @@ class Distribution:
         rows = _Pools(row, len(readings), truth.size)
         pools = _Pools(pool, pool.max(initial=0) + 1, truth.size) if pooled else rows
         worth = np.broadcast_to(worth, pools.count)
-        ends = _ends(readings.reshape(1, -1) if pooled else readings, kind)
+        ends, atoms = _ends(readings.reshape(1, -1) if pooled else readings, kind)
         ends = np.broadcast_to(ends, (2, pools.count))
-        scale, relative = _first_scale(estimates.sd, np.abs(residuals), rows, pools)
-        level = (
-            _levels(estimates, readings, ends[:, :1] if pooled else ends, kind) + 1e-6 * relative
-        )  # That breaks ties.
+        scale, relative = _first_scale(estimates, np.abs(residuals), rows, pools)
+        alike = readings.reshape(1, -1) if field else readings
+        own = np.zeros_like(row) if field else row
+        # A shower is compared with all showers, and a temperature with the rest of its own row.
+        among = (own, alike) if np.isfinite(ends[0]).all() else (row, readings)
+        level = _levels(fit, *among, atoms[0], kind) + 1e-6 * relative  # That breaks ties.
         level = np.arccos(1 - 2 * shares_under(pools.own, level, truth.size, pools.count)) / np.pi
-        height, design = 4 * level - 2, _design(estimates, relative, 4 * level - 2, pools)
+        design = _design(estimates, relative, 4 * level - 2, pools)
         sizes = np.abs(residuals) / scale[: truth.size]
         scale *= (usual := pools.mean(sizes))
         sizes = np.nan_to_num(sizes / usual[: truth.size], nan=1.0)
-        scale *= gamma_regression(pools.own, design, harmonics, phase, sizes, _PRIOR / worth)
+        factors = gamma_regression(pools.own, design, harmonics, phase, sizes, _PRIOR / worth)
+        scale *= np.exp(pools.within(np.log(factors)))
         places = np.column_stack([fit, scale, *ends[:, pools.own]])
-        bias = _bias(np.nan_to_num(residuals / scale[: truth.size]), height, pools, _PRIOR / worth)
-        places[:, 0] += bias * scale * (free := np.asarray(np.isinf(ends).all(axis=0)))[pools.own]
         scores, gaps = np.empty(truth.size), slice(truth.size, None)
         to_scores(truth if kind.turn is None else fit[: truth.size] + residuals, places, scores)
-        mirrored = (pools.cases < _MIRRORED) & free
+        mirrored = (pools.cases < _MIRRORED) & np.isnan(atoms).all(axis=0)
         scores = np.nan_to_num(scores)
         table, counts, which = _by_level(scores, level, pools, worth, mirrored)
         places[gaps, 1][depth[gaps] > FURTHEST * pools.greatest(depth)[pools.own[gaps]]] = np.nan
         cases, held = pools.cases[pools.own[gaps]], (scores, which[: truth.size])
-        return cls(table, counts, which[gaps], places[gaps].copy(), cases, held)
+        support = _support(fit[gaps], own[gaps], alike, kind)
+        return cls(table, counts, which[gaps], places[gaps].copy(), support, cases, held)
+
+    def move_means_to(self, fit: Floats) -> None:
+        """Shift each gap's distribution or, beside a floor or ceiling, stretch it from there."""
+        centre, scale, floor, ceiling = self.places.T
+        end = np.where(fit - floor <= ceiling - fit, floor, ceiling)
+        bounded = np.flatnonzero(np.isfinite(end))
+        for _ in range(_ROUNDS):
+            means(self.table, self.sizes, self.which, self.places, self.support, mean := fit.copy())
+            room, rest = (each[bounded] - end[bounded] for each in (fit, mean))
+            stretch = np.nan_to_num(room / rest, nan=1.0).clip(1 / _MOST_STRETCH, _MOST_STRETCH)
+            shift = np.nan_to_num(fit - mean)
+            shift[bounded] = (stretch - 1) * (centre[bounded] - end[bounded])
+            np.clip(centre + shift, floor, ceiling, out=centre)
+            scale[bounded] *= stretch
 
     def normal_scores(self) -> Floats:
         """Of the cases, from their ranks in their own classes."""
@@ -129,8 +158,8 @@ class Distribution:
         return np.asarray(enough & np.isfinite(self.places[:, 1]))
 
     def values(self, shares: Floats, ends: Floats | None = None) -> Floats:
-        """The quantiles at ``shares[gap, ...]``, once it is truncated to ``ends[gap, 2]``."""
-        ends = np.tile([-np.inf, np.inf], (len(shares), 1)) if ends is None else ends
+        """The quantiles at ``shares[gap, ...]``, once it is truncated to ``ends[gap, 2]`` too."""
+        ends = self.support if ends is None else self.support.clip(ends[:, :1], ends[:, 1:])
         quantiles(self.table, self.sizes, self.which, self.places, ends, out := np.array(shares))
         return out
 
@@ -166,33 +195,58 @@ class _Pools:
         return values.clip(-self.greatest(-values)[self.own], self.greatest(values)[self.own])
 
 
-def _ends(readings: Floats, kind: Kind) -> Floats:
-    """Each pool's floor and ceiling: the values that many of its readings rest on."""
+def _ends(readings: Floats, kind: Kind) -> tuple[Floats, Floats]:
+    """``[2, row]``: the floor and ceiling, or infinity; and the same with NaN, unless many readings
+    rest on them. Skewed amounts have a floor at zero even if none does."""
     none = np.tile([[-np.inf], [np.inf]], len(readings))
-    return none if kind.turn else np.where(np.isnan(atoms := find_atoms(readings)), none, atoms)
+    if kind.turn is not None:
+        return none, none * np.nan
+    none[0, is_skewed(readings)] = 0.0
+    return np.where(np.isnan(atoms := find_atoms(readings)), none, atoms), atoms
 
 
-def _first_scale(sd: Floats, sizes: Floats, rows: _Pools, pools: _Pools) -> tuple[Floats, Floats]:
+def _support(fit: Floats, rows: Ints, readings: Floats, kind: Kind) -> Floats:
+    """``[estimate, 2]``. An estimate beyond its row's readings takes the tails along with it."""
+    if kind.turn is not None:
+        return np.tile([-np.inf, np.inf], (fit.size, 1))
+    count, least, greatest = summarize(readings)
+    margin = ((_MARGIN + _UNSEEN / count) * (greatest - least))[rows]
+    least, greatest = least[rows], greatest[rows]
+    below, above = (
+        np.maximum(2 * past + margin / 2, margin) for past in (least - fit, fit - greatest)
+    )
+    return np.column_stack([np.fmax(least - below, -np.inf), np.fmin(greatest + above, np.inf)])
+
+
+def _first_scale(
+    estimates: Estimates, sizes: Floats, rows: _Pools, pools: _Pools
+) -> tuple[Floats, Floats]:
     """The deviation, with a factor for each row of a pool; and its log over the row's usual one."""
-    usual = rows.mean(sd)  # A row may have had nothing hidden, or only readings that are all alike.
+    usual = rows.mean(
+        sd := estimates.sd
+    )  # A row may have had nothing hidden, or only readings that are all alike.
     usual = np.where(rows.cases[rows.own] == 0, sd, np.where(usual > 0, usual, rows.mean(sizes)))
     scale = np.sqrt(sd**2 + (_FLOOR * usual) ** 2) + np.finfo(float).tiny
     relative = np.log(scale / (usual + np.finfo(float).tiny))
     if pools is not rows:
         sizes = sizes / scale[: sizes.size]
-        scale *= rows.mean(sizes / pools.mean(sizes)[: sizes.size], _PRIOR)
+        # The errors of one gap are alike, so a long gap says less of its row than its length.
+        weights = np.fmax(estimates.gap, 1.0) ** -0.5
+        totals = rows.total(sizes / pools.mean(sizes)[: sizes.size] * weights[: sizes.size])
+        scale *= np.nan_to_num((totals + _PRIOR) / (rows.total(weights) + _PRIOR), nan=1.0)[
+            rows.own
+        ]
     return scale, relative
 
 
-def _levels(estimates: Estimates, readings: Floats, ends: Floats, kind: Kind) -> Floats:
+def _levels(fit: Floats, rows: Ints, readings: Floats, floors: Floats, kind: Kind) -> Floats:
     """The estimates from their row's floor or mean, in its readings' root mean square from that."""
     if kind.turn is None:
-        centre = np.where(np.isfinite(ends[0]), ends[0], row_mean(readings))
+        centre = np.where(np.isfinite(floors), floors, row_mean(readings))
     else:
         centre = prevailing(readings, kind.turn)[:, 0]
     size = np.sqrt(row_mean(kind.difference(readings, centre[:, None]) ** 2))
-    levels = kind.difference(estimates.fit, centre[estimates.row]) / size[estimates.row]
-    return np.asarray(np.nan_to_num(levels))
+    return np.asarray(np.nan_to_num(kind.difference(fit, centre[rows]) / size[rows]))
 
 
 def _design(estimates: Estimates, relative: Floats, height: Floats, pools: _Pools) -> Floats:
@@ -202,12 +256,6 @@ def _design(estimates: Estimates, relative: Floats, height: Floats, pools: _Pool
     terms = pools.within(2 * relative), depth, gap, (gap**2 - pools.mean(gap**2)) / 2
     ones = np.ones(gap.size)  # With a column of zeros, they fill the lanes.
     return np.column_stack([ones, *terms, height, (height**2 - 0.75) / 2, 0 * ones])
-
-
-def _bias(scores: Floats, height: Floats, pools: _Pools, prior: Floats) -> Floats:
-    """A ridge regression on the level, whose mean over the cases is zero."""
-    slopes = pools.total(scores * height[: scores.size]) / (pools.total(height**2) + prior)
-    return np.asarray(slopes[pools.own] * height)
 
 
 def _by_level(

@@ -24,6 +24,10 @@ Seed = int | Sequence[int] | None
 _GOLDEN = (5**0.5 - 1) / 2
 #: The most copies of a group's real gaps that make one fold, and the most that it hides of a row.
 _COPIES, _MOST = 40, 0.4
+#: A fold may have this much greater a share of its readings beside real gaps than the best has.
+_FEW = 0.25
+#: A location opened late, or closed early, if it lacks this share of the record at one end.
+_LONG_END = 0.1
 #: Gaps keep their phase in a cycle that the record repeats this often.
 _LAPS = 20
 #: In space, folds stand for these quantiles of the gaps' distance from a reading. A patch that is
@@ -103,12 +107,34 @@ def like_real(
             # Repeats stay or go together.
             first = line.x.searchsorted(line.labels)
             lap = round(np.nanmax(periods * (line.size - 1) / line.extent, initial=1))
-            patterns = _shifted(line.in_order(known), line.in_order(gaps), folds, phase, lap)
+            known, gaps = line.in_order(known), line.in_order(gaps)
+            ends, turns = _long_ends(known) & gaps, staggered(observations, folds)
+            patterns = _shifted(known, gaps & ~ends, folds, phase, lap)
+            if ends[: len(y)].any():
+                cut = _cut_short(known[: len(y)], ends[: len(y)], staggered(observations, len(y)))
+                turns, rest = (
+                    (turns + int(phase * folds)) % folds,
+                    [(0, len(known) - len(y)), (0, 0)],
+                )
+                patterns = (p | np.pad(cut & (turns == k), rest) for k, p in enumerate(patterns))
             return (hidden[:, first] for hidden in patterns)
     dealt = blocks.deal(*line.axis[:2], y, spacing, periods, folds, phase, even)
     if observations.group is not None:  # Or they would all be out at once.
         dealt = np.where(dealt < 0, -1, (dealt + staggered(observations, folds)) % folds)
     return (dealt == fold for fold in range(folds))
+
+
+def most_like_real(seen: Observations[Any]) -> Bools:
+    """One fold of `like_real`: the first in which few hidden readings lengthen a real gap.
+
+    Where every sixth frame is missing, a fold could hide just the frames next to those.
+    """
+    folds, gaps = list(like_real(seen)), seen.geometry.in_order(~np.isfinite(seen.values))
+    beside, shares = np.roll(gaps, 1, axis=1) | np.roll(gaps, -1, axis=1), []
+    for fold in folds:
+        hidden = seen.geometry.in_order(fold[: len(gaps)])
+        shares.append((np.count_nonzero(hidden & beside) + 1) / (np.count_nonzero(hidden) + 1))
+    return folds[int(np.argmax(np.array(shares) <= min(shares) + _FEW))]
 
 
 def new_places(seen: Observations[Any], geometry: Geometry) -> Bools:
@@ -150,7 +176,7 @@ def _shifted(known: Bools, gaps: Bools, folds: int, phase: float, lap: int) -> I
     size, turn, readings = known.shape[1], phase, known[gaps.any(axis=1)].sum()
     for fold in range(folds):
         hidden = np.zeros(known.shape, bool)
-        for _ in range(_COPIES):
+        for _ in range(_COPIES * gaps.any()):
             turn = (turn + _GOLDEN) % 1
             shift = 1 + int(turn * (size - 1))
             anywhere, in_phase = (
@@ -163,6 +189,26 @@ def _shifted(known: Bools, gaps: Bools, folds: int, phase: float, lap: int) -> I
         parts = max(round(hidden.sum() * folds / max(readings, 1)), 1)
         hidden &= np.arange(size) * 3 * parts // size % parts == fold % parts
         yield hidden & (hidden.cumsum(axis=1) <= _MOST * known.sum(axis=1, keepdims=True))
+
+
+def _long_ends(known: Bools) -> Bools:
+    """The positions before a row's first reading and after its last, where those are many."""
+    before, after = (known[:, ::way].cumsum(axis=1)[:, ::way] == 0 for way in (1, -1))
+    least = _LONG_END * known.shape[1]
+    return np.any([end & (end.sum(axis=1, keepdims=True) > least) for end in (before, after)], 0)
+
+
+def _cut_short(known: Bools, ends: Bools, picks: Ints) -> Bools:
+    """For each row, as many of its first or last readings as one of the real `ends` lacks.
+
+    A gap that is moved along the axis has readings on both sides, and hides a station's drift.
+    Each row `picks` an end by its number, and keeps at least half of its readings.
+    """
+    lengths = np.append(ends.argmin(axis=1), -ends[:, ::-1].argmin(axis=1))
+    lengths = np.sort(lengths[lengths != 0])
+    length, count = lengths[picks * lengths.size // len(known)], known.sum(axis=1, keepdims=True)
+    ranks = np.where(length > 0, known.cumsum(axis=1), count + 1 - known.cumsum(axis=1))
+    return np.asarray(known & (ranks <= np.minimum(np.abs(length), count // 2)))
 
 
 def _patches(space: Space, y: Floats, missing: Bools, folds: int, phase: float) -> Iterator[Bools]:

@@ -38,16 +38,19 @@ class Smeared(Around[G]):
         used = np.isfinite(medians) & (units[trial.rows] > 0)
         if not used.any():
             return model, medians
-        unit, classes = units[trial.rows[used]], trial.classes[:, used]
+        unit, found = units[trial.rows[used]], np.empty((2, 2))
         levels, errors = np.maximum(medians[used], 0) / unit, (trial.truth - medians)[used] / unit
-        terms = np.array([each * term for each in classes for term in (np.sqrt(levels), levels)])
-        # The variance of an error grows with the level, as in a quasi-Poisson regression.
-        weights = 1 / np.sqrt(1 + levels)
-        found = nnls((terms * weights).T, errors * weights)[0]
-        medians[used] += unit * (found @ terms)
-        # The trial's classes overlap, as each borrows from the other.
-        mixing = np.eye(2) + (classes.sum(axis=0).mean() - 1) / 2
-        return cls(model, seen, units, mixing @ found.reshape(2, 2)), medians
+        terms, classes = np.array([np.sqrt(levels), levels]), trial.classes[:, used]
+        for k, counts in enumerate(classes):
+            # The variance of an error grows with the level, as in a quasi-Poisson regression.
+            weights = np.sqrt(counts / (1 + levels))
+            found[k] = nnls((terms * weights).T, errors * weights)[0]
+            # An addition that is small beside its standard error is shrunk (James and Stein).
+            added = counts @ (found[k] @ terms)
+            left = np.bincount(trial.stretches[used], counts * (errors - found[k] @ terms))
+            found[k] *= np.fmax(1 - (np.std(left) * np.sqrt(left.size) / added) ** 2, 0.0)
+        medians[used] += unit * (found @ terms * classes).sum(axis=0) / classes.sum(axis=0)
+        return cls(model, seen, units, found), medians
 
     def given(self, observations: Observations[G]) -> Model[G]:
         return replace(self, model=self.model.given(observations), seen=observations)

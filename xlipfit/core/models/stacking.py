@@ -11,7 +11,7 @@ from xlipfit.core.models.model import G, Model, Observations, Prediction, Target
 from xlipfit.core.models.noise import Noise
 from xlipfit.core.models.trial import Trial, outage
 
-#: The loss is squared for errors under this share of their root mean square, and absolute above.
+#: Absolute errors are rounded off under this share of their root mean square (pseudo-Huber).
 _BEND = 0.3
 #: The rounds of iteratively reweighted least squares.
 _ROUNDS = 5
@@ -57,9 +57,10 @@ def stacking_weights(trial: Trial, predictions: Floats) -> Floats:
 def simplex_weights(errors: Floats, counts: Floats, stretches: Ints) -> Floats:
     """The weights, none negative and with a sum of 1, that make ``errors[model, case]`` least.
 
-    Each case `counts` so much in a pseudo-Huber loss. Moving weight from the first model to another
-    costs one standard error of the gain, as judged from the `stretches` that the cases lie in. So
-    the weights change continuously with the readings, and a model with no clear gain gets none.
+    The loss is the product of the absolute and the root-mean-square error, in which each case
+    `counts` so much. Moving weight from the first model to another costs one standard error of
+    the gain, as judged from the `stretches` that the cases lie in. So the weights change
+    continuously with the readings, and a model with no clear gain gets none.
     """
     weights = np.eye(len(errors))[0]
     for _ in range(_ROUNDS):
@@ -67,7 +68,9 @@ def simplex_weights(errors: Floats, counts: Floats, stretches: Ints) -> Floats:
         if not (square := counts @ blended**2) > 0:
             break
         worth = counts / np.sqrt(1 + blended**2 * (counts.sum() / square / _BEND**2))
-        gains = [np.bincount(stretches, worth * blended * (each - errors[0])) for each in errors]
+        worth = worth + counts * (worth @ blended**2) / square
+        steps = errors - errors[0]
+        gains = [np.bincount(stretches, worth * blended * step) for step in steps]
         costs = np.std(gains, axis=1) * np.sqrt(len(gains[0]))
         # As the weights sum to 1, a linear cost is a quadratic one, and a constant changes nothing.
         gram = (errors * worth) @ errors.T + costs + costs[:, None]

@@ -16,7 +16,7 @@ from xlipfit.core.models.model import (
     Prediction,
     Targets,
 )
-from xlipfit.kernels.basics import row_mean
+from xlipfit.kernels.basics import row_mean, summarize
 
 #: The bulk of the readings leaves out this share at each end.
 _TAIL = 0.01
@@ -91,6 +91,18 @@ class Scale(NamedTuple):
             np.log(z, out=z, where=self.logged)
         z -= self.centre
         return np.multiply(z, 1 / self.size, out=z)
+
+
+def is_skewed(y: Floats) -> Bools:
+    """The rows that hold amounts, none of which is negative, with a long upper tail."""
+    found, (_, least, greatest) = np.zeros(len(y), bool), summarize(y)
+    if (rows := np.flatnonzero((least >= 0) & (greatest > least))).size:
+        unit = y[rows] / greatest[rows, None]
+        unit -= row_mean(unit)[:, None]
+        found[rows] = (
+            row_mean(unit * (squares := unit * unit)) > _SKEWNESS * row_mean(squares) ** 1.5
+        )
+    return found
 
 
 def _box_cox(ordered: Floats, logs: bool) -> tuple[Bools, Floats, Floats]:

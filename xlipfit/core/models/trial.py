@@ -14,6 +14,8 @@ from xlipfit.kernels.basics import row_mean
 #: The share of the locations that are out is raised to this power. So a time counts as an outage
 #: of the whole group only when nearly all of them are out.
 _SHARPNESS = 4
+#: A label speaks for the queries within this many steps of it.
+_BESIDE = 0.75
 #: Hidden readings that lie close together err together. So standard errors come from this many
 #: stretches of the record, and not from single readings.
 _STRETCHES = 16
@@ -24,8 +26,10 @@ _BORROWED = 30.0
 def outage(seen: Observations[Any], geometry: Geometry) -> Floats:
     """For each query, from 0 where the other locations are read to 1 where they are all out."""
     share = np.isfinite(seen.values).mean(axis=0, keepdims=True)
-    share = np.nan_to_num(geometry.readings_at(share)[1][0])
-    return np.asarray((1 - share) ** _SHARPNESS)
+    if not geometry.own:  # A query between two labels that are a step apart is like the nearer.
+        (distance, nearest), step = geometry.nearest(share), geometry.spacing(share)[0]
+        share = np.where(distance < _BESIDE * step, nearest, 0.0)
+    return np.asarray((1 - share[0]) ** _SHARPNESS)
 
 
 class Trial(NamedTuple):
@@ -33,12 +37,12 @@ class Trial(NamedTuple):
 
     folds: list[Fold[Any]]
     truth: Floats
-    #: The location of each case, and the stretch of the record that it lies in.
+    #: The entry of `units` that each case belongs to, and the stretch of the record that it lies in.
     rows: Ints
     stretches: Ints
     #: ``[class, case]``: how much it counts towards ordinary gaps, and towards shared outages.
     classes: Floats
-    #: For each location, and not for each case: the deviation in which its errors are measured.
+    #: The deviation in which errors are measured: one for each location, or one for them all.
     units: Floats
 
     @classmethod
@@ -56,7 +60,7 @@ class Trial(NamedTuple):
         classes = np.array([1 - shared, shared]) + _BORROWED / max(truth.size, 1)
         y = seen.values.reshape(1, -1) if pooled else seen.values
         units = np.sqrt(row_mean((y - row_mean(y)[:, None]) ** 2))
-        return cls(folds, truth, rows, stretches, classes, np.resize(units, len(seen.values)))
+        return cls(folds, truth, rows * (not pooled), stretches, classes, units)
 
     def predictions(self, model: Model[Any]) -> Floats:
         """What the model predicts for each case, from the readings that its fold keeps."""

@@ -19,6 +19,8 @@ from xlipfit.core.operations.stages import calibrated
 #: Readings count as rounded if they have at most this many decimals, and if there are this many
 #: of them for each distinct value.
 _DECIMALS, _REPEATS = 4, 2
+#: Single precision moves a reading by up to this share, and says nothing of finer steps.
+_SINGLE = 2e-7
 
 
 class Ensemble(Protocol):
@@ -91,13 +93,13 @@ class Rounding(NamedTuple):
     @classmethod
     def of(cls, readings: Floats) -> "Rounding":
         y = np.sort(np.where(np.isfinite(readings), readings, np.nan), axis=1)
-        distinct, found = 1 + (np.diff(y) > 0).sum(axis=1), np.zeros((3, len(y)))
+        least = _SINGLE * np.fmax.reduce(np.abs(y), axis=1, keepdims=True, initial=0.0)
+        distinct, found = 1 + (np.diff(y) > least).sum(axis=1), np.zeros((3, len(y)))
         rows = np.flatnonzero(np.isfinite(y).sum(axis=1) >= _REPEATS * distinct)
         for power in 10.0 ** np.arange(_DECIMALS + 1) if rows.size else ():
             scaled = np.where(np.isnan(y[rows]), y[rows, :1], y[rows]) * power
             whole, size = np.rint(scaled), np.abs(scaled).max(axis=1)
-            # Single precision has moved each a little, and says nothing of finer steps.
-            fits = (np.abs(scaled - whole).max(axis=1) <= 2e-7 * size) & (size < 1e6)
+            fits = (np.abs(scaled - whole).max(axis=1) <= _SINGLE * size) & (size < 1e6)
             steps = np.gcd.reduce((whole[fits] - whole[fits, :1]).astype(np.int64), axis=1)
             found[:, rows[fits]] = whole[fits, 0], steps, np.full(steps.size, power)
             rows = rows[~fits]

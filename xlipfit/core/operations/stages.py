@@ -76,6 +76,8 @@ def calibrated(constraints: Constraints, estimator: Estimator, learned: Learned)
     found, folds = cross_validated(constraints, estimator, learned)
     predictive = calibrate(constraints, found, folds)
     widen_open_ends(constraints, estimator_for(constraints), found.sd, predictive)
+    if estimator.automatic:
+        predictive.distribution.move_means_to(predictive.fit.take(predictive.cells))
     return predictive
 
 

@@ -30,7 +30,9 @@ class SharedInverseDistance(Model[Space]):
         ranks = range(1, min(_NEAREST, len(places)) + 1)
         distances, near = cKDTree(places).query(self._frame(targets.geometry.at[columns]), ranks)
         cells = np.repeat(np.arange(columns.size), len(ranks)), near.ravel()
-        weights = csr_array((1 / (distances.ravel() ** 2 + 1e-100), cells), (len(near), len(places)))
+        weights = csr_array(
+            (1 / (distances.ravel() ** 2 + 1e-100), cells), (len(near), len(places))
+        )
         weights, y = weights[:, which], self._seen.values[np.ix_(rows, self._read)].T
         mean = np.full(targets.wanted.shape, np.nan)
         mean[np.ix_(rows, columns)] = (weights @ np.nan_to_num(y) / (weights @ np.isfinite(y))).T

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import partial
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,7 @@ from xlipfit.core.models.group.markov_field import MarkovField
 from xlipfit.core.models.group.neighbours import NeighbourRegression
 from xlipfit.core.models.group.tabulated import Tabulated
 from xlipfit.core.models.model import Learn, Model, Observations
-from xlipfit.core.models.patterns import like_real
+from xlipfit.core.models.patterns import most_like_real
 from xlipfit.core.models.series.packed import Packed
 from xlipfit.core.models.series.stationarity import drifts
 from xlipfit.core.models.series.straight_line import StraightLine
@@ -66,7 +65,7 @@ def _proved(
         scales = [scale.with_trends(drifting) for scale in scales]
         humble += [StraightLine.learn] * (line.period == np.inf)
     models = [Transformed.learn(seen, learn, scale) for scale in scales]
-    return contest(seen, Trial.of(seen, islice(like_real(seen), 1), pooled), models, humble)
+    return contest(seen, Trial.of(seen, [most_like_real(seen)], pooled), models, humble)
 
 
 def _network(scaled: Observations[Any], alone: Learn[Any]) -> Model[Any]:
@@ -89,5 +88,5 @@ def _grid(scaled: Observations[Line], alone: Learn[Line], learn: Learn[Line]) ->
         return plain
     reference = Tabulated(scaled, Covariates.learn(scaled, learn), alone)
     model = Residual.learn(scaled, reference, field)
-    fold = next(cross_validate(scaled, like_real(scaled)))
+    fold = next(cross_validate(scaled, [most_like_real(scaled)]))
     return Blend(model, plain, Blend.weight_from(*map(fold.residuals, (model, plain))))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xlipfit._types import Floats
+from xlipfit._types import Bools, Floats, Ints
 from xlipfit.core._tiles import in_threads
 from xlipfit.core.models.group.ridge import ridge
 from xlipfit.core.models.group.similarity import Similarity
@@ -30,6 +30,8 @@ class JointModel(NamedTuple):
     #: Each series' seasonal mean, on the basis of `steps`, and its innovation's autocorrelation.
     seasons: Floats
     rho: Floats
+    #: The variance of each series, given all the others at that time.
+    unknown: Floats
 
     @classmethod
     def learn(
@@ -39,14 +41,15 @@ class JointModel(NamedTuple):
         known, seasonal, rows = np.isfinite(z), steps.seasonal_mean(z), np.arange(len(z))
         anomalies, rho, shape = steps.bridged(z - seasonal), np.zeros(len(z)), (len(z), _EARLIER)
         factor = InverseCholesky(np.zeros(shape, int), np.zeros(shape), np.ones(len(z)))
-        spreads = np.empty(len(z))
+        spreads, unknown = np.empty(len(z)), np.zeros(len(z))
 
         def regress(row: int) -> None:
             chosen, worth = similarity.best(row, _EARLIER, similarity.candidates[row] < row)
             if chosen.size:
                 scales = np.sqrt(worth) / spreads[chosen]
                 design = anomalies[chosen] * scales[:, None]
-                weights = ridge(design, anomalies[row], known[row], steps.ticks, rho[row])
+                doubt = scales**2 * filled_variance(known, rho, unknown, row, chosen)
+                weights = ridge(design, anomalies[row], known[row], steps.ticks, rho[row], doubt)
                 factor.earlier[row, : chosen.size] = chosen
                 factor.weights[row, : chosen.size] = weights * scales
 
@@ -63,10 +66,22 @@ class JointModel(NamedTuple):
             sizes = np.maximum(np.sqrt(row_mean(innovations**2)), _LEAST)
             del innovations, shift
             precision = SparsePrecision(factor._replace(deviation=sizes), steps.autoregression(rho))
+            unknown[:] = 1 / precision.factor.precision.diagonal()
             anomalies[:] = precision.conditional_mean(anomalies, 1.0 - known, _STEPS)
-        return cls(steps, precision, seasonal @ steps.basis, rho), seasonal + anomalies
+        return cls(steps, precision, seasonal @ steps.basis, rho, unknown), seasonal + anomalies
 
     def filled(self, z: Floats) -> Floats:
         seasonal = self.seasons @ self.steps.basis.T
         start, gaps = self.steps.bridged(z - seasonal), 1.0 * np.isnan(z)
         return np.asarray(seasonal + self.precision.conditional_mean(start, gaps, _ROUNDS * _STEPS))
+
+
+def filled_variance(known: Bools, rho: Floats, unknown: Floats, row: int, chosen: Ints) -> Floats:
+    """What the fills of the `chosen` series lack of their sums of squares, at one `row`'s readings.
+
+    That is after whitening by the row's autocorrelation. What is `unknown` of each follows an AR(1)
+    of its own.
+    """
+    filled = np.count_nonzero(known[row] > known[chosen], axis=1)
+    whitened = (1 + rho[row] ** 2 - 2 * rho[row] * rho[chosen]) / (1 - rho[row] ** 2)
+    return np.asarray(filled * unknown[chosen] * whitened)

@@ -33,8 +33,6 @@ _SAMPLED = 6
 _PRIOR_READINGS = 4.0
 #: A gap's variance follows that of this many cells around it, as its own may have one reading.
 _AROUND = 9
-#: The field bridges an outage of all its cells that lasts up to this many steps.
-_OUTAGE = 3.5
 #: However many patterns are fitted, this share of a cell's degrees of freedom is left.
 _LEAST_FREEDOM = 0.3
 
@@ -107,8 +105,14 @@ class MarkovField(Table[Line]):
         """Each cell's variance; and over that, each class's in one conditional simulation."""
         gaps, near = np.isnan(self.z), cKDTree(self.points).query(self.points, _AROUND)[1]
         error = self.precision.conditional_error(1.0 * gaps, _STEPS, np.random.default_rng(0))
-        variance = np.nan_to_num(row_mean((self.z - self.steps.seasonal_mean(self.z)) ** 2))
-        variance = variance[near].mean(axis=1, keepdims=True) + TOLERANCE**2
+        squares = np.nansum((self.z - self.steps.seasonal_mean(self.z)) ** 2, axis=1)
+        freedom = np.maximum(np.count_nonzero(~gaps, axis=1) - 1, 0)
+        # Cells that were read once show no variance, so all are shrunk towards the field's.
+        pooled = _PRIOR_READINGS * (squares.sum() / max(freedom.sum(), 1) or 1.0)
+        variance = (squares[near].sum(axis=1) + pooled) / (
+            freedom[near].sum(axis=1) + _PRIOR_READINGS
+        )
+        variance = variance[:, None] + TOLERANCE**2
         if not (met := np.flatnonzero(counts := np.bincount(self._classes[gaps]))).size:
             return variance, np.zeros(1)
         sums = np.bincount(self._classes[gaps], (error**2 / variance)[gaps])
@@ -123,12 +127,10 @@ class MarkovField(Table[Line]):
 def _informed(
     values: Floats, z: Floats, order: Ints, steps: Steps, blank: float = np.nan
 ) -> Floats:
-    """In the data's own order, and `blank` in long outages of the whole field. An AR(1) knows no
-    trend, and harmonics run wild where nothing was read, so each cell's series does better."""
-    unread = np.isnan(z).all(axis=0)
-    ticks = np.pad(steps.ticks[~unread], 1, constant_values=(-np.inf, np.inf))
-    lacking = np.diff(ticks)[ticks.searchsorted(steps.ticks) - 1] - 1
-    values = np.where(unread & (lacking > _OUTAGE), blank, values) if unread.any() else values
+    """In the data's own order, and `blank` at the times when no cell was read. An AR(1) knows no
+    trend, and patterns run wild where nothing was read, so each cell's series does better there."""
+    if (unread := np.isnan(z).all(axis=0)).any():
+        values = np.where(unread, blank, values)
     return values[np.ix_(np.argsort(order), np.argsort(steps.order))]
 
 

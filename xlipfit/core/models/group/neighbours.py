@@ -8,7 +8,7 @@ import numpy as np
 from xlipfit._types import Bools, Floats, Ints
 from xlipfit.core._tiles import in_threads
 from xlipfit.core.geometry.interface import fingerprints, row_median
-from xlipfit.core.models.group.joint import JointModel
+from xlipfit.core.models.group.joint import JointModel, filled_variance
 from xlipfit.core.models.group.jointly import Between, Conditional, Dense
 from xlipfit.core.models.group.ridge import ridge
 from xlipfit.core.models.group.similarity import Similarity
@@ -58,7 +58,8 @@ class NeighbourRegression(Table[Any]):
         self._back, anomalies = np.argsort(self._steps.order), self._steps.anomalies(filled)
         self.mean = np.zeros((len(self._rows), z.shape[1]))
         each = list(range(len(self._rows)))
-        both = anomalies, anomalies / np.maximum(anomalies.std(axis=1, keepdims=True), TOLERANCE)
+        self._spreads = np.maximum(anomalies.std(axis=1), TOLERANCE)
+        both = anomalies, anomalies / self._spreads[:, None]
         self._shares = in_threads(lambda series: self._regress(series, *both), each, threads)
 
     @classmethod
@@ -95,9 +96,10 @@ class NeighbourRegression(Table[Any]):
             others = np.vstack(
                 [others, *(lagged.take(beside, axis=1) for beside in self._steps.beside)]
             )
-        weights = ridge(
-            others, anomalies[row], known, self._steps.ticks, self._design.joint.rho[row]
-        )
+        joint, doubt = self._design.joint, np.zeros(len(others))
+        lacking = filled_variance(self._known, joint.rho, joint.unknown, row, chosen)
+        doubt[: chosen.size] = lacking * worth / self._spreads[chosen] ** 2
+        weights = ridge(others, anomalies[row], known, self._steps.ticks, joint.rho[row], doubt)
         self.mean[series] = (weights @ others)[self._back]
         sizes = np.abs(weights[: chosen.size]) * np.sqrt(worth)
         return np.asarray(sizes / (sizes.sum() + TOLERANCE))

@@ -13,11 +13,16 @@ _PENALTIES = np.geomspace(1e-5, 1e3, 33)
 _COST = 1.4
 
 
-def ridge(design: Floats, target: Floats, known: Bools, ticks: Floats, rho: float) -> Floats:
+def ridge(
+    design: Floats, target: Floats, known: Bools, ticks: Floats, rho: float, doubt: Floats
+) -> Floats:
     """``argmin |W(y - a - X'b)|² + λ|b|²`` over the known entries.
 
     W whitens an AR(1) with correlation `rho`, and λ is chosen by
     generalized cross-validation (Golub, Heath and Wahba, 1979). `design` has a row a predictor.
+
+    Where predictors were filled in, they lack some of their variance. So each one's `doubt` is
+    added to its sum of squares, as in the EM algorithm (Schneider, 2001).
     """
     read = np.flatnonzero(known)
     rows, lags = np.empty((len(design) + 2, read.size)), np.diff(ticks[read], prepend=-np.inf)
@@ -32,7 +37,7 @@ def ridge(design: Floats, target: Floats, known: Bools, ticks: Floats, rho: floa
     )
     gram, count = rows @ rows.T, rows.shape[1]
     gram -= np.outer(gram[-2], gram[-2]) / max(gram[-2, -2], TOLERANCE)
-    sizes, axes = np.linalg.eigh(gram[:-2, :-2])
+    sizes, axes = np.linalg.eigh(gram[:-2, :-2] + np.diag(doubt))
     sizes, moments = np.maximum(sizes, 0.0), gram[-1, :-2] @ axes
     inverse = 1 / (sizes + _PENALTIES[:, None] * (gram[0, 0] + TOLERANCE))
     left = gram[-1, -1] - (moments**2 * inverse * (2 - sizes * inverse)).sum(axis=1)

@@ -168,6 +168,7 @@ def _at_new_places(seen: Observations[Space], learn: Learn[Space]) -> Model[Spac
     if seen.predictors is not None:
         models = [replace(model, scale=model.scale.uncapped()) for model in models]
     stations = np.isfinite(seen.values).any(axis=0).sum()
-    times = staggered(seen, len(seen.values) // max(_CASES // stations, _TIMES) + 1) == 0
-    trial = Trial.of(seen, (hidden & times for hidden in whole_stations(seen)), pooled=True)
+    times = staggered(seen, len(seen.values) // max(_CASES // stations, _TIMES) + 1)
+    some = seen.of_rows(np.flatnonzero(times == 0))
+    trial = Trial.of(some, whole_stations(some), pooled=True)
     return contest(seen, trial, models, [SharedInverseDistance], everywhere=True)

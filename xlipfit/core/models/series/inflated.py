@@ -6,17 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from xlipfit._types import Bools, Floats, Ints
+from xlipfit.core._ties import find_atoms
 from xlipfit.core.geometry.line import Line
-from xlipfit.core.models.model import FEWEST, Around, Model, Observations, Prediction, Targets
+from xlipfit.core.models.model import Around, Model, Observations, Prediction, Targets
 from xlipfit.core.models.series.cycles import find_cycles
 from xlipfit.core.models.series.packed import Packed
 from xlipfit.core.models.series.phases import BINS, Phases, shows
 from xlipfit.core.models.series.stationarity import wanders
 from xlipfit.core.models.transforms import Scale
-from xlipfit.kernels.basics import TOLERANCE, summarize
+from xlipfit.kernels.basics import TOLERANCE
 
-#: An extreme is an atom of the distribution if this share of the readings equal it.
-_ATOM = 0.03
 #: Like readings are so many that without a cycle they would all be at the atom this seldom, and at
 #: least this many on each side.
 _CHANCE, _FEWEST_LIKE = 1e-5, 3
@@ -71,14 +70,6 @@ class Inflated(Around[Line]):
             back, ahead, before, after = line.unfolded.flanks(above)
             brief = back + ahead < shortest[:, None] * (1 - TOLERANCE)
             yield rows, atoms, brief & (before == 0) & (after == 0)
-
-
-def find_atoms(y: Floats) -> Floats:
-    """Each row's least and greatest reading; NaN unless many others equal it."""
-    count, *ends = summarize(y)
-    resting = np.array([np.count_nonzero(y == end[:, None], axis=1) for end in ends])
-    enough = resting >= np.maximum(_ATOM * count, FEWEST / 2)
-    return np.where(enough & (count >= FEWEST) & (resting < count), ends, np.nan)
 
 
 def _packed(seen: Observations[Line], rows: Ints) -> Packed:
