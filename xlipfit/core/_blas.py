@@ -5,14 +5,16 @@ SciPy's two libraries would spin against each other, which can double the time.
 """
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
-from threading import Lock
+from threading import Lock, Thread
 from typing import Any
 
 #: The limit holds for the whole process, so the first task sets it and the last lifts it.
-_TURN, _LIMIT = Lock(), ExitStack()
+_TURN = Lock()
 _RUNNING: list[None] = []
+#: The number of threads that each library had before that.
+_BEFORE: list[int] = []
 
 
 @cache
@@ -27,7 +29,8 @@ def _libraries() -> Any:  # noqa: ANN401
 def one_blas_thread() -> Iterator[None]:
     with _TURN:
         if not _RUNNING:
-            _LIMIT.enter_context(_libraries().limit(limits=1))
+            _BEFORE[:] = _counts()
+            _set_counts([1] * len(_BEFORE))
         _RUNNING.append(None)
     try:
         yield
@@ -35,4 +38,28 @@ def one_blas_thread() -> Iterator[None]:
         with _TURN:
             _RUNNING.pop()
             if not _RUNNING:
-                _LIMIT.close()
+                _set_counts(_BEFORE)
+
+
+def _counts() -> list[int]:
+    return [library.num_threads for library in _libraries().lib_controllers]
+
+
+def _set_counts(counts: list[int]) -> None:
+    """Give each library its number of threads, in a way that any other thread can undo.
+
+    From threadpoolctl 3.8, the thread that sets OpenBLAS's number owns it for as long as it lives.
+    So it is set by a thread that ends at once. That has no effect if the user's thread is the owner
+    already, or if a library keeps a number for each thread, and then this thread sets it.
+    """
+
+    def apply() -> None:
+        for library, count in zip(_libraries().lib_controllers, counts, strict=True):
+            library.set_num_threads(count)
+
+    if _counts() != counts:
+        with suppress(RuntimeError):  # No thread can start while the interpreter shuts down.
+            (passing := Thread(target=apply)).start()
+            passing.join()
+    if _counts() != counts:
+        apply()

@@ -113,6 +113,9 @@ class Block(Operands[Floats]):
     @cached
     def snapped(self) -> Floats:
         """The readings as models see them, without rounding noise on their zeros."""
+        if self.group is not None and (self.group.grid or self.group.times):
+            # The parts of one field share their range, which a cell that is always dry lacks.
+            return snapped(self.readings.reshape(1, -1)).reshape(self.readings.shape)
         return snapped(self.readings)
 
     def restore(self, difference: Floats) -> Floats:

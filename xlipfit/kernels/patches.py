@@ -10,14 +10,14 @@ import inspect
 import itertools
 import pickle
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core import event
 from numba.core.bytecode import FunctionIdentity
-from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.caching import CompileResultCacheImpl, FunctionCache, IndexDataCacheFile
 from numba.core.cpu import CPUTargetOptions
 from numba.core.registry import CPUDispatcher
 from numba.core.serialize import dumps
@@ -32,6 +32,9 @@ _SOURCES = hashlib.sha256(
 class _CheckedFile(IndexDataCacheFile):
     """A cache entry that is damaged, or was overwritten by another's, counts as absent."""
 
+    #: The same file in folders that may be read-only, which serve if this one lacks an entry.
+    others: Sequence["_CheckedFile"] = ()
+
     def save(self, key: Any, data: Any) -> None:
         code = dumps((key, data))
         with contextlib.suppress(OSError):  # A full disk only costs the next process time.
@@ -42,12 +45,35 @@ class _CheckedFile(IndexDataCacheFile):
             digest, code = super().load(key)
             if hashlib.sha256(code).digest() == digest and (entry := pickle.loads(code))[0] == key:
                 return entry[1]
-        return None
+        return next(filter(None, (other.load(key) for other in self.others)), None)
 
     def _load_index(self) -> Any:
         with contextlib.suppress(Exception):
             return super()._load_index()
         return {}
+
+
+#: numba passes over a folder that it cannot write to. These find the folder all the same.
+_READ_ONLY = [
+    type("ReadOnly", (locator,), {"ensure_cache_path": lambda _: None})
+    for locator in CompileResultCacheImpl._locator_classes[:2]
+]
+
+
+class _Cache(FunctionCache):
+    class _impl_class(CompileResultCacheImpl):  # noqa: N801
+        _locator_classes = (*CompileResultCacheImpl._locator_classes, *_READ_ONLY)
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        found = (each.from_function(function, inspect.getfile(function)) for each in _READ_ONLY)
+        paths = dict.fromkeys([self.cache_path, *(each.get_cache_path() for each in found if each)])
+        own, *others = (_CheckedFile(path, self._impl.filename_base, _SOURCES) for path in paths)
+        self._cache_file, own.others = own, others
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with contextlib.suppress(OSError):  # There may be nowhere to write.
+            super().save_overload(signature, compiled)
 
 
 #: For each kernel that is being compiled now, whether garbage was being collected before.
@@ -81,10 +107,8 @@ def patched_jit(function: Callable[..., Any], cache: bool, **options: Any) -> An
         return compiled
     compiled.__class__ = _Dispatcher
     if cache:
-        with contextlib.suppress(RuntimeError):  # There is nowhere to write.
-            files = FunctionCache(function)
-            files._cache_file = _CheckedFile(files.cache_path, files._impl.filename_base, _SOURCES)
-            compiled._cache = files
+        with contextlib.suppress(RuntimeError):  # The function has no file.
+            compiled._cache = _Cache(function)
     return compiled
 
 

@@ -5,7 +5,7 @@ readings are not exchangeable with real gaps, so it is no guarantee.
 """
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
@@ -15,8 +15,10 @@ from xlipfit.core.bounds.band import FLAGS, Bounds, pack_status
 from xlipfit.core.bounds.constraints import Constraints
 from xlipfit.core.bounds.distribution import Distribution, Estimates
 from xlipfit.core.bounds.persistence import Clusters
+from xlipfit.core.geometry.flat import distinct_rows
 from xlipfit.core.geometry.interface import Geometry, row_median
 from xlipfit.core.geometry.line import Line
+from xlipfit.core.geometry.space import Space
 from xlipfit.core.models.model import Prediction
 from xlipfit.core.models.patterns import new_places
 from xlipfit.kernels.basics import TOLERANCE
@@ -74,9 +76,11 @@ def narrowed(bounds: Bounds, fit: Floats, widths: Widths) -> Bounds:
 def calibrate(constraints: Constraints, found: Prediction, folds: Iterable[HeldOut]) -> Predictive:
     """Each location stands alone, unless the block is a group. Its cases are then pooled, with
     those of new places apart."""
-    (fit, sd), readings = found, constraints.block.snapped
+    (fit, sd), readings = found, constraints.once(constraints.block.snapped)
     table, starts = harmonics(constraints.geometry, len(fit))
     pooled, spacings = (group := constraints.block.group) is not None, constraints.spacing[0]
+    if not constraints.geometry.ordered:  # A station that is listed twice counts once.
+        spacings = constraints.geometry.spacing(readings)[0]
     field = group is not None and (group.grid or not constraints.geometry.ordered)
     if field and constraints.geometry.ordered:  # A cell may have one reading, and so no spacing.
         spacings = np.repeat(
@@ -87,19 +91,21 @@ def calibrate(constraints: Constraints, found: Prediction, folds: Iterable[HeldO
 
     def described(given: Constraints, fit: Floats, sd: Floats, cells: Ints, first: Ints) -> None:
         (rows, columns), geometry = np.divmod(cells, max(sd.shape[1], 1)), given.geometry
+        turns = _turns(geometry)[columns] if pooled else columns
         spacing = spacings[rows]
         depth, size, back, start = _in_gaps(geometry, given.block.y, cells) / spacing
         pools = new_places(given.observations, geometry)[columns] * 1 if pooled else rows
         parts.append(
             [rows, pools, fit.take(cells), sd.take(cells), depth, size, first[rows] + columns]
         )
-        places.append([rows, np.full(rows.size, len(places)), columns, start.round(3), back, size])
+        places.append([rows, np.full(rows.size, len(places)), turns, start.round(3), back, size])
 
     # Where the model is certain, as at night, there is no doubt. Cases there would dilute the rest.
     doubtful = (sd > 0).any(axis=1, keepdims=True)
     truths = []
     for fold in folds:
-        cells = np.flatnonzero(np.isfinite(fold.residuals + fold.sd) & ((fold.sd > 0) | ~doubtful))
+        cases = np.isfinite(fold.residuals + fold.sd) & ((fold.sd > 0) | ~doubtful)
+        cells = _in_order(fold.constraints.geometry, cases)
         described(fold.constraints, fold.fit, fold.sd, cells, starts[0])
         truths.append(readings.take(cells))
     cells = np.flatnonzero(np.isfinite(sd) & ~constraints.closed & ~constraints.unsupported)
@@ -126,6 +132,21 @@ def calibrate(constraints: Constraints, found: Prediction, folds: Iterable[HeldO
     distribution.places[certain, 0] = fit.take(cells[certain])
     distribution.places[certain, 1] *= 0.0
     return Predictive(fit, cells, distribution, clusters)
+
+
+def _turns(geometry: Geometry) -> Ints:
+    """Each query's place among them all, however they were given."""
+    if isinstance(geometry, Line):
+        return np.argsort(geometry.columns)
+    return distinct_rows(cast(Space, geometry).at)[1]
+
+
+def _in_order(geometry: Geometry, chosen: Bools) -> Ints:
+    """The flat cells that are `chosen`, by row and then by position. Ties are broken in this order."""
+    if geometry.in_order(chosen) is chosen:
+        return np.flatnonzero(chosen)
+    cells = geometry.in_order(np.arange(chosen.size).reshape(chosen.shape))
+    return np.asarray(cells[chosen.take(cells)])
 
 
 def _design_effect(sizes: Floats, times: Ints) -> float:

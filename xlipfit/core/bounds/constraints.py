@@ -21,6 +21,8 @@ from xlipfit.core.bounds.limits import is_limited, limits_at
 from xlipfit.core.geometry.cones import Cones
 from xlipfit.core.geometry.interface import Geometry
 from xlipfit.core.geometry.line import Line
+from xlipfit.core.geometry.points import point_keys
+from xlipfit.core.geometry.space import Space
 from xlipfit.core.models.crossval import cross_validate
 from xlipfit.core.models.model import Observations, Predictors
 from xlipfit.kernels.basics import TOLERANCE, choose
@@ -56,13 +58,21 @@ class Constraints:
         y = _finite(block.snapped if block.reference is None else block.y)
         rest = block.query_predictors, block.clocks, block.columns
         given = None if block.predictors is None else Predictors(_finite(block.predictors), *rest)
-        return Observations(
-            self.geometry, y, block.place, others, block.group, block.threads, given
-        )
+        if isinstance(space := self.geometry, Space) and not space.own:
+            y = _listed_once(space, y, given)
+        return Observations(space, y, block.place, others, block.group, block.threads, given)
+
+    def once(self, readings: Floats) -> Floats:
+        """Without those of a station's second listing in a map, which models do not see either."""
+        if self.geometry.ordered or self.geometry.own:
+            return readings
+        return np.where(np.isnan(self.observations.values), np.nan, readings)
 
     def folds(self, patterns: Iterable[Bools], only_hidden: bool) -> Iterator[tuple[Self, Floats]]:
         """The constraints without each pattern's readings, at the positions; and those readings."""
-        for fold in cross_validate(self.observations.holding(self.block.readings), patterns):
+        for fold in cross_validate(
+            self.observations.holding(self.once(self.block.readings)), patterns
+        ):
             block = replace(
                 self.block,
                 values=fold.kept.values,
@@ -240,6 +250,23 @@ class Constraints:
             empirical=(self.pairs.empirical & informed)[:, None],
         )
         return Bounds(lower, upper, status)
+
+
+def _listed_once(space: Space, y: Floats, predictors: Predictors | None) -> Floats:
+    """Without each reading that repeats an earlier one's place, value and predictors."""
+    keys = point_keys(space.points, space.sphere)
+    order, found = np.argsort(keys, kind="stable"), y
+    for lag in range(1, keys.size):
+        if not (same := keys[order[lag:]] == keys[order[:-lag]]).any():
+            break
+        first, copy = order[:-lag][same], order[lag:][same]
+        repeated = y[:, first] == y[:, copy]
+        if predictors is not None:
+            terms = np.nan_to_num(predictors.values).reshape(len(y), -1, space.size)
+            repeated &= (terms[:, :, first] == terms[:, :, copy]).all(axis=1)
+        found = y.copy() if found is y else found
+        found[:, copy] = np.where(repeated, np.nan, found[:, copy])
+    return found
 
 
 def _finite(values: Floats) -> Floats:

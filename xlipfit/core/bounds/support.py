@@ -1,6 +1,7 @@
 """The queries that the readings cannot speak for, where any estimate is a guess."""
 
 import numpy as np
+from scipy.ndimage import binary_opening
 
 from xlipfit._types import Bools, Floats
 from xlipfit.core.geometry.line import Line
@@ -21,13 +22,18 @@ _SHAPE, _LEVELS, _SMOOTH, _STEADY = 10, 4.5, 2.5, 12.0
 #: A phase is unread if the record lacks it for this many periods in all, and gaps like its others
 #: would cover it in every cycle less often than this.
 _LACKED, _CHANCE = 0.3, 1e-5
+#: A part of the record lacks some phases if this share of these many goes unread for so many cycles
+#: in a row. That matters if the cycle explains the last share of the steps between readings.
+_UNREAD_SHARE, _PHASES, _RUN, _FOLLOWS = 0.5, 12, 14, 0.02
 
 _GUESSING = (
     "some values are guesses, as they lie {}. There, band(coverage=...) withholds its bounds and "
     "sets too_few; to leave them out, {}"
 )
 _FAR = _GUESSING.format("far from every reading", "pass extrapolate=False or max_gap")
-_UNREAD = _GUESSING.format("in a part of a cycle that was never read", "pass max_gap")
+_UNREAD = _GUESSING.format(
+    "in a part of a cycle that was never read, or not for many cycles", "pass max_gap"
+)
 
 
 def unsupported(seen: Observations[Line] | Observations[Space]) -> dict[str, Bools]:
@@ -44,9 +50,10 @@ def unsupported(seen: Observations[Line] | Observations[Space]) -> dict[str, Boo
         return {_FAR: np.array([_beyond_ball(geometry, row) for row in np.isfinite(y)])}
     series = Packed.of(*geometry.unfolded.pack(y))
     far = _far(geometry, series) if geometry.period == np.inf else np.zeros((1, 1), bool)
+    for_long = _long_unread(geometry, series)
     if group is not None and not group.grid:  # But not of each one's own seasons.
         series = Packed.of(*geometry.unfolded.pack(seen.values))
-    return {_FAR: far, _UNREAD: _unread(geometry, series)}
+    return {_FAR: far, _UNREAD: _unread(geometry, series) | for_long}
 
 
 def _beyond_ball(space: Space, read: Bools) -> Bools:
@@ -108,6 +115,40 @@ def _unread(line: Line, series: Packed) -> Bools:
         near = apart <= some.spacing[:, None] / 2
         found[rows] |= phases.look_up(holes * ~near, line.of_rows(rows).at) > 0
     return found
+
+
+def _long_unread(line: Line, series: Packed) -> Bools:
+    """The phases that go unread through many cycles in a row, while other phases are read.
+
+    A logger may wake only at midnight in winter. Summer does not show how warm its days are.
+    """
+    found, steps = np.zeros((len(series.x), line.queries), bool), np.diff(series.x)
+    for period in (cycle.period for cycle in line.all_cycles if cycle.harmonics > 3):
+        fine = (series.spacing < period / _PHASES * 1.5) & (series.extent > 2 * _RUN * period)
+        pauses = np.count_nonzero(steps > period / 4, axis=1) if fine.any() else 0
+        for row in np.flatnonzero(fine & (pauses >= _RUN)).tolist():
+            x, y = (part[row, : series.size[row]] for part in series[:2])
+            at = line.at if line.shared else line.at[row]
+            found[row] |= _in_unread_run((x - x[0]) / period, y, (at - x[0]) / period)
+    return found
+
+
+def _in_unread_run(x: Floats, y: Floats, at: Floats) -> Bools:
+    """For one series, whose readings `x` and queries `at` are counted in cycles."""
+    cells, asked = (np.floor(each * _PHASES + 0.5 + 1e-3).astype(int) for each in (x, at))
+    # The steps between close readings must follow the cycle, or its phases do not matter.
+    close = np.diff(cells) <= 1
+    phases, rises = cells[1:][close] % _PHASES, np.diff(y)[close]
+    explained = np.nansum(np.bincount(phases, rises) ** 2 / np.bincount(phases))
+    if not explained > _FOLLOWS * rises @ rises + 3 * _PHASES * np.mean(rises**2):
+        return np.zeros(at.size, bool)
+    laps, rows = np.unique(cells // _PHASES, return_inverse=True)  # The cycles that were read.
+    read = np.zeros((laps.size, _PHASES), bool)
+    read[rows, cells % _PHASES] = True
+    unread = binary_opening(~read, np.ones((_RUN, 1)))
+    unread &= unread.mean(axis=1, keepdims=True) >= _UNREAD_SHARE
+    lap = laps.searchsorted(asked // _PHASES).clip(max=laps.size - 1)
+    return np.asarray(unread[lap, asked % _PHASES] & (laps[lap] == asked // _PHASES))
 
 
 def _systematic(series: Packed, phases: Phases, holes: Floats) -> Bools:

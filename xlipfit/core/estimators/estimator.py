@@ -16,7 +16,8 @@ from xlipfit.core.geometry.interface import Geometry
 class Estimator(ABC):
     #: The geometries that it works on.
     geometry: ClassVar[type] = Geometry
-    #: Whether a given band clips it, and whether any band stretches to hold it.
+    #: Whether a given band clips it, and whether a band from a given `lb`, `bd` or `curve`
+    #: stretches to hold it. Any other band does.
     clipped: ClassVar[bool] = True
     held: ClassVar[bool] = True
     #: Whether it is our own choice, rather than a formula that the user asked for.

@@ -27,7 +27,7 @@ def _from_readings(observations: Observations[Any]) -> Model[Any]:
     if observations.group is not None:
         from xlipfit.core.models.group import learn_group
 
-        return learn_group(observations, learn)
+        return learn_group(observations, _from_readings, learn)
     if observations.geometry.ordered:
         from xlipfit.core.models.series import learn_series
 

@@ -1,4 +1,4 @@
-"""Random numbers that depend only on the seed, a location's data and name, and the member."""
+"""Random numbers that depend only on the seed, a location's labels and signature, and the member."""
 
 from dataclasses import dataclass, replace
 
@@ -11,6 +11,8 @@ from xlipfit._types import Array, Floats, Ints
 SET = 32
 #: So many more may be drawn with them, to show the model's own correlation.
 PILOT = 8
+#: The bits of a signature.
+_BITS = 40
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,19 @@ class Noise:
                 seed = np.random.SFC64([int(self.keys[row, 0]), *stream])
                 np.random.Generator(seed).standard_normal(out=out)
         return found.T
+
+
+def signatures(rows: Floats) -> Array:
+    """A number that tells each row from other series, but not from itself in other units, or with
+    a tiny change. Its bits are the signs of random projections of its steps (Charikar, 2002)."""
+    known = np.isfinite(rows)
+    latest = np.maximum.accumulate(known * np.arange(rows.shape[1]), axis=1)
+    steps = np.diff(np.take_along_axis(np.where(known, rows, np.nan), latest, axis=1))
+    steps, signs = np.nan_to_num(steps), np.zeros((len(rows), _BITS))
+    rng = np.random.default_rng(0)
+    for part in np.array_split(steps, steps.shape[1] // 2**14 + 1, axis=1):
+        signs += part @ rng.standard_normal((part.shape[1], _BITS))
+    return np.asarray((signs > 0) @ 2 ** np.arange(_BITS), np.uint64)
 
 
 def hashed(rows: Floats) -> Array:

@@ -12,6 +12,7 @@ from xlipfit.core.geometry.interface import Geometry, fingerprints
 from xlipfit.core.geometry.line import Line
 from xlipfit.core.geometry.points import point_keys
 from xlipfit.core.geometry.space import Space
+from xlipfit.core.models.interleaved import pauses
 from xlipfit.core.models.model import Observations
 from xlipfit.kernels.basics import TOLERANCE, row_mean
 from xlipfit.kernels.line import blocks
@@ -104,20 +105,9 @@ def like_real(
                 np.broadcast_to(mask > 0, y.shape), len(gaps) // len(y) - 1, 0
             )
         if gaps[: len(y)].any():
-            # Repeats stay or go together.
-            first = line.x.searchsorted(line.labels)
             lap = round(np.nanmax(periods * (line.size - 1) / line.extent, initial=1))
-            known, gaps = line.in_order(known), line.in_order(gaps)
-            ends, turns = _long_ends(known) & gaps, staggered(observations, folds)
-            patterns = _shifted(known, gaps & ~ends, folds, phase, lap)
-            if ends[: len(y)].any():
-                cut = _cut_short(known[: len(y)], ends[: len(y)], staggered(observations, len(y)))
-                turns, rest = (
-                    (turns + int(phase * folds)) % folds,
-                    [(0, len(known) - len(y)), (0, 0)],
-                )
-                patterns = (p | np.pad(cut & (turns == k), rest) for k, p in enumerate(patterns))
-            return (hidden[:, first] for hidden in patterns)
+            first = line.x.searchsorted(line.labels)  # Repeats stay or go together.
+            return (each[:, first] for each in _in_group(observations, gaps, folds, phase, lap))
     dealt = blocks.deal(*line.axis[:2], y, spacing, periods, folds, phase, even)
     if observations.group is not None:  # Or they would all be out at once.
         dealt = np.where(dealt < 0, -1, (dealt + staggered(observations, folds)) % folds)
@@ -168,6 +158,27 @@ def staggered(seen: Observations[Any], count: int) -> Ints:
     return (np.argsort(ranks) * _GOLDEN % 1 * count).astype(int)[:, None]
 
 
+def _in_group(
+    seen: Observations[Line], gaps: Bools, folds: int, phase: float, lap: int
+) -> Iterator[Bools]:
+    """A group's folds, with their columns in order. Each kind of real gap is imitated in its way.
+
+    Most are moved along the axis. Where stations opened late or closed early, each station in its
+    turn loses an end. The pauses of interleaved series are like single readings that are hidden.
+    """
+    line, every, count = seen.geometry.unfolded, seen.with_others(), len(seen.values)
+    known, gaps, paused = map(line.in_order, (np.isfinite(every), gaps, pauses(line, every)))
+    ends, turns = _long_ends(known) & gaps, (staggered(seen, folds) + int(phase * folds)) % folds
+    cut = ends[:count]
+    cut = _cut_short(known[:count], cut, staggered(seen, count)) if cut.any() else cut
+    singly = np.flatnonzero(paused[:count].any(axis=1))
+    for fold, hidden in enumerate(_shifted(known, gaps & ~ends & ~paused, folds, phase, lap)):
+        hidden[:count] |= cut & (turns == fold)
+        ranks = known[singly].cumsum(axis=1) + 2 * turns[singly]
+        hidden[singly] |= known[singly] & (ranks % (2 * folds) == 2 * fold)
+        yield hidden
+
+
 def _shifted(known: Bools, gaps: Bools, folds: int, phase: float, lap: int) -> Iterator[Bools]:
     """The real gaps moved along the axis, so that what went missing together is hidden together.
 
@@ -216,7 +227,9 @@ def _patches(space: Space, y: Floats, missing: Bools, folds: int, phase: float) 
     own, known, spacing = space.at_positions, np.isfinite(y), space.spacing(y)[0][:, None]
     depths = np.sort(np.where(missing, own.gaps(y), np.nan), axis=1)
     depths /= np.where(spacing > 0, spacing, np.inf)
-    shuffled = np.random.default_rng(int(phase * 2**32)).permutation(own.ranked)
+    places = np.diff(own.points[own.ranked], axis=0, prepend=np.inf).any(axis=1).cumsum() - 1
+    turns = np.argsort(np.random.default_rng(int(phase * 2**32)).permutation(places[-1] + 1))
+    shuffled = own.ranked[np.argsort(turns[places], kind="stable")]
     ranks = np.empty(y.shape, int)
     ranks[:, shuffled] = known[:, shuffled].cumsum(axis=1) - 1
     count = known.sum(axis=1)

@@ -25,6 +25,8 @@ _MESH, _DISTINCT = 500, 0.9
 #: One covariance for all times needs this many stations. With more than the second number, one
 #: solve for them all would take too long.
 _FEWEST_STATIONS, _MOST_STATIONS = 3, 1500
+#: Trying logarithms doubles the time, so they must gain this much log likelihood for each step.
+_LIKELIER = 0.05
 #: From this many readings, a model fits its own readings little better than it does new ones.
 _LONG = 200
 
@@ -53,18 +55,21 @@ def field_share(seen: Observations[Any]) -> float:
     return float(share) if share and field_places(seen) is not None else 0.0
 
 
-def field_places(seen: Observations[Any]) -> tuple[Floats, Floats] | None:
-    """The places that have readings, as points, and the ways to stretch them. None if they are
-    unusable, or if too many coincide."""
+def field_places(seen: Observations[Any]) -> tuple[Floats, Floats, Bools] | None:
+    """The places as points, the ways to stretch them, and which of them have readings.
+
+    None if the places that have readings are unusable, or if too many of them coincide.
+    """
     assert seen.places is not None
     assert seen.group is not None
     level, sphere = row_mean(seen.values), seen.group.sphere
-    if (points := usable_places(seen.places[read := np.isfinite(level)], sphere)) is None:
+    placed = (read := np.isfinite(level)) | np.isfinite(seen.places).all(axis=1)
+    if (points := usable_places(seen.places[placed], sphere)) is None:
         return None
-    frame = Frame(points, level[read], sphere, np.full(points.shape[1], np.inf))
-    points = frame(points)
-    distinct = len(distinct_rows(points)[0]) > _DISTINCT * len(points)
-    return (points, frame.stretches) if distinct else None
+    frame = Frame(points[read[placed]], level[read], sphere, np.full(points.shape[1], np.inf))
+    points, read = frame(points), read[placed]
+    distinct = len(distinct_rows(points[read])[0]) > _DISTINCT * read.sum()
+    return (points, frame.stretches, read) if distinct else None
 
 
 def shares_a_covariance(seen: Observations[Any]) -> bool:
@@ -88,7 +93,7 @@ def scales_to_try(seen: Observations[Any], pooled: bool) -> list[Scale]:
     rooted, logged = np.sqrt(amounts), np.log(amounts)
     ratios = row_mean(np.abs(np.diff(rooted))) / row_mean(np.abs(np.diff(logged)))
     gains = np.log(2 * ratios) - row_mean(logged) / 2
-    return [roots, logs] if gains[np.isfinite(gains)].sum() > 0 else [roots]
+    return [roots, logs] if gains[np.isfinite(gains)].sum() > _LIKELIER * rows.size else [roots]
 
 
 def is_short(seen: Observations[Any]) -> Bools:

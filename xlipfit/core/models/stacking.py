@@ -13,6 +13,9 @@ from xlipfit.core.models.trial import Trial, outage
 
 #: Absolute errors are rounded off under this share of their root mean square (pseudo-Huber).
 _BEND = 0.3
+#: A weight this small would gain about a hundredth of its model's difference, and is not worth the
+#: time. Greater weights give up less and less of it.
+_SLIGHT = 0.1
 #: The rounds of iteratively reweighted least squares.
 _ROUNDS = 5
 
@@ -63,7 +66,7 @@ def simplex_weights(errors: Floats, counts: Floats, stretches: Ints) -> Floats:
     continuously with the readings, and a model with no clear gain gets none.
     """
     weights = np.eye(len(errors))[0]
-    for _ in range(_ROUNDS):
+    for _ in range(_ROUNDS * (len(errors) > 1)):
         blended = weights @ errors
         if not (square := counts @ blended**2) > 0:
             break
@@ -78,4 +81,6 @@ def simplex_weights(errors: Floats, counts: Floats, stretches: Ints) -> Floats:
         root = np.vstack([(axes * np.sqrt(sizes.clip(0))).T, np.ones(len(gram))])
         weights = nnls(root, np.eye(len(root))[-1])[0]
         weights /= weights.sum()
+    weights[1:] = np.maximum(weights[1:] - _SLIGHT, 0) / (1 - _SLIGHT)
+    weights[0] = max(1 - weights[1:].sum(), 0.0)
     return np.asarray(weights)

@@ -11,9 +11,6 @@ from xlipfit.core.models.crossval import Fold, cross_validate
 from xlipfit.core.models.model import Model, Observations
 from xlipfit.kernels.basics import row_mean
 
-#: The share of the locations that are out is raised to this power. So a time counts as an outage
-#: of the whole group only when nearly all of them are out.
-_SHARPNESS = 4
 #: A label speaks for the queries within this many steps of it.
 _BESIDE = 0.75
 #: Hidden readings that lie close together err together. So standard errors come from this many
@@ -24,12 +21,12 @@ _BORROWED = 30.0
 
 
 def outage(seen: Observations[Any], geometry: Geometry) -> Floats:
-    """For each query, from 0 where the other locations are read to 1 where they are all out."""
+    """For each query, from 0 where half of the locations are read to 1 where they are all out."""
     share = np.isfinite(seen.values).mean(axis=0, keepdims=True)
     if not geometry.own:  # A query between two labels that are a step apart is like the nearer.
         (distance, nearest), step = geometry.nearest(share), geometry.spacing(share)[0]
         share = np.where(distance < _BESIDE * step, nearest, 0.0)
-    return np.asarray((1 - share[0]) ** _SHARPNESS)
+    return np.asarray(np.maximum(1 - 2 * share[0], 0) ** 2)
 
 
 class Trial(NamedTuple):

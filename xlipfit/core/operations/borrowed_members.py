@@ -10,7 +10,7 @@ from xlipfit.core._tiles import Results
 from xlipfit.core.bounds.band import FLAGS
 from xlipfit.core.bounds.conformal import USUAL, Predictive
 from xlipfit.core.bounds.lent import lent_distribution, lent_scores
-from xlipfit.core.models.noise import hashed
+from xlipfit.core.models.noise import hashed, signatures
 from xlipfit.core.operations.borrow import AnySites, Borrow, Monitors
 from xlipfit.core.operations.members import Members, possible
 from xlipfit.core.operations.operation import Setting
@@ -26,7 +26,7 @@ class BorrowedMembers(Drawing, Borrow):
     def run(self, network: Monitors, block: Block) -> Results:
         assert block.place is not None
         out = np.full((len(block.values), *self.outputs["members"].shape), np.nan)
-        keys = hashed(np.sort(block.values, axis=1)) + hashed(block.place)
+        keys = signatures(np.sort(block.values, axis=1)) + hashed(block.place)
         for (row,), site in self._sites(network, block, singly=True):
             if site.dates.size:
                 drawn = self.drawn(self._ensemble(site), keys[row, None, None], block)

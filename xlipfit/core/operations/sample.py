@@ -12,7 +12,7 @@ from xlipfit.core import _checks as checks
 from xlipfit.core._block import Block
 from xlipfit.core._tiles import Output, Results
 from xlipfit.core.geometry.interface import Geometry
-from xlipfit.core.models.noise import SET, Noise, hashed
+from xlipfit.core.models.noise import SET, Noise, hashed, signatures
 from xlipfit.core.operations.fill import Band
 from xlipfit.core.operations.members import Ensemble
 from xlipfit.core.operations.members_of_kinds import members_of
@@ -62,8 +62,8 @@ class Drawing:
 
 
 def keys_of(rows: Floats, block: Block) -> Array:
-    """``[location, variable]``, from `rows` of values in that order, and the locations' names."""
-    keys = hashed(rows).reshape(len(block.values), -1)
+    """``[location, variable]``, from `rows` of values in that order, and the locations' labels."""
+    keys = signatures(rows).reshape(len(block.values), -1)
     return keys if block.identity is None else keys + hashed(block.identity)[:, None]
 
 

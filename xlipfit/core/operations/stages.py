@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from xlipfit._types import Bools, Floats
+from xlipfit.core.bounds.assumption import Origin
 from xlipfit.core.bounds.band import Bounds, pack_status
 from xlipfit.core.bounds.conformal import HeldOut, Predictive, Widths, calibrate, narrowed
 from xlipfit.core.bounds.constraints import Constraints
@@ -88,7 +89,8 @@ def bounded(
     worst = constraints.bounds if widths is None else constraints.certain
     lower, upper, status = constraints.beside(worst, fit)
     # The bounds hold the fit, or at least have not crossed through rounding.
-    low, high = (fit, fit) if estimator.held else (upper, lower)
+    held = estimator.held or constraints.assumption.origin is Origin.NOTHING
+    low, high = (fit, fit) if held else (upper, lower)
     bounds = Bounds(np.minimum(lower, low), np.maximum(upper, high), status)
     bounds = constraints.settled(bounds if widths is None else narrowed(bounds, fit, widths), fit)
     if not (empty := np.isnan(fit)).any():

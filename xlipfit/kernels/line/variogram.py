@@ -27,25 +27,40 @@ from xlipfit.kernels.lanes import (
 CLASSES = 64
 #: 2 ** 6.5, which puts one spacing in the middle of a class, with room for shorter lags below.
 _SHIFT = 90.5
-#: The most pairs taken at each of the first offsets, and at each later one.
+#: About the most pairs taken at each of the first offsets, and at each later one.
 _NEAR, _FAR = 4096, 256
+#: Steps of this share of a turn spread evenly, and keep in step with no cycle.
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 def variogram(xs: Floats, ys: Floats, counts: Ints, units: Floats) -> Floats:
     """The pairs, mean lag and half their mean squared difference, by series and class of lag."""
     table = np.zeros((3, len(xs), CLASSES))
-    _variogram(xs, ys, counts, units, table)
+    _variogram(xs, ys, counts, units, np.empty(xs.shape[1] + 1, np.int64), table)
     table[1:] /= table[0]
     return table
 
 
 @in_place
-def _variogram(xs: Floats, ys: Floats, counts: Ints, units: Floats, table: Floats) -> None:
+def _variogram(
+    xs: Floats, ys: Floats, counts: Ints, units: Floats, starts: Ints, table: Floats
+) -> None:
     for r in range(len(xs)):
-        n, offset, scale = counts[r], 1, _SHIFT / (units[r] * units[r])
+        n, offset, scale, chosen, most = counts[r], 1, _SHIFT / (units[r] * units[r]), 0, 0
         while offset == 1 or offset <= n // 2:
-            for i in range(0, n - offset, n // (_NEAR if offset < 8 else _FAR) + 1):
-                a, b = np.uint64(i), np.uint64(i + offset)
+            if most != (_NEAR if offset < 8 else _FAR):
+                # Pairs start at readings that are chosen by their position and not by their rank,
+                # so that the loss of one reading leaves the other pairs as they were.
+                most = _NEAR if offset < 8 else _FAR
+                chosen, pace, share = 0, _GOLDEN / units[r], most / n
+                for i in range(n):
+                    turns = xs[r, i] * pace + 0.5
+                    starts[np.uint64(chosen)] = i
+                    chosen += turns - np.floor(turns) < share
+            for i in range(chosen):
+                if starts[i] + offset >= n:
+                    break
+                a, b = np.uint64(starts[i]), np.uint64(starts[i] + offset)
                 lag, rise = xs[r, b] - xs[r, a], ys[r, b] - ys[r, a]
                 k = octaves(lesser(greater(lag * lag * scale, 1.0), 2.0 ** (CLASSES - 1)))
                 table[0, r, k] += 1

@@ -40,6 +40,8 @@ class Locations:
         columns, sphere = _columns(data, self.dims)
         self._sizes = {d: data.sizes[d] for d in self.dims if any(d in c.dims for c in columns)}
         times = len(self.dims) == 1 and is_time_dim(data, self.dims[0])
+        #: A map's errors persist from each time to the next, so its times are put in order.
+        self._times = data[self.dims[0]].values if times else None
         self.group = Group(len(self.dims), len(self._sizes) > 1, sphere, times, str(data.name))
         self.place, self._mapped, self._all = None, mapped, {d: data.sizes[d] for d in self.dims}
         if columns:
@@ -54,7 +56,12 @@ class Locations:
                 max(_VALUES // self._mapped, _MAPS),
             )
             parts = min(math.ceil(math.prod(self._all.values()) / most), self._all[dim])
-            return {dim: apart(self._all[dim], parts)} if parts > 1 else {}
+            order = (
+                np.arange(self._all[dim])
+                if self._times is None
+                else self._times.argsort(kind="stable")
+            )
+            return {dim: apart(order, parts)} if parts > 1 or (np.diff(order) < 0).any() else {}
         cells = min(max(_VALUES // max(self._values, 1), _FEWEST), _MOST)
         cells = cells if self.group.grid else max(cells, _SCATTERED)
         if self.place is None or math.prod(self._sizes.values()) <= cells:

@@ -35,9 +35,9 @@ class Tiles:
         return total
 
 
-def apart(size: int, count: int) -> Tiles:
-    """Tiles that do not overlap."""
-    entries = np.split(np.arange(size), range(length := math.ceil(size / count), size, length))
+def apart(order: Ints, count: int) -> Tiles:
+    """Tiles that do not overlap, and take their entries in this order."""
+    entries = np.split(order, range(length := math.ceil(order.size / count), order.size, length))
     return Tiles(entries, [np.ones(each.size) for each in entries])
 
 

@@ -1,5 +1,6 @@
 """Numbers that tell locations apart, whatever their order and chunks."""
 
+import math
 from collections.abc import Callable, Collection, Hashable
 
 import numpy as np
@@ -8,6 +9,7 @@ import xarray as xr
 
 from xlipfit._types import Array
 from xlipfit.core._tiles import Operand
+from xlipfit.core.models.noise import signatures
 from xlipfit.labeled.inputs.arrays import is_lazy
 
 
@@ -20,7 +22,7 @@ def identity(data: xr.DataArray, fitted: Collection[Hashable]) -> Operand[xr.Var
         found = found + _hashed(label if is_lazy(data) else label.compute())
     bare = {dim for dim in data.dims if dim not in fitted} - {d for v in labels for d in v.dims}
     if data.size and any(data.sizes[dim] > 1 for dim in bare):
-        whole = found + _hashed(data.variable).sum(list(fitted))
+        whole = found + _signatures(data.variable, list(fitted))
         whole = whole.chunk(-1) if is_lazy(whole) else whole
         found = found + _elementwise(_copies_before, whole)
     return Operand((found % np.uint64(2**53)).astype(float))
@@ -30,6 +32,18 @@ def _elementwise(function: Callable[[Array], Array], variable: xr.Variable) -> x
     found: xr.Variable = xr.apply_ufunc(
         function, variable, dask="parallelized", output_dtypes=[np.uint64], keep_attrs=False
     )
+    return found
+
+
+def _signatures(variable: xr.Variable, dims: list[Hashable]) -> xr.Variable:
+    def of_series(values: Array) -> Array:
+        shape = values.shape[: values.ndim - len(dims)]
+        return signatures(values.reshape(math.prod(shape), -1).astype(float)).reshape(shape)
+
+    found: xr.Variable = xr.apply_ufunc(
+        of_series, variable, input_core_dims=[dims], dask="parallelized", keep_attrs=False,
+        output_dtypes=[np.uint64], dask_gufunc_kwargs={"allow_rechunk": True},
+    )  # fmt: skip
     return found
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from xlipfit._types import Bools, Floats
 from xlipfit.core.geometry.line import Line
 from xlipfit.core.models import select
 from xlipfit.core.models.composed import Blend, Partition, Residual
@@ -26,14 +27,20 @@ from xlipfit.core.models.trial import Trial
 
 #: Work on single locations is shared out in parts of about this many values.
 _PART = 2**17
+#: A field's trial takes one of at most this many stretches, each of at least this many times.
+_STRETCHES, _TIMES = 3, 24
 
 
-def learn_group(observations: Observations[Any], learn: Learn[Any]) -> Model[Any]:
-    """`learn` is the default estimator, for single locations and for other variables."""
-    alone, read = partial(_alone, learn=learn), np.isfinite(observations.values).any(axis=1)
+def learn_group(
+    observations: Observations[Any], single: Learn[Any], learn: Learn[Any]
+) -> Model[Any]:
+    """`single` is for each location by itself, and `learn` for other variables."""
+    alone, read = partial(_alone, learn=single), np.isfinite(observations.values).any(axis=1)
 
     def as_field() -> Model[Any]:
-        field = partial(_grid, alone=alone, learn=learn)
+        places = select.field_places(observations)
+        assert places is not None
+        field = partial(_grid, places=places, alone=alone, learn=learn)
         return Partition.learn(observations, (read, lambda s: _proved(s, field, alone, True)))
 
     def as_network() -> Model[Any]:
@@ -65,7 +72,21 @@ def _proved(
         scales = [scale.with_trends(drifting) for scale in scales]
         humble += [StraightLine.learn] * (line.period == np.inf)
     models = [Transformed.learn(seen, learn, scale) for scale in scales]
-    return contest(seen, Trial.of(seen, [most_like_real(seen)], pooled), models, humble)
+    some = _stretch(seen) if pooled else seen
+    trial = Trial.of(some, [most_like_real(some)], pooled)
+    return contest(seen, trial, models, humble, sampled=True)
+
+
+def _stretch(seen: Observations[Line]) -> Observations[Line]:
+    """The part of a field's record that its trial is held on: that whose share of gaps is most
+    like the whole's. Other variables and predictors need the whole record."""
+    line, parts = seen.geometry, min(seen.geometry.size // _TIMES, _STRETCHES)
+    if parts < 2 or seen.others is not None or seen.predictors is not None:
+        return seen
+    gaps, stretches = np.isnan(seen.values).mean(axis=0), np.array_split(line.unfolded.order, parts)
+    columns = min(stretches, key=lambda some: abs(gaps[some].mean() - gaps.mean()))
+    labels = Line(line.labels[columns], period=line.period, cycles=line.cycles)
+    return replace(seen, geometry=labels, values=seen.values.take(columns, axis=1))
 
 
 def _network(scaled: Observations[Any], alone: Learn[Any]) -> Model[Any]:
@@ -74,10 +95,13 @@ def _network(scaled: Observations[Any], alone: Learn[Any]) -> Model[Any]:
     return Jointly(model, table, scaled, alone)
 
 
-def _grid(scaled: Observations[Line], alone: Learn[Line], learn: Learn[Line]) -> Model[Line]:
+def _grid(
+    scaled: Observations[Line],
+    places: tuple[Floats, Floats, Bools],
+    alone: Learn[Line],
+    learn: Learn[Line],
+) -> Model[Line]:
     """Other variables count for as much as they prove worth."""
-    places = select.field_places(scaled)
-    assert places is not None
 
     def field(some: Observations[Line]) -> Model[Line]:
         table = MarkovField.learn(some, *places)

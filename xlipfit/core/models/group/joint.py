@@ -14,7 +14,7 @@ from xlipfit.kernels.basics import TOLERANCE, row_mean
 
 #: The earlier series that predict each, the rounds of learning, and the steps of conjugate
 #: gradients in each.
-_EARLIER, _ROUNDS, _STEPS = 12, 2, 12
+_EARLIER, _ROUNDS, _STEPS = 12, 2, 8
 #: The least deviation of an innovation, which keeps duplicates from stalling the solver.
 _LEAST = 0.01
 

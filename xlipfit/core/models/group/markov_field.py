@@ -57,28 +57,35 @@ class MarkovField(Table[Line]):
     learned: "MarkovField | None" = None
 
     @classmethod
-    def learn(cls, seen: Observations[Line], points: Floats, stretches: Floats) -> "MarkovField":
-        steps, order = Steps.of(seen.geometry), _coarse_to_fine(points)
+    def learn(
+        cls, seen: Observations[Line], points: Floats, stretches: Floats, read: Bools
+    ) -> "MarkovField":
+        """The locations are the `points` that are `read`. The empty cells keep their turn in the
+        order, so that emptying a cell does not rearrange the others."""
+        steps, turns = Steps.of(seen.geometry), np.argsort(_coarse_to_fine(points))
+        points, order = points[read], np.argsort(turns[read])
         z = np.ascontiguousarray(seen.values[np.ix_(order, steps.order)])
         factor, points, matern = _learn_factor(points[order], z - steps.seasonal_mean(z), stretches)
         return cls(steps, order, points, matern, factor, z)
 
     def given(self, observations: Observations[Line]) -> "MarkovField":
-        """The patterns are learned afresh, or they would remember what is hidden."""
-        z = np.ascontiguousarray(observations.values[np.ix_(self.order, self.steps.order)])
-        return replace(self, z=z, learned=self.learned or self)
+        """They may be at other times. The patterns are learned afresh, or they would remember what is hidden."""
+        steps = Steps.of(observations.geometry)
+        z = np.ascontiguousarray(observations.values[np.ix_(self.order, steps.order)])
+        return replace(self, steps=steps, z=z, learned=self.learned or self)
 
     def __post_init__(self) -> None:
         steps, z, factor = self.steps, self.z, self.factor
         known, seasonal = np.isfinite(z), steps.seasonal_mean(z)
         filled = np.where(known, z, seasonal + steps.bridged(z - seasonal))
         shared = min(_PATTERNS, z.shape[1] // _TIMES_EACH)
+        patchy = not known[:, known.any(axis=0)].all()  # Missing frames are left to `_informed`.
         for count, effort in ((0, _FIRST_STEPS), (shared, _STEPS)):
             patterns = np.hstack([steps.basis, principal_axes(steps.anomalies(filled), count)])
             in_time, sizes = _learn_in_time(steps, factor.times(filled), known, patterns)
             factor = factor._replace(deviation=factor.deviation * sizes)
             self.precision = SparsePrecision(factor, in_time)
-            filled = self.precision.conditional_mean(filled, 1.0 - known, effort)
+            filled = self.precision.conditional_mean(filled, 1.0 - known, effort * patchy)
         self.mean = _informed(filled, z, self.order, steps)
 
     def deviations(self) -> Floats:

@@ -7,17 +7,19 @@ import numpy as np
 
 from xlipfit._types import Bools, Floats, Ints
 from xlipfit.core._tiles import in_threads
-from xlipfit.core.geometry.interface import fingerprints, row_median
+from xlipfit.core.geometry.interface import fingerprints
 from xlipfit.core.models.group.joint import JointModel, filled_variance
 from xlipfit.core.models.group.jointly import Between, Conditional, Dense
 from xlipfit.core.models.group.ridge import ridge
 from xlipfit.core.models.group.similarity import Similarity
 from xlipfit.core.models.group.tabulated import Table
 from xlipfit.core.models.group.time_steps import Steps
+from xlipfit.core.models.interleaved import joined, pauses
 from xlipfit.core.models.model import Observations
 from xlipfit.core.models.select import can_inform
 from xlipfit.core.models.transforms import Scale
 from xlipfit.kernels.basics import TOLERANCE
+from xlipfit.kernels.witnesses import guarded
 
 #: Each series leans on this many others, and on the best few of them a step earlier and later too,
 #: with this share of their prior deviation.
@@ -39,6 +41,8 @@ class _Design:
     #: The predictors that vary, and their scale.
     useful: Bools
     scale: Scale
+    #: The series and useful variables that log on clocks of their own.
+    interleaved: Bools
     joint: JointModel
     #: For each series, the rows of its neighbours, and their prior variances.
     neighbours: list[tuple[Ints, Floats]]
@@ -56,6 +60,7 @@ class NeighbourRegression(Table[Any]):
         self._design, self._steps, self._known = design, design.joint.steps, np.isfinite(z)
         self._rows = np.argsort(design.order)[: len(design.neighbours)]
         self._back, anomalies = np.argsort(self._steps.order), self._steps.anomalies(filled)
+        self._beside = self._steps.beside
         self.mean = np.zeros((len(self._rows), z.shape[1]))
         each = list(range(len(self._rows)))
         self._spreads = np.maximum(anomalies.std(axis=1), TOLERANCE)
@@ -67,7 +72,9 @@ class NeighbourRegression(Table[Any]):
         steps, count = Steps.of(observations.geometry), len(observations.values)
         others = observations.with_others()[count:]
         scale = Scale.of(others[useful := can_inform(others)])
-        z = _stacked(observations, useful, scale).take(steps.order, axis=1)
+        z = _stacked(observations, useful, scale)
+        interleaved = pauses(observations.geometry, z).any(axis=1)
+        z = joined(observations.geometry, z, interleaved).take(steps.order, axis=1)
         # An order that depends neither on how the series came, nor on their units.
         z = z[order := np.lexsort([fingerprints(z), np.isnan(z).sum(axis=1)])]
         similarity = Similarity.of(steps, z - steps.seasonal_mean(z))
@@ -75,12 +82,16 @@ class NeighbourRegression(Table[Any]):
         rows = np.argsort(order)[:count]
         neighbours = [similarity.best(r, _CHOSEN, np.sqrt(similarity.cover[r])) for r in rows]
         return cls(
-            _Design(order, useful, scale, joint, neighbours), z, filled, observations.threads
+            _Design(order, useful, scale, interleaved, joint, neighbours),
+            z,
+            filled,
+            observations.threads,
         )
 
     def given(self, observations: Observations[Any]) -> "NeighbourRegression":
         design = self._design
         z = _stacked(observations, design.useful, design.scale)
+        z = joined(observations.geometry, z, design.interleaved)
         z = np.ascontiguousarray(z[np.ix_(design.order, self._steps.order)])
         return NeighbourRegression(design, z, design.joint.filled(z), observations.threads)
 
@@ -89,13 +100,11 @@ class NeighbourRegression(Table[Any]):
         row, (chosen, worth) = self._rows[series], self._design.neighbours[series]
         if not (chosen.size and (known := self._known[row]).any()):
             return np.zeros(chosen.size)
-        others = _guarded(standardized[chosen], known)
-        others *= np.sqrt(worth)[:, None]
-        if self._steps.ordered:
-            lagged = _LAG_SCALE * others[:_LAGGED]
-            others = np.vstack(
-                [others, *(lagged.take(beside, axis=1) for beside in self._steps.beside)]
-            )
+        lagged = min(chosen.size, _LAGGED) * self._steps.ordered
+        others = np.empty((chosen.size + 2 * lagged, known.size))
+        guarded(standardized, chosen, known, np.sqrt(worth), _WITNESSES, _ROOM, others)
+        for beside, out in zip(self._beside, np.split(others[chosen.size :], 2), strict=True):
+            np.take(_LAG_SCALE * others[:lagged], beside, axis=1, out=out, mode="clip")
         joint, doubt = self._design.joint, np.zeros(len(others))
         lacking = filled_variance(self._known, joint.rho, joint.unknown, row, chosen)
         doubt[: chosen.size] = lacking * worth / self._spreads[chosen] ** 2
@@ -135,16 +144,3 @@ class _Network(Between):
 def _stacked(observations: Observations[Any], useful: Bools, scale: Scale) -> Floats:
     others = observations.with_others()[len(observations.values) :]
     return np.vstack([observations.values, scale.forward(others[useful])])
-
-
-def _guarded(others: Floats, known: Bools) -> Floats:
-    """One that strays from the rest much further than it did beside our readings may be faulty.
-
-    It works in place.
-    """
-    if len(others) < 3:
-        return others
-    common = row_median(others[:_WITNESSES].T)
-    others -= common
-    most = _ROOM * np.maximum((seen := others * known).max(axis=1), -seen.min(axis=1))[:, None]
-    return np.asarray(np.add(others.clip(-most, most, out=others), common, out=others))

@@ -2,8 +2,8 @@
 non-negative least squares."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
-from typing import NamedTuple, TypeAlias
+from functools import cache, partial
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -95,8 +95,23 @@ def _trees(chosen: Learner, x: Floats, y: Floats) -> Learner:
         max_bins=63, early_stopping=False, random_state=0, **_TREES
     )
     some = np.sort(np.random.default_rng(0).permutation(y.size)[:_MOST_READINGS])
-    model.fit(chosen(x[:, some]), y[some])
-    return lambda x: np.asarray(model.predict(np.ascontiguousarray(chosen(x))))
+    with _openmp().limit(limits=1):
+        model.fit(chosen(x[:, some]), y[some])
+
+    def predict(x: Floats) -> Floats:
+        with _openmp().limit(limits=1):
+            return np.asarray(model.predict(np.ascontiguousarray(chosen(x))))
+
+    return predict
+
+
+@cache
+def _openmp() -> Any:  # noqa: ANN401
+    """What sets the trees' threads, once scikit-learn is loaded. Tasks share out the cores already,
+    and a process that has started OpenMP's threads can hang when it forks."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="openmp")
 
 
 def _by_fold(learners: Sequence[Learner], x: Floats, folds: Ints) -> Floats:

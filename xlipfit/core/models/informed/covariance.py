@@ -13,6 +13,8 @@ from xlipfit.core.models.field.matern import Matern
 
 #: The ratio of the two exponentials' ranges, and the variance of the level.
 _RATIO, _LEVEL = 6.0, 100.0
+#: In members, this share of the nugget stays white noise.
+_WHITE = 0.02
 #: Where the search starts: the weights of the two exponentials, of the Matérn 3/2 and of the
 #: nugget; the two ranges, as shares of the network's extent; each predictor's length and slope.
 _START, _EACH = (0.5, 1.0, 0.3, 0.15, 0.12, 0.15), (0.03, 0.5)
@@ -85,13 +87,16 @@ class Covariance(NamedTuple):
         """Of a reading."""
         return np.asarray(self.weights.sum() + terms**2 @ self.slopes + _LEVEL)
 
-    def as_matern(self, axes: int) -> Matern:
-        """For `placed` points: one with the same variance and nugget, that falls about as fast."""
+    def as_matern(self, axes: int, spacing: float) -> Matern:
+        """For `placed` points: one with the same variance, that falls about as fast.
+
+        Stations cannot show what happens within their `spacing`. So the nugget is taken to be
+        variation over that distance, or each cell of a map would get noise of its own.
+        """
         a, b, c, nugget = self.weights
-        rate = (a + b / _RATIO) / self.ranges[0] + c / self.ranges[1]
-        return Matern(
-            np.array([(a + b + c) / rate, nugget, a + b + c, c * (c > a + b)]), np.eye(axes)
-        )
+        rate = (a + b / _RATIO) / self.ranges[0] + c / self.ranges[1] + nugget / spacing
+        sill, smooth = a + b + c + nugget, c > a + b and c / self.ranges[1] > nugget / spacing
+        return Matern(np.array([sill / rate, _WHITE * nugget, sill, c * smooth]), np.eye(axes))
 
     def _cost(self, sample: Sample) -> tuple[float, Floats]:
         """Minus the log likelihood, at each time's best variance; and its gradient."""

@@ -171,4 +171,4 @@ def _at_new_places(seen: Observations[Space], learn: Learn[Space]) -> Model[Spac
     times = staggered(seen, len(seen.values) // max(_CASES // stations, _TIMES) + 1)
     some = seen.of_rows(np.flatnonzero(times == 0))
     trial = Trial.of(some, whole_stations(some), pooled=True)
-    return contest(seen, trial, models, [SharedInverseDistance], everywhere=True)
+    return contest(seen, trial, models, [SharedInverseDistance], sampled=False)

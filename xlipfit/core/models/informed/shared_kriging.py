@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import blas, lapack
+from scipy.spatial import cKDTree
 
 from xlipfit._types import Floats, Ints
 from xlipfit.core._cached import cached
@@ -148,7 +149,10 @@ class SharedKriging(Model[Space]):
         points, which = distinct_rows(covariance.placed(self._frame(space.at[columns]), terms))
         order = np.random.default_rng(0).permutation(len(points))
         stations = covariance.placed(self._points, self._known[0][0])
-        path = Sequential.of(stations, points[order], covariance.as_matern(stations.shape[1]))
+        distinct = distinct_rows(stations)[0]
+        spacing = np.median(cKDTree(distinct).query(distinct, 2)[0][:, 1])
+        matern = covariance.as_matern(stations.shape[1], float(spacing))
+        path = Sequential.of(stations, points[order], matern)
         back, shares = np.argsort(order)[which], self._persistence
         group, found = self._seen.group, []
         states = np.zeros((_KEPT.size, len(points), noise.members))
