@@ -5,11 +5,12 @@ It is a location-scale model with an empirical shape, ``value = centre + scale Â
 - The scale is the model's deviation, corrected by a gamma regression of the absolute residuals on
   that deviation, the distance from a reading, the gap's size, the estimate's level, and the phases
   of the cycles. That is the dispersion part of a double generalized linear model.
-- The centre is the estimate. It is then moved until the mean of the distribution is the estimate.
+- The centre is the estimate, corrected by a linear regression of the residuals on the level.
 - The scores are those of the held-out cases that are nearest in level: an analog ensemble (Delle
   Monache and others, 2013). Towards a floor that many readings rest on, a score is a log ratio, so
   that zeros stay zeros.
 - The tails end a little beyond the range of the readings, as no evidence reaches further.
+- Amounts are then stretched, so that their means add up to the estimates' total.
 """
 
 from dataclasses import dataclass
@@ -48,9 +49,9 @@ _MIRRORED = 40
 #: The tails reach this share of the readings' range beyond it. Few readings show too little of the
 #: range, so the share rises by this number over their count.
 _MARGIN, _UNSEEN = 0.5, 10.0
-#: The rounds in which a distribution is moved onto its estimate, and the most that its distance
-#: from a floor is multiplied or divided by in each.
-_ROUNDS, _MOST_STRETCH = 2, 2.0
+#: Totals within this share of each other agree. Others are brought together in this many rounds,
+#: each of which stretches amounts by at most this factor.
+_AGREED, _ROUNDS, _MOST_STRETCH = 0.04, 2, 2.0
 
 
 class Estimates(NamedTuple):
@@ -80,7 +81,8 @@ class Distribution:
     places: Floats
     #: Columns of the least and greatest value, at which the distribution is truncated.
     support: Floats
-    #: The number of cases in its pool.
+    #: Its pool, and the number of cases in that.
+    pools: Ints
     cases: Ints
     #: For each case: its score, and its row of the table.
     held: tuple[Floats, Ints]
@@ -116,13 +118,15 @@ class Distribution:
         among = (own, alike) if np.isfinite(ends[0]).all() else (row, readings)
         level = _levels(fit, *among, atoms[0], kind) + 1e-6 * relative  # That breaks ties.
         level = np.arccos(1 - 2 * shares_under(pools.own, level, truth.size, pools.count)) / np.pi
-        design = _design(estimates, relative, 4 * level - 2, pools)
+        height, design = 4 * level - 2, _design(estimates, relative, 4 * level - 2, pools)
         sizes = np.abs(residuals) / scale[: truth.size]
         scale *= (usual := pools.mean(sizes))
         sizes = np.nan_to_num(sizes / usual[: truth.size], nan=1.0)
         factors = gamma_regression(pools.own, design, harmonics, phase, sizes, _PRIOR / worth)
         scale *= np.exp(pools.within(np.log(factors)))
         places = np.column_stack([fit, scale, *ends[:, pools.own]])
+        bias = _bias(np.nan_to_num(residuals / scale[: truth.size]), height, pools, _PRIOR / worth)
+        places[:, 0] += bias * scale * np.isinf(ends).all(axis=0)[pools.own]
         scores, gaps = np.empty(truth.size), slice(truth.size, None)
         to_scores(truth if kind.turn is None else fit[: truth.size] + residuals, places, scores)
         mirrored = (pools.cases < _MIRRORED) & np.isnan(atoms).all(axis=0)
@@ -131,21 +135,35 @@ class Distribution:
         places[gaps, 1][depth[gaps] > FURTHEST * pools.greatest(depth)[pools.own[gaps]]] = np.nan
         cases, held = pools.cases[pools.own[gaps]], (scores, which[: truth.size])
         support = _support(fit[gaps], own[gaps], alike, kind)
-        return cls(table, counts, which[gaps], places[gaps].copy(), support, cases, held)
+        return cls(
+            table, counts, which[gaps], places[gaps].copy(), support, pools.own[gaps], cases, held
+        )
 
-    def move_means_to(self, fit: Floats) -> None:
-        """Shift each gap's distribution or, beside a floor or ceiling, stretch it from there."""
-        centre, scale, floor, ceiling = self.places.T
-        end = np.where(fit - floor <= ceiling - fit, floor, ceiling)
-        bounded = np.flatnonzero(np.isfinite(end))
+    def keep_totals(self, fit: Floats) -> None:
+        """Stretch each pool's amounts from their floor, until their means have the total of `fit`.
+
+        Single gaps keep the means that their held-out cases gave them. Moving each onto its own
+        estimate would make the bands of rain a tenth worse.
+        """
+        amounts = np.flatnonzero(np.isfinite(self.places[:, 1:3]).all(axis=1))
+        if not amounts.size:
+            return
+        places, support, own = self.places[amounts], self.support[amounts], self.pools[amounts]
+        (centre, scale, floor, ceiling), counts = places.T, np.bincount(own)
+        total = np.bincount(own, fit[amounts] - floor)
         for _ in range(_ROUNDS):
-            means(self.table, self.sizes, self.which, self.places, self.support, mean := fit.copy())
-            room, rest = (each[bounded] - end[bounded] for each in (fit, mean))
-            stretch = np.nan_to_num(room / rest, nan=1.0).clip(1 / _MOST_STRETCH, _MOST_STRETCH)
-            shift = np.nan_to_num(fit - mean)
-            shift[bounded] = (stretch - 1) * (centre[bounded] - end[bounded])
-            np.clip(centre + shift, floor, ceiling, out=centre)
-            scale[bounded] *= stretch
+            means(
+                self.table, self.sizes, self.which[amounts], places, support, mean := fit[amounts]
+            )
+            ratios = np.nan_to_num(total / np.bincount(own, mean - floor), nan=1.0)
+            logs = np.log(ratios.clip(1 / _MOST_STRETCH, _MOST_STRETCH))
+            logs = (logs - logs.clip(-_AGREED, _AGREED)) * counts / (counts + _PRIOR)
+            if not logs.any():
+                break
+            stretch = np.exp(logs)[own]
+            np.minimum(floor + stretch * (centre - floor), ceiling, out=centre, where=scale > 0)
+            scale *= stretch
+        self.places[amounts] = places
 
     def normal_scores(self) -> Floats:
         """Of the cases, from their ranks in their own classes."""
@@ -256,6 +274,12 @@ def _design(estimates: Estimates, relative: Floats, height: Floats, pools: _Pool
     terms = pools.within(2 * relative), depth, gap, (gap**2 - pools.mean(gap**2)) / 2
     ones = np.ones(gap.size)  # With a column of zeros, they fill the lanes.
     return np.column_stack([ones, *terms, height, (height**2 - 0.75) / 2, 0 * ones])
+
+
+def _bias(scores: Floats, height: Floats, pools: _Pools, prior: Floats) -> Floats:
+    """A ridge regression on the level, whose mean over the cases is zero."""
+    slopes = pools.total(scores * height[: scores.size]) / (pools.total(height**2) + prior)
+    return np.asarray(slopes[pools.own] * height)
 
 
 def _by_level(

@@ -43,7 +43,9 @@ def widen_open_ends(
     near[series.size < 2 * FEWEST] = np.inf
     gaps, distribution = predictive[1:3]
     half = np.zeros(sd.shape)
-    half.put(gaps, 0.5 * np.diff(distribution.interval(USUAL)))
+    half.put(gaps, 0.5 * np.diff(interval := distribution.interval(USUAL)))
+    places = distribution.places
+    offset = np.nan_to_num(interval.mean(axis=1) - places[:, 0])
     for way, end in zip((-1, 1), series.ends, strict=True):
         beyond = np.broadcast_to(way * (line.at - end), half.shape)
         asked = (beyond > near[:, None]) & (half > 0)
@@ -66,7 +68,10 @@ def widen_open_ends(
         halfway = np.fmax(shown, np.sqrt(np.fmin(shown, own_band) * own_band))
         needed = np.where(drifting[ours, None], halfway, student_ratio(_ORIGINS) * shown)
         factor[rows] = np.fmax(needed * sd[rows] / half[rows], 1.0)
-        distribution.places[:, 1] *= np.where(asked, factor, 1.0).take(gaps)
+        places[:, 1] *= (factors := np.where(asked, factor, 1.0).take(gaps))
+        # With a trend, cases of a like level are only the last few. They cannot show a bias.
+        trend = (asked & drifting[:, None]).take(gaps) & np.isinf(places[:, 2:]).all(axis=1)
+        places[trend, 0] = (predictive.fit.take(gaps) - offset * factors)[trend]
         # A series that has not settled may go on beyond the range of its readings.
         growth = 1 + _ROAMING * beyond / series.extent[:, None]
         free = np.flatnonzero((asked & drifting[:, None]).take(gaps))

@@ -13,7 +13,7 @@ from xlipfit.core.geometry.line import Line
 from xlipfit.core.geometry.points import point_keys
 from xlipfit.core.geometry.space import Space
 from xlipfit.core.models.interleaved import pauses
-from xlipfit.core.models.model import Observations
+from xlipfit.core.models.model import FEWEST, Observations
 from xlipfit.kernels.basics import TOLERANCE, row_mean
 from xlipfit.kernels.line import blocks
 
@@ -168,7 +168,9 @@ def _in_group(
     """
     line, every, count = seen.geometry.unfolded, seen.with_others(), len(seen.values)
     known, gaps, paused = map(line.in_order, (np.isfinite(every), gaps, pauses(line, every)))
-    ends, turns = _long_ends(known) & gaps, (staggered(seen, folds) + int(phase * folds)) % folds
+    assert seen.group is not None
+    ends = _long_ends(known) & gaps & (not seen.group.grid)  # A cell's are only clouds.
+    turns = (staggered(seen, folds) + int(phase * folds)) % folds
     cut = ends[:count]
     cut = _cut_short(known[:count], cut, staggered(seen, count)) if cut.any() else cut
     singly = np.flatnonzero(paused[:count].any(axis=1))
@@ -205,7 +207,7 @@ def _shifted(known: Bools, gaps: Bools, folds: int, phase: float, lap: int) -> I
 def _long_ends(known: Bools) -> Bools:
     """The positions before a row's first reading and after its last, where those are many."""
     before, after = (known[:, ::way].cumsum(axis=1)[:, ::way] == 0 for way in (1, -1))
-    least = _LONG_END * known.shape[1]
+    least = max(_LONG_END * known.shape[1], 2 * FEWEST)
     return np.any([end & (end.sum(axis=1, keepdims=True) > least) for end in (before, after)], 0)
 
 

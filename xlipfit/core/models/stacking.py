@@ -16,6 +16,8 @@ _BEND = 0.3
 #: A weight this small would gain about a hundredth of its model's difference, and is not worth the
 #: time. Greater weights give up less and less of it.
 _SLIGHT = 0.1
+#: Two models may predict alike. This ridge keeps rounding from sharing out their weight.
+_RIDGE = 1e-5
 #: The rounds of iteratively reweighted least squares.
 _ROUNDS = 5
 
@@ -77,7 +79,7 @@ def simplex_weights(errors: Floats, counts: Floats, stretches: Ints) -> Floats:
         costs = np.std(gains, axis=1) * np.sqrt(len(gains[0]))
         # As the weights sum to 1, a linear cost is a quadratic one, and a constant changes nothing.
         gram = (errors * worth) @ errors.T + costs + costs[:, None]
-        sizes, axes = np.linalg.eigh(gram / np.trace(gram) + 1 + 1e-9 * np.eye(len(gram)))
+        sizes, axes = np.linalg.eigh(gram / np.trace(gram) + 1 + _RIDGE * np.eye(len(gram)))
         root = np.vstack([(axes * np.sqrt(sizes.clip(0))).T, np.ones(len(gram))])
         weights = nnls(root, np.eye(len(root))[-1])[0]
         weights /= weights.sum()

@@ -87,7 +87,7 @@ class SparsePrecision:
         unwhiten(sweep(values, self.factor, gaps, True, out), gaps, *self._ar)
         return sweep(out, self.factor, gaps, False, out)
 
-    def _solve(self, right: Floats, gaps: Floats, steps: int) -> Floats:
+    def _solve(self, right: Floats, gaps: Floats, steps: int, left: float = TOLERANCE) -> Floats:
         """By preconditioned conjugate gradients, on the gaps alone. It spoils `right`."""
         cells, whole = np.flatnonzero(gaps), np.zeros(gaps.shape)
 
@@ -99,13 +99,16 @@ class SparsePrecision:
             return LinearOperator((cells.size, cells.size), times, dtype=float)
 
         matrix, inverse = on_gaps(self._times), on_gaps(partial(self._precondition, gaps))
-        found = cg(matrix, right.take(cells), rtol=TOLERANCE, maxiter=steps, M=inverse)[0]
+        found = cg(matrix, right.take(cells), rtol=left, maxiter=steps, M=inverse)[0]
         whole.reshape(-1)[cells] = found
         return whole
 
-    def conditional_mean(self, start: Floats, gaps: Floats, steps: int) -> Floats:
-        """`start`, with its gaps moved so many steps towards their mean given the rest."""
-        step = self._solve(self._times(start, np.empty(start.shape)), gaps, steps)
+    def conditional_mean(
+        self, start: Floats, gaps: Floats, steps: int, left: float = TOLERANCE
+    ) -> Floats:
+        """`start`, with its gaps moved so many steps towards their mean given the rest. It stops
+        sooner if only this share of the equations' residual is `left`."""
+        step = self._solve(self._times(start, np.empty(start.shape)), gaps, steps, left)
         return np.subtract(start, step, out=step)
 
     def conditional_error(self, gaps: Floats, steps: int, rng: np.random.Generator) -> Floats:

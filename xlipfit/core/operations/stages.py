@@ -78,7 +78,7 @@ def calibrated(constraints: Constraints, estimator: Estimator, learned: Learned)
     predictive = calibrate(constraints, found, folds)
     widen_open_ends(constraints, estimator_for(constraints), found.sd, predictive)
     if estimator.automatic:
-        predictive.distribution.move_means_to(predictive.fit.take(predictive.cells))
+        predictive.distribution.keep_totals(predictive.fit.take(predictive.cells))
     return predictive
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from xlipfit._types import Floats, Ints
-from xlipfit.kernels.jit import in_place
+from xlipfit.kernels.jit import helper, in_place
 from xlipfit.kernels.lanes import (
     LANES,
     aligned,
@@ -27,40 +27,61 @@ from xlipfit.kernels.lanes import (
 CLASSES = 64
 #: 2 ** 6.5, which puts one spacing in the middle of a class, with room for shorter lags below.
 _SHIFT = 90.5
-#: About the most pairs taken at each of the first offsets, and at each later one.
+#: The most pairs taken at each of the first offsets, and at each later one.
 _NEAR, _FAR = 4096, 256
-#: Steps of this share of a turn spread evenly, and keep in step with no cycle.
-_GOLDEN = (5**0.5 - 1) / 2
+#: A step skips one reading if it is within this many spacings of two.
+_EVEN = 0.13
 
 
 def variogram(xs: Floats, ys: Floats, counts: Ints, units: Floats) -> Floats:
-    """The pairs, mean lag and half their mean squared difference, by series and class of lag."""
+    """The pairs, mean lag and half their mean squared difference, by series and class of lag.
+
+    Far pairs are a sample, which is taken over the readings' `slots`.
+    """
     table = np.zeros((3, len(xs), CLASSES))
-    _variogram(xs, ys, counts, units, np.empty(xs.shape[1] + 1, np.int64), table)
+    _variogram(xs, ys, counts, units, np.empty(2 * xs.shape[1], np.int64), table)
     table[1:] /= table[0]
     return table
 
 
+def slots(xs: Floats, units: Floats) -> Ints:
+    """The readings' ranks, as if each lone missing reading were there.
+
+    What is chosen by slot stays the same when one reading is lost.
+    """
+    _slots(xs, units, found := np.empty(xs.shape, np.int64))
+    return found
+
+
+@helper
+def _skips_one(step: float, unit: float) -> int:
+    return int(abs(step / unit - 2) < _EVEN)
+
+
+@in_place
+def _slots(xs: Floats, units: Floats, out: Ints) -> None:
+    for r in range(len(xs)):
+        slot = -1
+        for i in range(xs.shape[1]):
+            slot += 1 + _skips_one(xs[r, i] - xs[r, max(i - 1, 0)], units[r])
+            out[r, i] = slot
+
+
 @in_place
 def _variogram(
-    xs: Floats, ys: Floats, counts: Ints, units: Floats, starts: Ints, table: Floats
+    xs: Floats, ys: Floats, counts: Ints, units: Floats, readings: Ints, table: Floats
 ) -> None:
     for r in range(len(xs)):
-        n, offset, scale, chosen, most = counts[r], 1, _SHIFT / (units[r] * units[r]), 0, 0
+        n, offset, scale, filled = counts[r], 1, _SHIFT / (units[r] * units[r]), 0
+        for i in range(n):  # The reading in each slot. An empty slot takes the next.
+            readings[filled] = readings[filled + 1] = i
+            filled += 1 + _skips_one(xs[r, i] - xs[r, max(i - 1, 0)], units[r])
         while offset == 1 or offset <= n // 2:
-            if most != (_NEAR if offset < 8 else _FAR):
-                # Pairs start at readings that are chosen by their position and not by their rank,
-                # so that the loss of one reading leaves the other pairs as they were.
-                most = _NEAR if offset < 8 else _FAR
-                chosen, pace, share = 0, _GOLDEN / units[r], most / n
-                for i in range(n):
-                    turns = xs[r, i] * pace + 0.5
-                    starts[np.uint64(chosen)] = i
-                    chosen += turns - np.floor(turns) < share
-            for i in range(chosen):
-                if starts[i] + offset >= n:
-                    break
-                a, b = np.uint64(starts[i]), np.uint64(starts[i] + offset)
+            sampled = offset >= 8 and n >= _FAR
+            size = filled if sampled else n
+            for i in range(0, size - offset, size // (_NEAR if offset < 8 else _FAR) + 1):
+                a = np.uint64(readings[i] if sampled else i)
+                b = np.uint64(readings[i + offset] if sampled else i + offset)
                 lag, rise = xs[r, b] - xs[r, a], ys[r, b] - ys[r, a]
                 k = octaves(lesser(greater(lag * lag * scale, 1.0), 2.0 ** (CLASSES - 1)))
                 table[0, r, k] += 1

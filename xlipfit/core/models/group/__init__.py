@@ -8,7 +8,6 @@ import numpy as np
 
 from xlipfit._types import Bools, Floats
 from xlipfit.core.geometry.line import Line
-from xlipfit.core.models import select
 from xlipfit.core.models.composed import Blend, Partition, Residual
 from xlipfit.core.models.contest import contest
 from xlipfit.core.models.crossval import cross_validate
@@ -19,6 +18,7 @@ from xlipfit.core.models.group.neighbours import NeighbourRegression
 from xlipfit.core.models.group.tabulated import Tabulated
 from xlipfit.core.models.model import Learn, Model, Observations
 from xlipfit.core.models.patterns import most_like_real
+from xlipfit.core.models.select import can_inform, field_places, field_share, scales_to_try
 from xlipfit.core.models.series.packed import Packed
 from xlipfit.core.models.series.stationarity import drifts
 from xlipfit.core.models.series.straight_line import StraightLine
@@ -38,17 +38,17 @@ def learn_group(
     alone, read = partial(_alone, learn=single), np.isfinite(observations.values).any(axis=1)
 
     def as_field() -> Model[Any]:
-        places = select.field_places(observations)
+        places = field_places(observations)
         assert places is not None
         field = partial(_grid, places=places, alone=alone, learn=learn)
         return Partition.learn(observations, (read, lambda s: _proved(s, field, alone, True)))
 
     def as_network() -> Model[Any]:
-        varied, network = select.can_inform(observations.values), partial(_network, alone=alone)
+        varied, network = can_inform(observations.values), partial(_network, alone=alone)
         parts = (varied, lambda s: _proved(s, network, alone, False)), (read & ~varied, alone)
         return Partition.learn(observations, *parts)
 
-    if 0 < (share := select.field_share(observations)) < 1:
+    if 0 < (share := field_share(observations)) < 1:
         return Blend(as_network(), as_field(), 1 - share)
     return as_field() if share else as_network()
 
@@ -66,7 +66,7 @@ def _proved(
 ) -> Model[Any]:
     """The model that `learn` gives on each scale, stacked with each series alone and the straight
     line. If `pooled`, the locations share their scales."""
-    scales, humble = select.scales_to_try(seen, pooled), [alone]
+    scales, humble = scales_to_try(seen, pooled), [alone]
     if isinstance(line := seen.geometry, Line):
         drifting = drifts(Packed.of(*line.unfolded.pack(seen.pooled if pooled else seen.values)))
         scales = [scale.with_trends(drifting) for scale in scales]

@@ -12,9 +12,11 @@ from xlipfit.core.models.group.time_steps import Steps
 from xlipfit.core.models.vecchia import InverseCholesky, SparsePrecision
 from xlipfit.kernels.basics import TOLERANCE, row_mean
 
-#: The earlier series that predict each, the rounds of learning, and the steps of conjugate
+#: The earlier series that predict each, the rounds of learning, and the most steps of conjugate
 #: gradients in each.
-_EARLIER, _ROUNDS, _STEPS = 12, 2, 8
+_EARLIER, _ROUNDS, _STEPS = 12, 2, 24
+#: They stop sooner if only this share of the residual is left.
+_LEFT = 0.01
 #: The least deviation of an innovation, which keeps duplicates from stalling the solver.
 _LEAST = 0.01
 
@@ -67,13 +69,15 @@ class JointModel(NamedTuple):
             del innovations, shift
             precision = SparsePrecision(factor._replace(deviation=sizes), steps.autoregression(rho))
             unknown[:] = 1 / precision.factor.precision.diagonal()
-            anomalies[:] = precision.conditional_mean(anomalies, 1.0 - known, _STEPS)
+            anomalies[:] = precision.conditional_mean(anomalies, 1.0 - known, _STEPS, _LEFT)
         return cls(steps, precision, seasonal @ steps.basis, rho, unknown), seasonal + anomalies
 
     def filled(self, z: Floats) -> Floats:
         seasonal = self.seasons @ self.steps.basis.T
         start, gaps = self.steps.bridged(z - seasonal), 1.0 * np.isnan(z)
-        return np.asarray(seasonal + self.precision.conditional_mean(start, gaps, _ROUNDS * _STEPS))
+        return np.asarray(
+            seasonal + self.precision.conditional_mean(start, gaps, _ROUNDS * _STEPS, _LEFT)
+        )
 
 
 def filled_variance(known: Bools, rho: Floats, unknown: Floats, row: int, chosen: Ints) -> Floats:

@@ -181,11 +181,11 @@ def _learn_in_time(
         part, readings = rest[rows], seen[rows].sum(axis=1)
         freedom = np.maximum(readings - patterns.shape[1], _LEAST_FREEDOM * readings)
         squares = (part**2).sum(axis=1)
-        pooled = squares.sum() / freedom.sum() + TOLERANCE**2
+        pooled = squares.sum() / (freedom.sum() or 1.0) + TOLERANCE**2
         own = (squares + _PRIOR_READINGS * pooled) / (freedom + _PRIOR_READINGS)
         sizes[rows] = np.sqrt(own)
         products = np.sum((part[:, 1:] * part[:, :-1]).sum(axis=1) / own)
-        most = np.sum(pairs[rows].sum(axis=1) * squares / readings / own) + TOLERANCE
+        most = np.sum(pairs[rows].sum(axis=1) * squares / np.maximum(readings, 1) / own) + TOLERANCE
         found.kept[level, :-1] = np.clip(products / most, 0, MOST_CORRELATED) ** steps.lags
         white = patterns.T.copy()
         whiten(white, np.full(len(white), level), *found.autoregression[1:], False)

@@ -5,7 +5,7 @@ from typing import cast
 
 import numpy as np
 
-from xlipfit._types import Array, Bools, Floats, Ints
+from xlipfit._types import Array, Floats, Ints
 from xlipfit.core.geometry.line import Line
 from xlipfit.core.models.crossval import cross_validate
 from xlipfit.core.models.model import Model, Observations, Prediction, Targets
@@ -15,6 +15,7 @@ from xlipfit.core.models.series.state_space import StateSpace
 from xlipfit.core.models.series.straight_line import StraightLine
 from xlipfit.core.models.series.terms import has_cycles
 from xlipfit.core.models.transforms import Scale, Transformed
+from xlipfit.kernels.line.variogram import slots
 
 #: Gaps of class k lack about ``_RATIO ** (k - 1)`` readings. Class 0 is a reading.
 _RATIO = 4
@@ -82,13 +83,15 @@ class GapBlend(Model[Line]):
         return self.model.draw(targets, noise)
 
     def _learn_weights(self, size: int, rows: Ints) -> None:
-        """By hiding blocks of readings. The first and last reading stay."""
+        """By hiding blocks of consecutive readings. The first and last reading stay."""
         whole, period = self.seen.rows(rows), self.model.period
         (series, owner), shared = whole.in_pieces(), (whole.size >= _AMPLE) & (size <= 2)
-        # Blocks are cut by position, so the loss of one reading moves none of them.
-        ticks = np.fmax((series.x - series.x[:, :1]) / series.spacing[:, None] + 1 / np.pi, 0)
-        ticks, ranks = np.fmin(ticks, 2**52).astype(np.int64), np.arange(series.x.shape[1])
-        classes = _hidden_classes(ticks, size, shared[owner]) * (ranks < series.size[:, None] - 1)
+        ranks, places = np.arange(series.x.shape[1]), slots(series.x, series.spacing)
+        turn = np.arange(2 * ranks.size)
+        mixed = 1 + turn // (_EVERY * _RATIO) % 2
+        mixed, alone = (k * (turn // _RATIO ** (k - 1) % _EVERY == 1) for k in (mixed, size))
+        classes = np.append(alone, mixed).take(places + turn.size * shared[owner, None])
+        classes *= ranks < series.size[:, None] - 1
         fold = next(cross_validate(as_observations(series.x, series.y, period), [classes > 0]))
         scale = Scale(*(cast(Array, part)[rows[owner]] for part in self.scale))
         model = Transformed(self.model.of_pieces(series, rows[owner]), scale)
@@ -98,22 +101,6 @@ class GapBlend(Model[Line]):
             own, worth = owner[cells // ranks.size], _RATIO ** ((k - 1) * (_EFFECTIVE - 1))
             weights = _weights(own, [each.take(cells) for each in residuals], rows.size, worth)
             self.weights[rows[tried], k] = weights[tried]
-
-
-def _hidden_classes(ticks: Ints, size: int, shared: Bools) -> Ints:
-    """The class of gap that each reading is hidden in, or 0. `ticks` are positions in spacings.
-
-    Rows that are `shared` take the two shortest classes by turns, and the others that of `size`.
-    """
-    turn, found = np.arange(2 * _EVERY * _RATIO), np.empty(ticks.shape, int)
-    mixed = 1 + turn // (_EVERY * _RATIO)
-    if shared.any():
-        pattern = mixed * (turn // _RATIO ** (mixed - 1) % _EVERY == 1)
-        found[:] = pattern.take(ticks & (turn.size - 1))
-    if not shared.all():
-        blocks = ticks[~shared] // _RATIO ** (size - 1)
-        found[~shared] = size * (blocks & (_EVERY - 1) == 1)
-    return found
 
 
 def _weights(rows: Ints, residuals: list[Floats], count: int, worth: float) -> Floats:
