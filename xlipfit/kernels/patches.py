@@ -32,7 +32,7 @@ _SOURCES = hashlib.sha256(
 class _CheckedFile(IndexDataCacheFile):
     """A cache entry that is damaged, or was overwritten by another's, counts as absent."""
 
-    #: The same file in folders that may be read-only, which serve if this one lacks an entry.
+    #: The same file in folders that are read-only, which serve if this one lacks an entry.
     others: Sequence["_CheckedFile"] = ()
 
     def save(self, key: Any, data: Any) -> None:
@@ -54,22 +54,26 @@ class _CheckedFile(IndexDataCacheFile):
 
 
 #: numba passes over a folder that it cannot write to. These find the folder all the same.
-_READ_ONLY = [
+_READ_ONLY: list[Any] = [
     type("ReadOnly", (locator,), {"ensure_cache_path": lambda _: None})
     for locator in CompileResultCacheImpl._locator_classes[:2]
 ]
 
 
 class _Cache(FunctionCache):
-    class _impl_class(CompileResultCacheImpl):  # noqa: N801
+    class _impl_class(CompileResultCacheImpl):
         _locator_classes = (*CompileResultCacheImpl._locator_classes, *_READ_ONLY)
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         found = (each.from_function(function, inspect.getfile(function)) for each in _READ_ONLY)
-        paths = dict.fromkeys([self.cache_path, *(each.get_cache_path() for each in found if each)])
-        own, *others = (_CheckedFile(path, self._impl.filename_base, _SOURCES) for path in paths)
-        self._cache_file, own.others = own, others
+        paths = (each.get_cache_path() for each in found if each)
+        passed_over = itertools.takewhile(lambda path: path != self.cache_path, paths)
+        self._cache_file, *others = (
+            _CheckedFile(path, self._impl.filename_base, _SOURCES)
+            for path in (self.cache_path, *passed_over)
+        )
+        self._cache_file.others = others
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with contextlib.suppress(OSError):  # There may be nowhere to write.

@@ -21,6 +21,7 @@ from xlipfit.core.geometry.line import Line
 from xlipfit.core.geometry.space import Space
 from xlipfit.core.models.model import Prediction
 from xlipfit.core.models.patterns import new_places
+from xlipfit.core.models.trial import missing_share
 from xlipfit.kernels.basics import TOLERANCE
 from xlipfit.kernels.distribution import sorted_rows
 
@@ -95,9 +96,11 @@ def calibrate(constraints: Constraints, found: Prediction, folds: Iterable[HeldO
         spacing = spacings[rows]
         depth, size, back, start = _in_gaps(geometry, given.block.y, cells) / spacing
         pools = new_places(given.observations, geometry)[columns] * 1 if pooled else rows
-        parts.append(
-            [rows, pools, fit.take(cells), sd.take(cells), depth, size, first[rows] + columns]
+        out = (
+            missing_share(given.observations, geometry)[columns] if pooled else np.zeros(cells.size)
         )
+        own = fit.take(cells), sd.take(cells), depth, size, first[rows] + columns, out
+        parts.append([rows, pools, *own])
         places.append([rows, np.full(rows.size, len(places)), turns, start.round(3), back, size])
 
     # Where the model is certain, as at night, there is no doubt. Cases there would dilute the rest.
@@ -142,7 +145,7 @@ def _turns(geometry: Geometry) -> Ints:
 
 
 def _in_order(geometry: Geometry, chosen: Bools) -> Ints:
-    """The flat cells that are `chosen`, by row and then by position. Ties are broken in this order."""
+    """The flat cells that are `chosen`, by row and then by position, which breaks ties."""
     if geometry.in_order(chosen) is chosen:
         return np.flatnonzero(chosen)
     cells = geometry.in_order(np.arange(chosen.size).reshape(chosen.shape))

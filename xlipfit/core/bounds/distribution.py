@@ -3,8 +3,9 @@
 It is a location-scale model with an empirical shape, ``value = centre + scale · score``:
 
 - The scale is the model's deviation, corrected by a gamma regression of the absolute residuals on
-  that deviation, the distance from a reading, the gap's size, the estimate's level, and the phases
-  of the cycles. That is the dispersion part of a double generalized linear model.
+  that deviation, the distance from a reading, the gap's size, the estimate's level, the phases of
+  the cycles, and the share of a group that is missing.
+  That is the dispersion part of a double generalized linear model.
 - The centre is the estimate, corrected by a linear regression of the residuals on the level.
 - The scores are those of the held-out cases that are nearest in level: an analog ensemble (Delle
   Monache and others, 2013). Towards a floor that many readings rest on, a score is a log ratio, so
@@ -67,6 +68,8 @@ class Estimates(NamedTuple):
     gap: Floats
     #: Its row in the table of harmonics.
     phase: Ints
+    #: The share of its group's locations that are missing there.
+    outage: Floats
 
 
 @dataclass(frozen=True)
@@ -104,14 +107,16 @@ class Distribution:
 
         Where a pool's cases err together, each is `worth` less than 1 to the regressions.
         """
-        row, pool, fit, _, depth, _, phase = estimates
+        row, pool, fit, _, depth, _, phase, _ = estimates
         residuals = kind.difference(truth, fit[: truth.size])
         rows = _Pools(row, len(readings), truth.size)
         pools = _Pools(pool, pool.max(initial=0) + 1, truth.size) if pooled else rows
         worth = np.broadcast_to(worth, pools.count)
         ends, atoms = _ends(readings.reshape(1, -1) if pooled else readings, kind)
         ends = np.broadcast_to(ends, (2, pools.count))
-        scale, relative = _first_scale(estimates, np.abs(residuals), rows, pools)
+        # The errors of one gap are alike, so a station's long gap says less of it than its length.
+        shares = np.ones(fit.size) if field else np.fmax(estimates.gap, 1.0) ** -0.5
+        scale, relative = _first_scale(estimates.sd, np.abs(residuals), rows, pools, shares)
         alike = readings.reshape(1, -1) if field else readings
         own = np.zeros_like(row) if field else row
         # A shower is compared with all showers, and a temperature with the rest of its own row.
@@ -126,7 +131,7 @@ class Distribution:
         scale *= np.exp(pools.within(np.log(factors)))
         places = np.column_stack([fit, scale, *ends[:, pools.own]])
         bias = _bias(np.nan_to_num(residuals / scale[: truth.size]), height, pools, _PRIOR / worth)
-        places[:, 0] += bias * scale * np.isinf(ends).all(axis=0)[pools.own]
+        places[:, 0] += bias * scale * np.isinf(ends[:, pools.own]).all(axis=0)
         scores, gaps = np.empty(truth.size), slice(truth.size, None)
         to_scores(truth if kind.turn is None else fit[: truth.size] + residuals, places, scores)
         mirrored = (pools.cases < _MIRRORED) & np.isnan(atoms).all(axis=0)
@@ -237,23 +242,21 @@ def _support(fit: Floats, rows: Ints, readings: Floats, kind: Kind) -> Floats:
 
 
 def _first_scale(
-    estimates: Estimates, sizes: Floats, rows: _Pools, pools: _Pools
+    sd: Floats, sizes: Floats, rows: _Pools, pools: _Pools, counts: Floats
 ) -> tuple[Floats, Floats]:
-    """The deviation, with a factor for each row of a pool; and its log over the row's usual one."""
-    usual = rows.mean(
-        sd := estimates.sd
-    )  # A row may have had nothing hidden, or only readings that are all alike.
+    """The deviation, with a factor for each row of a pool; and its log over the row's usual one.
+
+    Towards that factor, each case `counts` so much.
+    """
+    usual = rows.mean(sd)  # A row may have had nothing hidden, or only readings that are all alike.
     usual = np.where(rows.cases[rows.own] == 0, sd, np.where(usual > 0, usual, rows.mean(sizes)))
     scale = np.sqrt(sd**2 + (_FLOOR * usual) ** 2) + np.finfo(float).tiny
     relative = np.log(scale / (usual + np.finfo(float).tiny))
     if pools is not rows:
         sizes = sizes / scale[: sizes.size]
-        # The errors of one gap are alike, so a long gap says less of its row than its length.
-        weights = np.fmax(estimates.gap, 1.0) ** -0.5
-        totals = rows.total(sizes / pools.mean(sizes)[: sizes.size] * weights[: sizes.size])
-        scale *= np.nan_to_num((totals + _PRIOR) / (rows.total(weights) + _PRIOR), nan=1.0)[
-            rows.own
-        ]
+        totals = rows.total(sizes / pools.mean(sizes)[: sizes.size] * counts[: sizes.size])
+        factors = (totals + _PRIOR) / (rows.total(counts) + _PRIOR)
+        scale *= np.nan_to_num(factors, nan=1.0)[rows.own]
     return scale, relative
 
 
@@ -272,8 +275,8 @@ def _design(estimates: Estimates, relative: Floats, height: Floats, pools: _Pool
     logs = np.log(np.fmax([estimates.depth, estimates.gap], 1.0))
     depth, gap = (pools.within(each - pools.mean(each)) for each in logs)
     terms = pools.within(2 * relative), depth, gap, (gap**2 - pools.mean(gap**2)) / 2
-    ones = np.ones(gap.size)  # With a column of zeros, they fill the lanes.
-    return np.column_stack([ones, *terms, height, (height**2 - 0.75) / 2, 0 * ones])
+    outage = pools.within(4 * (estimates.outage - pools.mean(estimates.outage)))
+    return np.column_stack([np.ones(gap.size), *terms, height, (height**2 - 0.75) / 2, outage])
 
 
 def _bias(scores: Floats, height: Floats, pools: _Pools, prior: Floats) -> Floats:

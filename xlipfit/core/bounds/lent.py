@@ -64,7 +64,7 @@ def lent_distribution(
     fits = np.append((truth - residuals)[scored], fit[0, cells])
     zeros, ones = np.zeros(fits.size, int), np.ones(fits.size)
     estimates = Estimates(
-        zeros, zeros, fits, np.append(theirs[scored], ours[cells]), ones, ones, zeros
+        zeros, zeros, fits, np.append(theirs[scored], ours[cells]), ones, ones, zeros, 0 * ones
     )
     readings = np.where(np.isfinite(truth), truth, np.nan).reshape(1, -1)
     found = Distribution.learn(estimates, truth[scored], readings, np.empty((1, 0)), False, kind)

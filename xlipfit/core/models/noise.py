@@ -1,4 +1,4 @@
-"""Random numbers that depend only on the seed, a location's labels and signature, and the member."""
+"""Random numbers that depend only on the seed, the member, and a location's labels and steps."""
 
 from dataclasses import dataclass, replace
 

@@ -208,7 +208,8 @@ def _long_ends(known: Bools) -> Bools:
     """The positions before a row's first reading and after its last, where those are many."""
     before, after = (known[:, ::way].cumsum(axis=1)[:, ::way] == 0 for way in (1, -1))
     least = max(_LONG_END * known.shape[1], 2 * FEWEST)
-    return np.any([end & (end.sum(axis=1, keepdims=True) > least) for end in (before, after)], 0)
+    before, after = (end & (end.sum(axis=1, keepdims=True) > least) for end in (before, after))
+    return np.asarray(before | after)
 
 
 def _cut_short(known: Bools, ends: Bools, picks: Ints) -> Bools:

@@ -50,9 +50,9 @@ def field_share(seen: Observations[Any]) -> float:
     if group is None or seen.places is None or not geometry.ordered:
         return 0.0
     count = np.count_nonzero(can_inform(seen.values))
-    share = np.interp(count, (_SMALL_GRID, _GRID), (0, 1))
-    share = share if group.grid else count >= max(_MESH, geometry.size)
-    return float(share) if share and field_places(seen) is not None else 0.0
+    share = float(np.interp(count, (_SMALL_GRID, _GRID), (0, 1)))
+    share = share if group.grid else float(count >= max(_MESH, geometry.size))
+    return share if share and field_places(seen) is not None else 0.0
 
 
 def field_places(seen: Observations[Any]) -> tuple[Floats, Floats, Bools] | None:
@@ -80,7 +80,7 @@ def shares_a_covariance(seen: Observations[Any]) -> bool:
 
 
 def scales_to_try(seen: Observations[Any], pooled: bool) -> list[Scale]:
-    """Square roots for skewed amounts, and also logarithms if those could do better.
+    """Square roots for skewed amounts, and before them logarithms if those could do better.
 
     They could if the steps between neighbouring readings are more likely as logarithms than as
     roots, for Laplace errors (Box and Cox, 1964). If `pooled`, the locations share one scale.
@@ -93,7 +93,7 @@ def scales_to_try(seen: Observations[Any], pooled: bool) -> list[Scale]:
     rooted, logged = np.sqrt(amounts), np.log(amounts)
     ratios = row_mean(np.abs(np.diff(rooted))) / row_mean(np.abs(np.diff(logged)))
     gains = np.log(2 * ratios) - row_mean(logged) / 2
-    return [roots, logs] if gains[np.isfinite(gains)].sum() > _LIKELIER * rows.size else [roots]
+    return [logs, roots] if gains[np.isfinite(gains)].sum() > _LIKELIER * rows.size else [roots]
 
 
 def is_short(seen: Observations[Any]) -> Bools:

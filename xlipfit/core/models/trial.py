@@ -22,11 +22,17 @@ _BORROWED = 30.0
 
 def outage(seen: Observations[Any], geometry: Geometry) -> Floats:
     """For each query, from 0 where half of the locations are read to 1 where they are all out."""
-    share = np.isfinite(seen.values).mean(axis=0, keepdims=True)
+    return np.asarray(np.maximum(2 * missing_share(seen, geometry) - 1, 0) ** 2)
+
+
+def missing_share(seen: Observations[Any], geometry: Geometry) -> Floats:
+    """For each query, the share of the locations with any readings that have none there."""
+    known = np.isfinite(seen.values)
+    share = known.sum(axis=0, keepdims=True) / max(np.count_nonzero(known.any(axis=1)), 1)
     if not geometry.own:  # A query between two labels that are a step apart is like the nearer.
         (distance, nearest), step = geometry.nearest(share), geometry.spacing(share)[0]
         share = np.where(distance < _BESIDE * step, nearest, 0.0)
-    return np.asarray(np.maximum(1 - 2 * share[0], 0) ** 2)
+    return np.asarray(1 - share[0])
 
 
 class Trial(NamedTuple):
@@ -34,7 +40,7 @@ class Trial(NamedTuple):
 
     folds: list[Fold[Any]]
     truth: Floats
-    #: The entry of `units` that each case belongs to, and the stretch of the record that it lies in.
+    #: The entry of `units` that each case takes, and the stretch of the record that it lies in.
     rows: Ints
     stretches: Ints
     #: ``[class, case]``: how much it counts towards ordinary gaps, and towards shared outages.

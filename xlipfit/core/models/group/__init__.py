@@ -24,6 +24,7 @@ from xlipfit.core.models.series.stationarity import drifts
 from xlipfit.core.models.series.straight_line import StraightLine
 from xlipfit.core.models.transforms import Transformed
 from xlipfit.core.models.trial import Trial
+from xlipfit.kernels.basics import summarize
 
 #: Work on single locations is shared out in parts of about this many values.
 _PART = 2**17
@@ -35,7 +36,7 @@ def learn_group(
     observations: Observations[Any], single: Learn[Any], learn: Learn[Any]
 ) -> Model[Any]:
     """`single` is for each location by itself, and `learn` for other variables."""
-    alone, read = partial(_alone, learn=single), np.isfinite(observations.values).any(axis=1)
+    alone, read = partial(_alone, learn=single), summarize(observations.values)[0] > 0
 
     def as_field() -> Model[Any]:
         places = field_places(observations)

@@ -69,7 +69,8 @@ class MarkovField(Table[Line]):
         return cls(steps, order, points, matern, factor, z)
 
     def given(self, observations: Observations[Line]) -> "MarkovField":
-        """They may be at other times. The patterns are learned afresh, or they would remember what is hidden."""
+        """The readings may be at other times. The patterns in time are learned afresh, or they
+        would remember what is hidden."""
         steps = Steps.of(observations.geometry)
         z = np.ascontiguousarray(observations.values[np.ix_(self.order, steps.order)])
         return replace(self, steps=steps, z=z, learned=self.learned or self)

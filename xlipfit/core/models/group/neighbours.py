@@ -73,7 +73,7 @@ class NeighbourRegression(Table[Any]):
         others = observations.with_others()[count:]
         scale = Scale.of(others[useful := can_inform(others)])
         z = _stacked(observations, useful, scale)
-        interleaved = pauses(observations.geometry, z).any(axis=1)
+        interleaved = np.asarray(pauses(observations.geometry, z).any(axis=1))
         z = joined(observations.geometry, z, interleaved).take(steps.order, axis=1)
         # An order that depends neither on how the series came, nor on their units.
         z = z[order := np.lexsort([fingerprints(z), np.isnan(z).sum(axis=1)])]
