@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from tests.accuracy.sources import describe
+from tests.accuracy.sources import SOURCES, describe
 
 #: The folder of station files, which the command and the tests set.
 folder = None
@@ -21,14 +21,16 @@ def _load(path):
     return xr.load_dataset(path)
 
 
-def _stations(name):
+def station_file(name):
     if folder is None or not (folder / name).exists():
-        raise AbsentFileError(f"a station file is absent. {describe(name)}")
+        raise AbsentFileError(
+            f"a station file is absent. {describe(name) if name in SOURCES else name}"
+        )
     return _load(folder / name)
 
 
 def california():
-    return _stations("california_ozone_2005_2006.nc").ozone
+    return station_file("california_ozone_2005_2006.nc").ozone
 
 
 def california_means():
@@ -36,11 +38,11 @@ def california_means():
 
 
 def midwest():
-    return _stations("midwest_ozone_1987.nc").ozone
+    return station_file("midwest_ozone_1987.nc").ozone
 
 
 def colorado():
-    return _stations("colorado_monthly_1895_1997.nc")
+    return station_file("colorado_monthly_1895_1997.nc")
 
 
 def colorado_tmax():
@@ -69,43 +71,43 @@ def no2():
 
 
 def rivers():
-    return _stations("french_rivers_1999_2018.nc").transpose(..., "time")
+    return station_file("french_rivers_1999_2018.nc").transpose(..., "time")
 
 
 def tides():
-    return _stations("australian_tides_2012_2014.nc").sea_level.transpose(..., "time")
+    return station_file("australian_tides_2012_2014.nc").sea_level.transpose(..., "time")
 
 
 def swiss_rain():
-    return _stations("swiss_rain_sic97.nc")
+    return station_file("swiss_rain_sic97.nc")
 
 
 def marylebone():
     """Its seven pollutants over (pollutant, time), each divided by its standard deviation."""
-    table = _stations("marylebone_1998_2005.nc").drop_vars(["ws", "wd"]).squeeze(drop=True)
+    table = station_file("marylebone_1998_2005.nc").drop_vars(["ws", "wd"]).squeeze(drop=True)
     values = table.isel(time=slice(17_520)).to_dataarray("pollutant")
     return values / values.std("time")
 
 
 def tharandt():
     """Its three fluxes over (flux, time), each divided by its standard deviation."""
-    table = _stations("tharandt_fluxes_1998.nc")[["NEE", "LE", "H"]].squeeze(drop=True)
+    table = station_file("tharandt_fluxes_1998.nc")[["NEE", "LE", "H"]].squeeze(drop=True)
     values = table.to_dataarray("flux")
     return values / values.std("time")
 
 
 def argo():
-    return _stations("argo_float_5900446.nc").drop_vars(["time", "lat", "lon"])
+    return station_file("argo_float_5900446.nc").drop_vars(["time", "lat", "lon"])
 
 
 def ndvi():
     """The composites of good quality, over (site, time)."""
-    table = _stations("modis_ndvi_2000_2018.nc")
+    table = station_file("modis_ndvi_2000_2018.nc")
     return table.ndvi.where(table.quality <= 1).T
 
 
 def well():
-    return _stations("dutch_well_1980_2015.nc")
+    return station_file("dutch_well_1980_2015.nc")
 
 
 def mauna_loa():
@@ -132,12 +134,12 @@ def relief(name, key):
 
 def wind(hours=slice(17_520)):
     """Marylebone's direction, over (site, time)."""
-    return _stations("marylebone_1998_2005.nc").wd.squeeze(drop=True)[hours].expand_dims("site")
+    return station_file("marylebone_1998_2005.nc").wd.squeeze(drop=True)[hours].expand_dims("site")
 
 
 def _single(name, variable, steps=None):
     """Over (site, time)."""
-    return _stations(name)[variable].squeeze(drop=True)[:steps].expand_dims("site")
+    return station_file(name)[variable].squeeze(drop=True)[:steps].expand_dims("site")
 
 
 at_marylebone = partial(_single, "marylebone_1998_2005.nc")
@@ -146,11 +148,11 @@ at_well = partial(_single, "dutch_well_1980_2015.nc")
 
 
 def tower():
-    return _stations("tharandt_fluxes_1998.nc").squeeze(drop=True)
+    return station_file("tharandt_fluxes_1998.nc").squeeze(drop=True)
 
 
 def roadside(hours):
-    return _stations("marylebone_1998_2005.nc").squeeze(drop=True).isel(time=slice(hours))
+    return station_file("marylebone_1998_2005.nc").squeeze(drop=True).isel(time=slice(hours))
 
 
 def town():

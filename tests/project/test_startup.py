@@ -60,6 +60,26 @@ def test_it_works_with_nowhere_to_write_a_cache(copy, tmp_path, monkeypatch):
     assert not list(tmp_path.rglob("*.nbi"))
 
 
+#: numba tries a folder by making a temporary file there. Permissions would not stop root.
+READ_ONLY = """
+import tempfile
+make = tempfile.TemporaryFile
+def refusing(*arguments, dir=None, **keywords):
+    if {everywhere} or "__pycache__" in str(dir):
+        raise PermissionError(dir)
+    return make(*arguments, dir=dir, **keywords)
+tempfile.TemporaryFile = refusing
+"""
+
+
+@pytest.mark.parametrize("everywhere", [False, True])
+def test_saved_code_serves_a_user_who_cannot_write_there(copy, monkeypatch, everywhere):
+    for name in ("HOME", "XDG_CACHE_HOME"):
+        monkeypatch.setenv(name, str(copy.parent / "home"))
+    assert run(STEPS, cwd=copy.parent) == "4.0 0"
+    assert run(READ_ONLY.format(everywhere=everywhere) + STEPS, cwd=copy.parent) == "4.0 1"
+
+
 def test_a_change_to_a_helper_outdates_the_kernels_that_call_it(copy):
     assert run(STEPS, cwd=copy.parent) == "4.0 0"
     assert run(STEPS, cwd=copy.parent) == "4.0 1"

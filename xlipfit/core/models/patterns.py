@@ -168,8 +168,7 @@ def _in_group(
     """
     line, every, count = seen.geometry.unfolded, seen.with_others(), len(seen.values)
     known, gaps, paused = map(line.in_order, (np.isfinite(every), gaps, pauses(line, every)))
-    assert seen.group is not None
-    ends = _long_ends(known) & gaps & (not seen.group.grid)  # A cell's are only clouds.
+    ends = long_ends(seen, known) & gaps
     turns = (staggered(seen, folds) + int(phase * folds)) % folds
     cut = ends[:count]
     cut = _cut_short(known[:count], cut, staggered(seen, count)) if cut.any() else cut
@@ -204,12 +203,17 @@ def _shifted(known: Bools, gaps: Bools, folds: int, phase: float, lap: int) -> I
         yield hidden & (hidden.cumsum(axis=1) <= _MOST * known.sum(axis=1, keepdims=True))
 
 
-def _long_ends(known: Bools) -> Bools:
-    """The positions before a row's first reading and after its last, where those are many."""
+def long_ends(seen: Observations[Line], known: Bools) -> Bools:
+    """The positions before a station opened and after it closed, where those are many.
+
+    `known` has its columns in order. A grid has none, as its cells are only under clouds.
+    """
+    if seen.group is None or seen.group.grid:
+        return np.zeros(known.shape, bool)
     before, after = (known[:, ::way].cumsum(axis=1)[:, ::way] == 0 for way in (1, -1))
     least = max(_LONG_END * known.shape[1], 2 * FEWEST)
     before, after = (end & (end.sum(axis=1, keepdims=True) > least) for end in (before, after))
-    return np.asarray(before | after)
+    return np.asarray((before | after) & known.any(axis=1, keepdims=True))
 
 
 def _cut_short(known: Bools, ends: Bools, picks: Ints) -> Bools:

@@ -12,6 +12,7 @@ from xlipfit._types import Bools, Floats
 from xlipfit.core.geometry.flat import Frame, distinct_rows
 from xlipfit.core.geometry.points import usable_places
 from xlipfit.core.models.model import FEWEST, Observations
+from xlipfit.core.models.patterns import long_ends
 from xlipfit.core.models.transforms import Scale
 from xlipfit.kernels.basics import row_mean, summarize
 
@@ -28,7 +29,8 @@ _FEWEST_STATIONS, _MOST_STATIONS = 3, 1500
 #: Trying logarithms doubles the time, so they must gain this much log likelihood for each step.
 _LIKELIER = 0.05
 #: From this many readings, a model fits its own readings little better than it does new ones.
-_LONG = 200
+#: Folds that hide half of a station's record need so many times more.
+_LONG, _LONGER = 200, 5
 
 
 def can_learn(y: Floats) -> Bools:
@@ -100,6 +102,10 @@ def is_short(seen: Observations[Any]) -> Bools:
     """The series that must be learned afresh in each fold of a calibration, or their held-out
     errors would flatter them. A field's many cells share its parameters, so it is never short."""
     count = summarize(seen.values)[0]
+    if not seen.geometry.ordered:
+        return np.zeros(count.size, bool)
     if seen.group is not None:
         count[:] = np.inf if field_share(seen) else count.sum() / max(np.count_nonzero(count), 1)
-    return np.asarray((count < _LONG) & seen.geometry.ordered)
+        known = seen.geometry.unfolded.in_order(np.isfinite(seen.values))
+        count /= _LONGER if long_ends(seen, known).any() else 1
+    return np.asarray(count < _LONG)

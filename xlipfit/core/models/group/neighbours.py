@@ -61,6 +61,8 @@ class NeighbourRegression(Table[Any]):
         self._rows = np.argsort(design.order)[: len(design.neighbours)]
         self._back, anomalies = np.argsort(self._steps.order), self._steps.anomalies(filled)
         self._beside = self._steps.beside
+        # Whitening compares steps, and series on different clocks do not share their steps.
+        self._rho = design.joint.rho * ~design.interleaved[design.order]
         self.mean = np.zeros((len(self._rows), z.shape[1]))
         each = list(range(len(self._rows)))
         self._spreads = np.maximum(anomalies.std(axis=1), TOLERANCE)
@@ -106,9 +108,9 @@ class NeighbourRegression(Table[Any]):
         for beside, out in zip(self._beside, np.split(others[chosen.size :], 2), strict=True):
             np.take(_LAG_SCALE * others[:lagged], beside, axis=1, out=out, mode="clip")
         joint, doubt = self._design.joint, np.zeros(len(others))
-        lacking = filled_variance(self._known, joint.rho, joint.unknown, row, chosen)
+        lacking = filled_variance(self._known, self._rho, joint.unknown, row, chosen)
         doubt[: chosen.size] = lacking * worth / self._spreads[chosen] ** 2
-        weights = ridge(others, anomalies[row], known, self._steps.ticks, joint.rho[row], doubt)
+        weights = ridge(others, anomalies[row], known, self._steps.ticks, self._rho[row], doubt)
         self.mean[series] = (weights @ others)[self._back]
         sizes = np.abs(weights[: chosen.size]) * np.sqrt(worth)
         return np.asarray(sizes / (sizes.sum() + TOLERANCE))

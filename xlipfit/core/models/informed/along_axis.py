@@ -9,6 +9,7 @@ from xlipfit._types import Bools, Floats, Ints
 from xlipfit.core._tiles import in_threads
 from xlipfit.core.geometry.line import Line
 from xlipfit.core.models.composed import Residual
+from xlipfit.core.models.contest import contest
 from xlipfit.core.models.crossval import cross_validate
 from xlipfit.core.models.informed.response import Response
 from xlipfit.core.models.model import (
@@ -21,9 +22,10 @@ from xlipfit.core.models.model import (
     Targets,
 )
 from xlipfit.core.models.noise import Noise
-from xlipfit.core.models.patterns import like_real
-from xlipfit.core.models.select import field_share
+from xlipfit.core.models.patterns import like_real, most_like_real
+from xlipfit.core.models.select import field_share, scales_to_try
 from xlipfit.core.models.transforms import Scale, Transformed
+from xlipfit.core.models.trial import Trial
 from xlipfit.kernels.basics import row_mean, summarize
 
 #: Folds are hidden until a series has this many residuals. The predictors have proved useful, so
@@ -43,12 +45,21 @@ def learn_along_axis(seen: Observations[Line], learn: Learn[Line]) -> Model[Line
     varied = (greatest > least)[:, None]
     if not varied.any():
         return plain
-    scale = Scale.of(np.where(varied, seen.values, np.arange(seen.geometry.size))).uncapped()
-    scaled = seen.holding(np.where(varied, scale.forward(seen.values), np.nan))
-    responses = Responses.learn(scaled)
-    if not (useful := responses.useful).any():
+    # A series that does not vary has no scale of its own, and gets no response.
+    spread = seen.holding(np.where(varied, seen.values, np.arange(seen.geometry.size)))
+    scales = [Scale.of(spread.values)] if seen.group is None else scales_to_try(spread, False)
+    models, useful = [], np.zeros(len(varied), bool)
+    for scale in (each.uncapped() for each in scales):
+        scaled = seen.holding(np.where(varied, scale.forward(seen.values), np.nan))
+        if (responses := Responses.learn(scaled)).useful.any():
+            models.append(Transformed(Residual.learn(scaled, responses, learn), scale))
+            useful |= responses.useful
+    if not models:
         return plain
-    informed = Transformed(Residual.learn(scaled, responses, learn), scale)
+    informed: Model[Line] = models[0]
+    if seen.group is not None and scales[0].skewed.any():
+        trial = Trial.of(seen, [most_like_real(seen)], pooled=False)
+        informed = contest(seen, trial, models, humble=[], sampled=False)
     return Stacked(informed, plain, useful * _weights(seen, informed, plain), seen)
 
 

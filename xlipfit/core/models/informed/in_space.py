@@ -23,8 +23,15 @@ from xlipfit.core.models.model import (
     Targets,
 )
 from xlipfit.core.models.noise import Noise
-from xlipfit.core.models.patterns import new_places, patterns, staggered, whole_stations
+from xlipfit.core.models.patterns import (
+    most_like_real,
+    new_places,
+    patterns,
+    staggered,
+    whole_stations,
+)
 from xlipfit.core.models.select import can_learn, scales_to_try, shares_a_covariance
+from xlipfit.core.models.smearing import Smeared
 from xlipfit.core.models.transforms import Scale, Transformed
 from xlipfit.core.models.trial import Trial
 
@@ -148,11 +155,12 @@ def _without(
 def _with_drift(seen: Observations[Space], learn: Learn[Space]) -> Model[Space]:
     if seen.predictors is None or not can_learn(seen.values.reshape(1, -1))[0]:
         return learn(seen)
-    scale = Scale.of(seen.values.reshape(1, -1)).uncapped()
+    scale = Scale.of(seen.values.reshape(1, -1), logs=len(seen.values) == 1).uncapped()
     if not (drift := Drift.learn(scaled := seen.holding(scale.forward(seen.values)))).slopes.any():
         return learn(seen)
     if len(seen.values) > 1:
-        return Transformed(Residual.learn(scaled, drift, learn), scale)
+        model = Transformed(Residual.learn(scaled, drift, learn), scale)
+        return Smeared.learn(model, seen, Trial.of(seen, [most_like_real(seen)], pooled=True))[0]
     return Transformed(Residual.learn(scaled, drift, partial(_alone, learn)), scale)
 
 
