@@ -46,9 +46,10 @@ class Smeared(Around[G]):
             weights = np.sqrt(counts / (1 + levels))
             found[k] = nnls((terms * weights).T, errors * weights)[0]
             # An addition that is small beside its standard error is shrunk (James and Stein).
-            added = counts @ (found[k] @ terms)
             left = np.bincount(trial.stretches[used], counts * (errors - found[k] @ terms))
-            found[k] *= np.fmax(1 - (np.std(left) * np.sqrt(left.size) / added) ** 2, 0.0)
+            doubt = np.std(left) * np.sqrt(left.size) / (counts @ (found[k] @ terms))
+            # A field's hidden readings lie among its real holes, so their errors are too large.
+            found[k] *= np.fmax(1 - (doubt if trial.pooled else doubt**2), 0.0)
         medians[used] += unit * (found @ terms * classes).sum(axis=0) / classes.sum(axis=0)
         return cls(model, seen, units, found), medians
 

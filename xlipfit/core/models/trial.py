@@ -47,6 +47,8 @@ class Trial(NamedTuple):
     classes: Floats
     #: The deviation in which errors are measured: one for each location, or one for them all.
     units: Floats
+    #: Whether the locations are parts of one field.
+    pooled: bool
 
     @classmethod
     def of(cls, seen: Observations[Any], patterns: Iterable[Bools], pooled: bool) -> "Trial":
@@ -63,7 +65,7 @@ class Trial(NamedTuple):
         classes = np.array([1 - shared, shared]) + _BORROWED / max(truth.size, 1)
         y = seen.values.reshape(1, -1) if pooled else seen.values
         units = np.sqrt(row_mean((y - row_mean(y)[:, None]) ** 2))
-        return cls(folds, truth, rows * (not pooled), stretches, classes, units)
+        return cls(folds, truth, rows * (not pooled), stretches, classes, units, pooled)
 
     def predictions(self, model: Model[Any]) -> Floats:
         """What the model predicts for each case, from the readings that its fold keeps."""

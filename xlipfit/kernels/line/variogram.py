@@ -29,6 +29,8 @@ CLASSES = 64
 _SHIFT = 90.5
 #: The most pairs taken at each of the first offsets, and at each later one.
 _NEAR, _FAR = 4096, 256
+#: From this many readings, so few far pairs would miss the rare events, and all take the first number.
+_LONG = 8192
 #: A step skips one reading if it is within this many spacings of two.
 _EVEN = 0.13
 
@@ -76,10 +78,11 @@ def _variogram(
         for i in range(n):  # The reading in each slot. An empty slot takes the next.
             readings[filled] = readings[filled + 1] = i
             filled += 1 + _skips_one(xs[r, i] - xs[r, max(i - 1, 0)], units[r])
+        far = _FAR if n < _LONG else _NEAR
         while offset == 1 or offset <= n // 2:
             sampled = offset >= 8 and n >= _FAR
             size = filled if sampled else n
-            for i in range(0, size - offset, size // (_NEAR if offset < 8 else _FAR) + 1):
+            for i in range(0, size - offset, size // (_NEAR if offset < 8 else far) + 1):
                 a = np.uint64(readings[i] if sampled else i)
                 b = np.uint64(readings[i + offset] if sampled else i + offset)
                 lag, rise = xs[r, b] - xs[r, a], ys[r, b] - ys[r, a]
