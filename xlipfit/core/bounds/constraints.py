@@ -21,9 +21,9 @@ from xlipfit.core.bounds.limits import is_limited, limits_at
 from xlipfit.core.geometry.cones import Cones
 from xlipfit.core.geometry.interface import Geometry
 from xlipfit.core.geometry.line import Line
-from xlipfit.core.geometry.points import point_keys
 from xlipfit.core.geometry.space import Space
 from xlipfit.core.models.crossval import cross_validate
+from xlipfit.core.models.listings import listed_once
 from xlipfit.core.models.model import Observations, Predictors
 from xlipfit.kernels.basics import TOLERANCE, choose
 
@@ -59,7 +59,7 @@ class Constraints:
         rest = block.query_predictors, block.clocks, block.columns
         given = None if block.predictors is None else Predictors(_finite(block.predictors), *rest)
         if isinstance(space := self.geometry, Space) and not space.own:
-            y = _listed_once(space, y, given)
+            y = listed_once(space, y, given)
         return Observations(space, y, block.place, others, block.group, block.threads, given)
 
     def once(self, readings: Floats) -> Floats:
@@ -250,23 +250,6 @@ class Constraints:
             empirical=(self.pairs.empirical & informed)[:, None],
         )
         return Bounds(lower, upper, status)
-
-
-def _listed_once(space: Space, y: Floats, predictors: Predictors | None) -> Floats:
-    """Without each reading that repeats an earlier one's place, value and predictors."""
-    keys = point_keys(space.points, space.sphere)
-    order, found = np.argsort(keys, kind="stable"), y
-    for lag in range(1, keys.size):
-        if not (same := keys[order[lag:]] == keys[order[:-lag]]).any():
-            break
-        first, copy = order[:-lag][same], order[lag:][same]
-        repeated = y[:, first] == y[:, copy]
-        if predictors is not None:
-            terms = np.nan_to_num(predictors.values).reshape(len(y), -1, space.size)
-            repeated &= (terms[:, :, first] == terms[:, :, copy]).all(axis=1)
-        found = y.copy() if found is y else found
-        found[:, copy] = np.where(repeated, np.nan, found[:, copy])
-    return found
 
 
 def _finite(values: Floats) -> Floats:

@@ -10,6 +10,7 @@ import numpy as np
 
 from xlipfit._types import Bools, Floats
 from xlipfit.core.geometry.flat import Frame, distinct_rows
+from xlipfit.core.geometry.line import Line
 from xlipfit.core.geometry.points import usable_places
 from xlipfit.core.models.model import FEWEST, Observations
 from xlipfit.core.models.patterns import long_ends
@@ -44,6 +45,12 @@ def can_inform(y: Floats) -> Bools:
     """The rows that can inform others in a network."""
     count, least, greatest = summarize(y)
     return np.asarray((count >= FEWEST_SHARED) & (greatest > least))
+
+
+def within_one_period(seen: Observations[Line]) -> Bools:
+    """The series that wrap round their axis' period. In the others, the period names a cycle."""
+    line, y = seen.geometry, seen.values
+    return np.asarray((line.spacing(y)[1] <= line.period) | (summarize(y)[0] < FEWEST))
 
 
 def field_share(seen: Observations[Any]) -> float:

@@ -13,8 +13,8 @@ from xlipfit.core.models.trial import Trial, outage
 
 #: Absolute errors are rounded off under this share of their root mean square (pseudo-Huber).
 _BEND = 0.3
-#: A weight this small would gain about a hundredth of its model's difference, and is not worth the
-#: time. Greater weights give up less and less of it.
+#: A model with a weight this small gains next to nothing, and is not worth its time. So this much
+#: is taken off the smallest weights, and ever less off greater ones.
 _SLIGHT = 0.1
 #: Two models may predict alike. This ridge keeps rounding from sharing out their weight.
 _RIDGE = 1e-5

@@ -29,7 +29,7 @@ CLASSES = 64
 _SHIFT = 90.5
 #: The most pairs taken at each of the first offsets, and at each later one.
 _NEAR, _FAR = 4096, 256
-#: From this many readings, so few far pairs would miss the rare events, and all take the first number.
+#: From this many readings, so few pairs would miss the rare events. All offsets then take the most.
 _LONG = 8192
 #: A step skips one reading if it is within this many spacings of two.
 _EVEN = 0.13

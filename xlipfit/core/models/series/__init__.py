@@ -8,23 +8,21 @@ import numpy as np
 from xlipfit._types import Floats
 from xlipfit.core.geometry.line import Cycle, Line
 from xlipfit.core.models.composed import Partition, Residual
-from xlipfit.core.models.model import FEWEST, Model, Observations, Prediction, Targets
+from xlipfit.core.models.model import Model, Observations, Prediction, Targets
 from xlipfit.core.models.noise import Noise
-from xlipfit.core.models.select import can_learn
+from xlipfit.core.models.select import can_learn, within_one_period
 from xlipfit.core.models.series.gap_blend import GapBlend
 from xlipfit.core.models.series.packed import Packed, as_observations
 from xlipfit.core.models.series.phases import unread_cycles
 from xlipfit.core.models.series.seasonal_mean import SeasonalMean
 from xlipfit.core.models.series.straight_line import StraightLine
-from xlipfit.kernels.basics import summarize
 
 
 def learn_series(observations: Observations[Line]) -> Model[Line]:
     """Readings within one period wrap round it. In a longer record, the period names a cycle."""
-    line, y = observations.geometry, observations.values
-    if line.period == np.inf:
+    if observations.geometry.period == np.inf:
         return _Compact.learn(observations)
-    wraps = (line.spacing(y)[1] <= line.period) | (summarize(y)[0] < FEWEST)
+    wraps = within_one_period(observations)
     unfolded = ~wraps, lambda some: _Compact.learn(some, unfold=True)
     return Partition.learn(observations, (wraps, _Compact.learn), unfolded)
 
