@@ -107,3 +107,17 @@ def test_an_empirical_band_holds_any_fit(rng, method):
     for band in bands:
         assert band.lower.notnull().any()
         assert not ((band.fit < band.lower) | (band.fit > band.upper)).any()
+
+
+def test_members_of_a_missing_frame_are_not_all_wet_or_all_dry(rng):
+    truth = grid_of(showers(smooth_noise(rng, (32, 32, 24), (3, 3, 2))))
+    members = truth.where(truth.time != truth.time[11]).lipfit.sample(n=20, across=GRID)
+    assert (members[..., 11].sum(GRID) / truth[..., 11].sum()).std() < 0.15
+
+
+@pytest.mark.parametrize("count", [3, 6])
+def test_a_map_may_have_fewer_stations_than_its_trial_has_folds(rng, count):
+    gauges = stations_in(grid_of(showers(2 + rng.normal(size=(5, 5, 20)))), rng, count)
+    at = xr.Dataset(coords={"y": ("site", [0.5, 2.5]), "x": ("site", [1.5, 3.5])})
+    fit = gauges.lipfit.fit("station", coords=("y", "x"), at=at, across="time")
+    assert ((fit >= 0) & (fit <= 1.25 * gauges.max())).all()

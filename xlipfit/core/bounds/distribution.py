@@ -26,7 +26,7 @@ from xlipfit.core._ties import find_atoms
 from xlipfit.core.bounds.assumption import Kind
 from xlipfit.core.geometry.arcs import prevailing
 from xlipfit.core.models.transforms import is_skewed
-from xlipfit.kernels.basics import TOLERANCE, row_mean, summarize
+from xlipfit.kernels.basics import TOLERANCE, row_mean, row_range, summarize
 from xlipfit.kernels.distribution import (
     gamma_regression,
     means,
@@ -50,6 +50,8 @@ _MIRRORED = 40
 #: The tails reach this share of the readings' range beyond it. Few readings show too little of the
 #: range, so the share rises by this number over their count.
 _MARGIN, _UNSEEN = 0.5, 10.0
+#: Where readings are often zero, an error is at most this many times the greatest in its class.
+_SURPRISE = 1.5
 #: Totals within this share of each other agree. Others are brought together in this many rounds,
 #: each of which stretches amounts by at most this factor.
 _AGREED, _ROUNDS, _MOST_STRETCH = 0.04, 2, 2.0
@@ -134,12 +136,22 @@ class Distribution:
         places[:, 0] += bias * scale * np.isinf(ends[:, pools.own]).all(axis=0)
         scores, gaps = np.empty(truth.size), slice(truth.size, None)
         to_scores(truth if kind.turn is None else fit[: truth.size] + residuals, places, scores)
-        mirrored = (pools.cases < _MIRRORED) & np.isnan(atoms).all(axis=0)
+        mirrored = (pools.cases < _MIRRORED) & (free := np.isnan(atoms).all(axis=0))
+        # In a wide class, a downpour would get a drizzle's chance of being dry.
+        worth = np.where(free, worth, 1.0)
         scores = np.nan_to_num(scores)
         table, counts, which = _by_level(scores, level, pools, worth, mirrored)
         places[gaps, 1][depth[gaps] > FURTHEST * pools.greatest(depth)[pools.own[gaps]]] = np.nan
         cases, held = pools.cases[pools.own[gaps]], (scores, which[: truth.size])
         support = _support(fit[gaps], own[gaps], alike, kind)
+        if (dry := np.isfinite(np.broadcast_to(atoms[0], pools.count))[pools.own[gaps]]).any():
+            # A shower's score is huge beside a dry day's scale, and must not meet a greater scale.
+            ranges = row_range(alike)[own]
+            errors = _Pools(which, len(table), truth.size).greatest(
+                np.nan_to_num(residuals / ranges[: truth.size], posinf=0.0)
+            )
+            most = (fit + _SURPRISE * errors[which] * ranges)[gaps]
+            np.fmin(support[:, 1], most, out=support[:, 1], where=dry & (ranges[gaps] > 0))
         return cls(
             table, counts, which[gaps], places[gaps].copy(), support, pools.own[gaps], cases, held
         )

@@ -72,6 +72,8 @@ class Trial(NamedTuple):
         return np.concatenate(
             [
                 model.given(fold.kept).predict(fold.targets).mean[fold.targets.wanted]
+                if fold.targets.wanted.any()
+                else np.empty(0)
                 for fold in self.folds
             ]
         )

@@ -18,6 +18,10 @@ from xlipfit.kernels.tree.kriging import kriging_weights
 
 #: A cell's residual is what this many neighbours leave of it.
 _AROUND = 8
+#: The errors of a missing frame are measured on at most this many times.
+_FRAMES = 100
+#: So many readings fix a level, if they lie so many ranges apart.
+_ANCHORS, _FAR = 10, 100.0
 
 
 class GridErrors(Between):
@@ -40,6 +44,7 @@ class GridErrors(Between):
         cells = np.repeat(np.arange(count), _AROUND), near.ravel()
         around = csr_array((weights.ravel(), cells), (count, count))
         z = np.ascontiguousarray(self.values[:, steps.order])
+        self._of_frames = _for_frames(matern, self._points, near[:, 0], z[:count])
         z = steps.bridged(z - steps.seasonal_mean(z))[:, np.argsort(steps.order)]
         anomalies = z.reshape(-1, count, z.shape[1])
         self.residuals = np.vstack([each - around @ each for each in anomalies]) + 0 * self.values
@@ -59,8 +64,35 @@ class GridErrors(Between):
         return scores[: np.count_nonzero(ours)], ours
 
     def conditional(self, missing: Ints) -> Conditional:
-        points = self._points
-        return Sequential.of(np.delete(points, missing, axis=0), points[missing], self._matern)
+        points, read = self._points, np.delete(self._points, missing, axis=0)
+        if len(read):
+            return Sequential.of(read, points[missing], self._matern)
+        # The frames before and after have fixed this one's level, which the covariance leaves
+        # open. Readings that lie very far apart fix it too, and say nothing else.
+        far = _FAR * self._of_frames.parameters[0] * np.arange(1, _ANCHORS + 1)[:, None]
+        return Sequential.of(points[0] + far, points[missing], self._of_frames)
+
+
+def _for_frames(matern: Matern, points: Floats, near: Ints, z: Floats) -> Matern:
+    """The covariance of the errors in a missing frame, which are finer than the field itself.
+
+    The range is shortened until cells are as alike with their `near` ones as are the errors of
+    interpolating ``z[cell, time]`` from the times on each side.
+    """
+    errors = np.diff(z[:, :_FRAMES], 2)
+    ours, theirs = (
+        np.where(np.isfinite(errors + errors[near]), e, 0) for e in (errors, errors[near])
+    )
+    found = 2 * np.vdot(ours, theirs) / (np.vdot(ours, ours) + np.vdot(theirs, theirs))
+    (length, nugget, sill, smooth), apart = (
+        matern.parameters,
+        np.linalg.norm(points - points[near], axis=1),
+    )
+    r = np.median(apart) / (ranges := length * np.geomspace(0.01, 1, 40))
+    length = np.interp(
+        np.nan_to_num(found, nan=1.0), (sill + smooth * r) * np.exp(-r) / (sill + nugget), ranges
+    )
+    return matern._replace(parameters=np.array([length, nugget, sill, smooth]))
 
 
 def _correlation(values: Floats, known: Bools) -> Floats:
