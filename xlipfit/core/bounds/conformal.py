@@ -79,14 +79,9 @@ def calibrate(constraints: Constraints, found: Prediction, folds: Iterable[HeldO
     those of new places apart."""
     (fit, sd), readings = found, constraints.once(constraints.block.snapped)
     table, starts = harmonics(constraints.geometry, len(fit))
-    pooled, spacings = (group := constraints.block.group) is not None, constraints.spacing[0]
-    if not constraints.geometry.ordered:  # A station that is listed twice counts once.
-        spacings = constraints.geometry.spacing(readings)[0]
+    pooled = (group := constraints.block.group) is not None
     field = group is not None and (group.grid or not constraints.geometry.ordered)
-    if field and constraints.geometry.ordered:  # A cell may have one reading, and so no spacing.
-        spacings = np.repeat(
-            constraints.geometry.spacing(constraints.observations.pooled)[0], len(fit)
-        )
+    spacings = _spacings(constraints, readings, field)
     parts: list[list[Array]] = []
     places: list[list[Array]] = []
 
@@ -135,6 +130,16 @@ def calibrate(constraints: Constraints, found: Prediction, folds: Iterable[HeldO
     distribution.places[certain, 0] = fit.take(cells[certain])
     distribution.places[certain, 1] *= 0.0
     return Predictive(fit, cells, distribution, clusters)
+
+
+def _spacings(constraints: Constraints, readings: Floats, field: bool) -> Floats:
+    """Each location's unit of distance. The cells of a `field` along time share theirs, as a cell
+    that was read once has none."""
+    if not (geometry := constraints.geometry).ordered:
+        return geometry.spacing(readings)[0]
+    if field:
+        return np.repeat(geometry.spacing(constraints.observations.pooled)[0], len(readings))
+    return constraints.spacing[0]
 
 
 def _turns(geometry: Geometry) -> Ints:

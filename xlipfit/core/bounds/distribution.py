@@ -24,9 +24,10 @@ from scipy.special import ndtri
 from xlipfit._types import Array, Bools, Floats, Ints
 from xlipfit.core._ties import find_atoms
 from xlipfit.core.bounds.assumption import Kind
+from xlipfit.core.bounds.tails import greatest_shower, near_the_readings
 from xlipfit.core.geometry.arcs import prevailing
 from xlipfit.core.models.transforms import is_skewed
-from xlipfit.kernels.basics import TOLERANCE, row_mean, row_range, summarize
+from xlipfit.kernels.basics import TOLERANCE, row_mean, row_range
 from xlipfit.kernels.distribution import (
     gamma_regression,
     means,
@@ -47,11 +48,6 @@ _FLOOR = 0.1
 _CASES, _CLASSES = 80, 32
 #: Fewer cases cannot show a skew, so each stands for its mirror image too.
 _MIRRORED = 40
-#: The tails reach this share of the readings' range beyond it. Few readings show too little of the
-#: range, so the share rises by this number over their count.
-_MARGIN, _UNSEEN = 0.5, 10.0
-#: Where readings are often zero, an error is at most this many times the greatest in its class.
-_SURPRISE = 1.5
 #: Totals within this share of each other agree. Others are brought together in this many rounds,
 #: each of which stretches amounts by at most this factor.
 _AGREED, _ROUNDS, _MOST_STRETCH = 0.04, 2, 2.0
@@ -143,15 +139,12 @@ class Distribution:
         table, counts, which = _by_level(scores, level, pools, worth, mirrored)
         places[gaps, 1][depth[gaps] > FURTHEST * pools.greatest(depth)[pools.own[gaps]]] = np.nan
         cases, held = pools.cases[pools.own[gaps]], (scores, which[: truth.size])
-        support = _support(fit[gaps], own[gaps], alike, kind)
+        support = np.tile([-np.inf, np.inf], (fit.size - truth.size, 1))
+        if kind.turn is None:
+            support = near_the_readings(fit[gaps], own[gaps], alike)
         if (dry := np.isfinite(np.broadcast_to(atoms[0], pools.count))[pools.own[gaps]]).any():
-            # A shower's score is huge beside a dry day's scale, and must not meet a greater scale.
-            ranges = row_range(alike)[own]
-            errors = _Pools(which, len(table), truth.size).greatest(
-                np.nan_to_num(residuals / ranges[: truth.size], posinf=0.0)
-            )
-            most = (fit + _SURPRISE * errors[which] * ranges)[gaps]
-            np.fmin(support[:, 1], most, out=support[:, 1], where=dry & (ranges[gaps] > 0))
+            most = greatest_shower(fit, which, row_range(alike)[own], residuals)[gaps]
+            np.fmin(support[:, 1], most, out=support[:, 1], where=dry)
         return cls(
             table, counts, which[gaps], places[gaps].copy(), support, pools.own[gaps], cases, held
         )
@@ -238,19 +231,6 @@ def _ends(readings: Floats, kind: Kind) -> tuple[Floats, Floats]:
         return none, none * np.nan
     none[0, is_skewed(readings)] = 0.0
     return np.where(np.isnan(atoms := find_atoms(readings)), none, atoms), atoms
-
-
-def _support(fit: Floats, rows: Ints, readings: Floats, kind: Kind) -> Floats:
-    """``[estimate, 2]``. An estimate beyond its row's readings takes the tails along with it."""
-    if kind.turn is not None:
-        return np.tile([-np.inf, np.inf], (fit.size, 1))
-    count, least, greatest = summarize(readings)
-    margin = ((_MARGIN + _UNSEEN / count) * (greatest - least))[rows]
-    least, greatest = least[rows], greatest[rows]
-    below, above = (
-        np.maximum(2 * past + margin / 2, margin) for past in (least - fit, fit - greatest)
-    )
-    return np.column_stack([np.fmax(least - below, -np.inf), np.fmin(greatest + above, np.inf)])
 
 
 def _first_scale(

@@ -73,6 +73,7 @@ def simplex_weights(errors: Floats, counts: Floats, stretches: Ints) -> Floats:
         if not (square := counts @ blended**2) > 0:
             break
         worth = counts / np.sqrt(1 + blended**2 * (counts.sum() / square / _BEND**2))
+        # Those weights stand for the absolute errors, and these for the squares.
         worth = worth + counts * (worth @ blended**2) / square
         steps = errors - errors[0]
         gains = [np.bincount(stretches, worth * blended * step) for step in steps]

@@ -24,7 +24,7 @@ from xlipfit.core.models.series.stationarity import drifts
 from xlipfit.core.models.series.straight_line import StraightLine
 from xlipfit.core.models.transforms import Transformed
 from xlipfit.core.models.trial import Trial
-from xlipfit.kernels.basics import summarize
+from xlipfit.kernels.basics import moments, summarize
 
 #: Work on single locations is shared out in parts of about this many values.
 _PART = 2**17
@@ -79,15 +79,26 @@ def _proved(
 
 
 def _stretch(seen: Observations[Line]) -> Observations[Line]:
-    """The part of a field's record that its trial is held on: that whose share of gaps is most
-    like the whole's. Other variables and predictors need the whole record."""
+    """The part of a field's record that its trial is held on, to save time. It is the one most like
+    the whole in its share of gaps and in its spread, so it holds its share of any storms.
+
+    Other variables and predictors need the whole record.
+    """
     line, parts = seen.geometry, min(seen.geometry.size // _TIMES, _STRETCHES)
     if parts < 2 or seen.others is not None or seen.predictors is not None:
         return seen
-    gaps, stretches = np.isnan(seen.values).mean(axis=0), np.array_split(line.unfolded.order, parts)
-    columns = min(stretches, key=lambda some: abs(gaps[some].mean() - gaps.mean()))
+    stretches = np.array_split(line.unfolded.order, parts)
+    whole, each = _looks(seen.values), [_looks(seen.values[:, some]) for some in stretches]
+    unlike = np.abs((each - whole) / [1.0, whole[1]]).sum(axis=1)
+    columns = stretches[np.nan_to_num(unlike, nan=np.inf).round(6).argmin()]
     labels = Line(line.labels[columns], period=line.period, cycles=line.cycles)
     return replace(seen, geometry=labels, values=seen.values.take(columns, axis=1))
+
+
+def _looks(y: Floats) -> Floats:
+    """The share of values that are missing, and the standard deviation of the others."""
+    count, _, deviation = moments(y.reshape(1, -1), np.zeros((1, y.size), bool))[:, 0]
+    return np.array([1 - count / y.size, deviation])
 
 
 def _network(scaled: Observations[Any], alone: Learn[Any]) -> Model[Any]:
