@@ -98,6 +98,8 @@ def scales_to_try(seen: Observations[Any], pooled: bool) -> list[Scale]:
     if not (logs := Scale.of(y)).logged.any():
         return [logs]
     roots, rows = Scale.of(y, logs=False), np.resize(logs.logged[:, 0], len(seen.values))
+    # Such amounts level off as they fall. Roots do not know that, and would dip under any reading.
+    roots = roots._replace(least=np.where(logs.logged, logs.low, roots.least))
     amounts = seen.geometry.in_order(seen.values[rows])
     rooted, logged = np.sqrt(amounts), np.log(amounts)
     ratios = row_mean(np.abs(np.diff(rooted))) / row_mean(np.abs(np.diff(logged)))
