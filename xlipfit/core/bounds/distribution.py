@@ -209,9 +209,9 @@ class _Pools:
     def total(self, values: Floats) -> Array:
         return np.bincount(self.own[: self.held], values[: self.held], self.count)
 
-    def mean(self, values: Floats, prior: float = 0.0) -> Floats:
-        """For every entry: that of its pool's cases, and of `prior` values of 1."""
-        means = (self.total(values) + prior) / (self.cases + prior)
+    def mean(self, values: Floats) -> Floats:
+        """For every entry: that of its pool's cases, or 1 if there are none."""
+        means = self.total(values) / self.cases
         return np.asarray(np.nan_to_num(means, nan=1.0)[self.own])
 
     def greatest(self, values: Floats) -> Floats:

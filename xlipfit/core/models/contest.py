@@ -38,9 +38,8 @@ def contest(
     def member(k: int) -> Model[Any]:
         return best if k == 0 else others[k - 1] if tried.all() else humble[k - 1](seen)
 
-    return _stacked(seen, trial, np.array([predictions, *map(trial.predictions, others)]), member)[
-        0
-    ]
+    rivals = np.array([predictions, *map(trial.predictions, others)])
+    return _stacked(seen, trial, rivals, member)[0]
 
 
 def _stacked(

@@ -138,9 +138,14 @@ def whole_stations(seen: Observations[Space]) -> Iterator[Bools]:
     """Each place is hidden in one fold, in all the fields."""
     read, space = np.isfinite(np.fmax.reduce(seen.values)), seen.geometry.unfolded
     folds, ranked = np.full(space.size, -1), space.ranked[read[space.ranked]]
-    places = np.diff(space.points[ranked], axis=0, prepend=np.inf).any(axis=1).cumsum()
+    places = 1 + _place_numbers(space.points[ranked])
     folds[ranked] = np.random.default_rng(0).permutation(ranked.size + 1)[places] % _STATION_FOLDS
     return (folds == fold for fold in range(_STATION_FOLDS))
+
+
+def _place_numbers(points: Floats) -> Ints:
+    """For points in order, a number from 0 that those at one place share."""
+    return np.asarray(np.diff(points, axis=0, prepend=np.inf).any(axis=1).cumsum() - 1)
 
 
 def _shortest_cycle(line: Line, spacing: Floats) -> Floats:
@@ -234,7 +239,7 @@ def _patches(space: Space, y: Floats, missing: Bools, folds: int, phase: float) 
     own, known, spacing = space.at_positions, np.isfinite(y), space.spacing(y)[0][:, None]
     depths = np.sort(np.where(missing, own.gaps(y), np.nan), axis=1)
     depths /= np.where(spacing > 0, spacing, np.inf)
-    places = np.diff(own.points[own.ranked], axis=0, prepend=np.inf).any(axis=1).cumsum() - 1
+    places = _place_numbers(own.points[own.ranked])
     turns = np.argsort(np.random.default_rng(int(phase * 2**32)).permutation(places[-1] + 1))
     shuffled = own.ranked[np.argsort(turns[places], kind="stable")]
     ranks = np.empty(y.shape, int)

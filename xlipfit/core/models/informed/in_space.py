@@ -160,6 +160,8 @@ def _with_drift(seen: Observations[Space], learn: Learn[Space]) -> Model[Space]:
         return learn(seen)
     if len(seen.values) > 1:
         model = Transformed(Residual.learn(scaled, drift, learn), scale)
+        if not scale.skewed.any():
+            return model
         return Smeared.learn(model, seen, Trial.of(seen, [most_like_real(seen)], pooled=True))[0]
     return Transformed(Residual.learn(scaled, drift, partial(_alone, learn)), scale)
 
