@@ -132,3 +132,9 @@ def test_emptying_a_cell_of_a_small_grid_changes_little(rng, cells):
         fewer.values.reshape(64, -1)[count:] = NAN
         fits.append(fewer.lipfit.fit(**GRID).where(kept.isnull()))
     assert abs(fits[1] - fits[0]).mean() < 0.15 * abs(fits[0] - truth).mean()
+
+
+def test_the_scores_of_a_given_pair_in_a_network_are_those_of_the_last_release(rng):
+    keywords = {"lb": 2, "bd": 1, "methods": ["lipfit", "learned"], "across": "station"}
+    scores = network(rng, 6, 200).lipfit.validate(**keywords)
+    close(scores.mae.sel({"method": "lipfit"}).mean(), 0.758739, atol=1e-6)

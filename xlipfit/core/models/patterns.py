@@ -159,8 +159,14 @@ def staggered(seen: Observations[Any], count: int) -> Ints:
     """A column with a number under `count` for each location. The numbers depend neither on the
     order of the rows and columns, nor on the units, nor on which locations are empty."""
     y = seen.geometry.in_order(seen.values)
-    ranks = np.lexsort([fingerprints(y - (level := row_mean(y))[:, None]), np.isnan(level)])
-    return (np.argsort(ranks) * _GOLDEN % 1 * count).astype(int)[:, None]
+    return staggered_rows(y - row_mean(y)[:, None], count)
+
+
+def staggered_rows(y: Floats, count: int) -> Ints:
+    """As `staggered`, from the values just as they stand. The scores that `validate` gives for an
+    `lb` rest on these numbers, so they must never change."""
+    ranks = np.argsort(np.lexsort([fingerprints(y), ~np.isfinite(y).any(axis=1)]))
+    return (ranks * _GOLDEN % 1 * count).astype(int)[:, None]
 
 
 def _in_group(

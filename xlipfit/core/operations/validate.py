@@ -15,7 +15,7 @@ from xlipfit.core.bounds.constraints import Constraints
 from xlipfit.core.estimators import ESTIMATORS, choose_estimator, methods_on
 from xlipfit.core.geometry.interface import Geometry
 from xlipfit.core.geometry.line import Line
-from xlipfit.core.models.patterns import hide, like_real, staggered
+from xlipfit.core.models.patterns import hide, like_real, staggered_rows
 from xlipfit.core.operations.fill import Band
 from xlipfit.core.operations.operation import Setting, read_length
 from xlipfit.core.operations.scores import Tally, gap_sizes, missing_steps, score_outputs
@@ -105,7 +105,7 @@ class Validate(Band):
         if self.group is not None:
             gappy[:] = (gappy & np.isfinite(y).any(axis=1)).any()
             if geometry.ordered:  # Or the whole group would be out at once.
-                shifts = staggered(constraints.observations, blocks.size)
+                shifts = staggered_rows(y, blocks.size)
                 blocks = blocks[(np.arange(blocks.size) + shifts) % max(blocks.size, 1)]
         if self._gap is not None or not gappy.any():
             yield blocks
