@@ -11,7 +11,7 @@ from tests.core.test_gaussian import TERMS, covariances
 from tests.helpers import NAN, close
 from xlipfit import core
 from xlipfit.core.geometry.line import Cycle, Line
-from xlipfit.core.statistics.gamma import gamma_regression
+from xlipfit.core.statistics.gamma import gamma_regression, log_sizes
 from xlipfit.core.statistics.observations import Observations
 from xlipfit.core.statistics.patterns import like_real
 from xlipfit.kernels.line.simulation import simulate
@@ -57,7 +57,8 @@ def test_the_gamma_regression_finds_a_known_scale(rng):
     own, shared = np.c_[np.ones(1500), rng.normal(size=1500)], np.array([[-1.0], [1.0]])
     scale = np.exp(0.3 * own[:, 1] + 0.2 * shared[index := np.arange(1500) % 2, 0])
     sizes, pools = scale * rng.gamma(8, 1 / 8, 1500), np.zeros(1500, int)
-    found = gamma_regression(pools, own, shared, index, sizes, np.zeros(1))
+    slopes, _ = gamma_regression(pools, own, shared, index, sizes, np.zeros(1))
+    found = np.exp(log_sizes(pools, own, shared, index, slopes))
     np.testing.assert_allclose(found, scale, rtol=0.08)
 
 

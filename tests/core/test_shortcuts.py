@@ -9,6 +9,7 @@ from tests.helpers import NAN, close, network
 from xlipfit import core
 from xlipfit.core._blas import _libraries, one_blas_thread
 from xlipfit.core.models.informed.covariance import _likelihood
+from xlipfit.core.statistics.quantiles import Quantiles
 from xlipfit.core.statistics.ridge import ridge
 from xlipfit.kernels.distribution import shares_under
 from xlipfit.kernels.line.variogram import local_mean
@@ -84,9 +85,22 @@ def test_local_means_match_their_weighted_sums(rng):
 @pytest.mark.plain
 def test_ranks_among_the_cases(rng):
     rows, values = rng.integers(3, size=600), rng.normal(size=600)
-    found, own = shares_under(rows, values, 400, 3), rows[:, None] == rows[:400]
-    unders = (own & (values[:400] < values[:, None])).sum(axis=1)
-    close(found, (unders + 0.5) / (own.sum(axis=1) + (np.arange(600) >= 400)))
+    own = rows[:, None] == rows
+    unders = (own & (values < values[:, None])).sum(axis=1)
+    close(shares_under(rows, values, 3), (unders + 0.5) / own.sum(axis=1))
+
+
+@pytest.mark.parametrize("size", [1, 40, 3000])
+def test_a_few_order_statistics_stand_for_a_sample(rng, size):
+    samples, values = rng.integers(2, size=size), rng.gamma(2, size=size)
+    kept, new = Quantiles.of(samples, values, 3), rng.gamma(2, size=50)
+    assert kept.sizes.tolist() == np.bincount(samples, minlength=3).tolist()
+    for k in np.unique(samples):
+        whole, exact = np.sort(values[samples == k]), size < 60
+        assert np.abs(kept.table()[k, : whole.size] - whole).mean() <= 0.01 * (not exact)
+        shares = (whole.searchsorted(new) + 0.5) / (whole.size + 1)
+        found = kept.shares_under(np.full(50, k), new)
+        np.testing.assert_allclose(found, shares, atol=1e-12 if exact else 0.015)
 
 
 @pytest.mark.plain

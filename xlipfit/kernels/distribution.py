@@ -63,16 +63,15 @@ def _under(table: Floats, row: int, size: int, value: float) -> int:
     return start + (size > 0 and table[row, start] < value)
 
 
-def shares_under(rows: Ints, values: Floats, cases: int, count: int) -> Floats:
+def shares_under(rows: Ints, values: Floats, count: int) -> Floats:
     """Return each value's rank within its row, as a share from 0 to 1.
 
-    Value k belongs to row ``rows[k]``, of `count` rows. Only the first `cases` values count towards
-    the ranks, and no two of those get the same rank.
+    Value k belongs to row ``rows[k]``, of `count` rows. No two values of a row get the same rank.
     """
-    table, sizes = sorted_rows(rows[:cases], values[:cases], count)
+    table, sizes = sorted_rows(rows, values, count)
     out = np.empty(values.size)
     unders, taken = np.zeros(rows.size, np.int64), np.zeros(table.shape, np.int64)
-    _rank(table, sizes, rows, values, cases, unders, taken, out)
+    _rank(table, sizes, rows, values, unders, taken, out)
     return out
 
 
@@ -82,12 +81,11 @@ def _rank(
     sizes: Ints,
     rows: Ints,
     values: Floats,
-    cases: int,
     unders: Ints,
     taken: Ints,
     out: Floats,
 ) -> None:
-    """Write the result of `shares_under` into `out`, from the sorted `table` of the cases.
+    """Write the result of `shares_under` into `out`, from the sorted `table` of the values.
 
     ``unders[value]`` and `taken`, which has the table's shape, are scratch space that starts as
     zeros.
@@ -107,11 +105,8 @@ def _rank(
             size -= half
     for i in range(rows.size):
         row, under = rows[i], unders[i]
-        if i < cases:
-            out[i] = (under + taken[row, under] + 0.5) / sizes[row]
-            taken[row, under] += 1
-        else:
-            out[i] = (under + 0.5) / (sizes[row] + 1)
+        out[i] = (under + taken[row, under] + 0.5) / sizes[row]
+        taken[row, under] += 1
 
 
 @in_place
@@ -120,8 +115,8 @@ def add_grams(
 ) -> None:
     """Add each case's ``xx'`` to the lower triangle of its pool's matrix in `out`.
 
-    The entries are as `gamma_regression` describes them. `out` holds the pools' matrices one below
-    another, and ``x[1, term]`` is scratch space.
+    The entries are as `statistics/gamma.py` describes them. `out` holds the pools' matrices one
+    below another, and ``x[1, term]`` is scratch space.
     """
     compact()
     width = x.shape[1]

@@ -13,12 +13,14 @@ import numpy as np
 from xlipfit._types import Floats, Ints
 from xlipfit.core.calibration.dispersion import Estimates
 from xlipfit.core.calibration.distribution import Distribution
+from xlipfit.core.calibration.error_model import ErrorModel
 from xlipfit.core.geometry.cells import Cells, RunningSums
 from xlipfit.core.lipschitz.assumption import Kind
 from xlipfit.core.models.disaggregation import candidate_phis, conditional_errors
 
 #: A distribution is learned from about this many errors at most.
-_MOST_CASES = 20_000
+MOST_CASES = 20_000
+_NO_RHYTHMS = np.empty((1, 0))
 
 
 class StandIn(NamedTuple):
@@ -51,35 +53,43 @@ def own_cells(cells: Cells) -> Cells:
     return Cells.of(starts, stops, values, cells.size, summed=False)
 
 
-class Calibration(NamedTuple):
-    """A distribution for each of some steps, and the correlation of errors from step to step."""
+class CellCalibration(NamedTuple):
+    """The errors of one location's fine values, and their correlation from step to step."""
 
-    distribution: Distribution
+    errors: ErrorModel
     phi: float
+    #: Whether any case lay between cells. If not, steps there get no distribution.
+    between: bool
 
     @classmethod
-    def learn(cls, own: StandIn, steps: Ints, stand_ins: Sequence[StandIn]) -> Self | None:
-        """Return the calibration at these `steps` of a location's `own` fit, or None without cases.
-
-        Steps between cells get no distribution unless some cases lie between cells too.
-        """
+    def learn(cls, stand_ins: Sequence[StandIn]) -> Self | None:
+        """Return what the stand-ins' errors show, or None if there are none."""
         scored = [np.flatnonzero(np.isfinite(each.truth)) for each in stand_ins]
         count = sum(map(len, scored))
         if not count:
             return None
         rng = np.random.default_rng(0)
-        scored = [each[rng.random(each.size) * count < _MOST_CASES] for each in scored]
+        scored = [each[rng.random(each.size) * count < MOST_CASES] for each in scored]
         pairs = list(zip(stand_ins, scored, strict=True))
-        truth = np.concatenate([each.truth[cases] for each, cases in pairs])
-        table = np.hstack([_circumstances(each, cases) for each, cases in [*pairs, (own, steps)]])
-        fit, sd, depth, length, between = table
-        zeros = np.zeros(fit.size, int)
-        estimates = Estimates(zeros, zeros, fit, sd, depth, length, zeros, between)
-        readings, no_rhythms = truth[None], np.empty((1, 0))
-        distribution = Distribution.learn(estimates, truth, readings, no_rhythms, False, Kind())
-        if not between[: truth.size].any():
-            distribution.places[between[truth.size :] > 0, 1] = np.nan
-        return cls(distribution, _matching_phi(stand_ins))
+        truth = np.concatenate([each.truth[steps] for each, steps in pairs])
+        cases = _estimates(np.hstack([_circumstances(each, steps) for each, steps in pairs]))
+        errors = ErrorModel.learn(cases, truth, truth[None], _NO_RHYTHMS, Kind())[0]
+        return cls(errors, _matching_phi(stand_ins), bool(cases.outage.any()))
+
+    def at(self, own: StandIn, steps: Ints) -> Distribution:
+        """Return the distributions at these `steps` of a location's `own` fit."""
+        gaps = _estimates(_circumstances(own, steps))
+        distribution = self.errors.at(gaps, _NO_RHYTHMS, Kind())
+        if not self.between:
+            distribution.places[gaps.outage > 0, 1] = np.nan
+        return distribution
+
+
+def _estimates(circumstances: Floats) -> Estimates:
+    """Return the estimates of one location. Lying between cells takes the place of an outage."""
+    fit, sd, depth, length, between = circumstances
+    zeros = np.zeros(fit.size, int)
+    return Estimates(zeros, zeros, fit, sd, depth, length, zeros, between)
 
 
 def _circumstances(stand_in: StandIn, steps: Ints) -> Floats:
@@ -108,7 +118,7 @@ def _matching_phi(stand_ins: Sequence[StandIn]) -> float:
     """
     errors = np.array([each.truth - each.fit for each in stand_ins])
     cells, scored = stand_ins[-1].cells, np.isfinite(errors[-1])
-    white = np.random.default_rng(0).normal(size=(_MOST_CASES // cells.size + 1, cells.size))
+    white = np.random.default_rng(0).normal(size=(MOST_CASES // cells.size + 1, cells.size))
     phis = np.append(0.0, candidate_phis(cells))
     draws = (np.where(scored, conditional_errors(white, cells, phi), np.nan) for phi in phis)
     roughness = np.minimum.accumulate([_roughness(each) for each in draws])

@@ -5,30 +5,24 @@ readings are not exchangeable with real gaps, so it is no guarantee.
 """
 
 from collections.abc import Iterable
-from typing import NamedTuple, cast
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from xlipfit._types import Bools, Floats, Ints
+from xlipfit.core.calibration.circumstances import Clusters, Rhythms, described, spacings_of
 from xlipfit.core.calibration.dispersion import Estimates
 from xlipfit.core.calibration.distribution import Distribution
-from xlipfit.core.calibration.persistence import Clusters
+from xlipfit.core.calibration.error_model import ErrorModel
+from xlipfit.core.calibration.persistence import HeldCorrelation
 from xlipfit.core.calibration.support import unsupported
-from xlipfit.core.geometry.flat import distinct_rows
-from xlipfit.core.geometry.interface import Geometry, row_median
+from xlipfit.core.geometry.interface import Geometry
 from xlipfit.core.geometry.line import Line
-from xlipfit.core.geometry.space import Space
 from xlipfit.core.lipschitz.band import FLAGS, Bounds, pack_status
 from xlipfit.core.lipschitz.constraints import Constraints
-from xlipfit.core.statistics.crossval import missing_share
-from xlipfit.core.statistics.harmonics import Harmonics, harmonic_basis
 from xlipfit.core.statistics.observations import Prediction
-from xlipfit.core.statistics.patterns import new_places
 
-#: The harmonics of each cycle that a distribution's scale may follow.
-_HARMONICS = 2
-#: It may also drift, as this many half waves over the record do.
-_SLOW = 6
 #: Cases are not thinned out to much under this many.
 _AMPLE = 150
 
@@ -55,14 +49,14 @@ class Widths(NamedTuple):
 
 
 class Predictive(NamedTuple):
-    """A ``fit[location, query]``, and a distribution for each gap. `cells` are the gaps' flat
-    indices.
-    """
+    """A ``fit[location, query]``, and a distribution for each gap at the flat indices `cells`."""
 
     fit: Floats
     cells: Ints
     distribution: Distribution
+    #: For members: where each gap lies, and how held-out errors went together.
     clusters: Clusters | None = None
+    correlation: HeldCorrelation | None = None
 
     def widths(self, constraints: Constraints, coverage: float) -> Widths:
         """Return the widths of the central band that holds a share `coverage` of the values."""
@@ -82,98 +76,139 @@ def narrowed(bounds: Bounds, fit: Floats, widths: Widths) -> Bounds:
     return Bounds(lower, upper, bounds.status | pack_status(fit.shape, too_few=np.isnan(below)))
 
 
-def calibrate(
-    constraints: Constraints, prediction: Prediction, folds: Iterable[HeldOut]
-) -> Predictive:
-    """Return a distribution for each gap of a `prediction`, from the errors in the `folds`.
+@dataclass(frozen=True)
+class GapCalibration:
+    """What held-out readings showed of a model's errors in gaps.
 
     Each location stands alone, unless the block is a group. Its cases are then pooled, with those
-    of new places apart.
+    of new places apart. Each array has an entry for each location, or one for all a map's times.
     """
-    (fit, sd), geometry, group = prediction, constraints.geometry, constraints.block.group
-    readings, kind = constraints.once(constraints.as_read), constraints.assumption.kind
-    table, starts = _rhythms(geometry, len(fit))
-    pooled, field = group is not None, group is not None and (group.grid or not geometry.ordered)
-    spacings = _spacings(constraints, readings, field)
-    # Where the model is certain, as at night, there is no doubt. Cases there would dilute the rest.
-    doubtful = (sd > 0).any(axis=1, keepdims=True)
-    truths: list[Floats] = []
-    parts = []
-    for fold in folds:
-        cases = np.isfinite(fold.residuals + fold.sd) & ((fold.sd > 0) | ~doubtful)
-        cells = _in_order(fold.constraints.geometry, cases)
-        held_out = Prediction(fold.fit, fold.sd)
-        parts.append(
-            _described(fold.constraints, held_out, cells, spacings, starts[0], len(truths))
+
+    errors: ErrorModel
+    rhythms: Rhythms
+    #: The unit in which depths and gaps are measured.
+    spacings: Floats
+    #: Whether the model was ever in doubt. If so, it is believed where it is certain, as at night.
+    doubtful: Bools
+    #: None unless it was learned for members.
+    correlation: HeldCorrelation | None = None
+    #: The errors in gaps that are deeper than any in the record, and whether each location may use
+    #: them. Only a model that is kept for other readings has these.
+    in_long_gaps: ErrorModel | None = None
+    extends: Bools | None = None
+
+    @classmethod
+    def learn(cls, constraints: Constraints, folds: Iterable[HeldOut], draws: bool = False) -> Self:
+        """Return the calibration from the errors in the `folds`, for members too if it `draws`."""
+        geometry, group = constraints.geometry.at_positions, constraints.block.group
+        readings, kind = constraints.once(constraints.as_read), constraints.assumption.kind
+        (rhythms, sizes), spacings = Rhythms.of(geometry), spacings_of(constraints, readings)
+        table = rhythms.at(geometry) * sizes[:, None]
+        cases, clusters, truth = _cases(folds, readings, spacings, len(table))
+        # Where the model is certain there is no doubt. Cases there would dilute the rest.
+        counts = np.bincount(cases.row, minlength=spacings.size)
+        doubtful = (np.bincount(cases.row, cases.sd > 0, spacings.size) > 0) | (counts == 0)
+        kept, worth = (cases.sd > 0) | ~doubtful[cases.row], np.ones(1)
+        cases, clusters, truth = _selected(kept, cases, clusters, truth)
+        pools = None if group is None else 1 + (not (geometry.ordered or constraints.is_map))
+        if group is not None or not geometry.ordered:
+            scores = kind.difference(truth, cases.fit) / cases.sd
+            if geometry.ordered:
+                worth /= _design_effect(np.abs(scores), cases.phase)
+            else:
+                kept, worth = _declustered(scores, cases, pools or spacings.size)
+                cases, clusters, truth = _selected(kept, cases, clusters, truth)
+        finite = np.where(np.isfinite(readings), readings, np.nan).reshape(spacings.size, -1)
+        field = group is not None and (group.grid or not geometry.ordered)
+        errors, held = ErrorModel.learn(
+            cases, truth, finite, _flat(table), kind, pools, worth, field
         )
-        truths.append((readings if fold.truth is None else fold.truth).take(cells))
-    cells = np.flatnonzero(np.isfinite(sd) & ~constraints.closed & ~unsupported(constraints))
-    parts.append(_described(constraints, prediction, cells, spacings, starts[1], len(truths)))
-    estimates = Estimates(*map(np.concatenate, zip(*(part[0] for part in parts), strict=True)))
-    clusters = Clusters(*map(np.concatenate, zip(*(part[1] for part in parts), strict=True)))
-    truth, worth = np.concatenate(truths), np.ones(1)
-    if pooled or not geometry.ordered:
-        scores = kind.difference(truth, estimates.fit[: truth.size]) / estimates.sd[: truth.size]
-        if geometry.ordered:
-            worth /= _design_effect(np.abs(scores), estimates.phase[: truth.size])
-        else:
-            pools = estimates.pool.max(initial=0) + 1 if pooled else len(fit)
-            kept, worth = _declustered(scores, estimates, pools)
-            truth, kept = truth[kept], np.append(kept, np.ones(cells.size, bool))
-            estimates = Estimates._make(part[kept] for part in estimates)
-            clusters = Clusters._make(part[kept] for part in clusters)
-    finite = np.where(np.isfinite(readings), readings, np.nan)
-    distribution = Distribution.learn(estimates, truth, finite, table, pooled, kind, worth, field)
-    certain = ((sd == 0) & doubtful).take(cells)
-    distribution.places[certain, 0] = fit.take(cells[certain])
-    distribution.places[certain, 1] *= 0.0
-    return Predictive(fit, cells, distribution, clusters)
+        # The waves' prior sizes go into their coefficients, so the waves need no sizes later.
+        slopes = errors.dispersion.slopes
+        slopes[:, slopes.shape[1] - sizes.shape[1] :] *= sizes
+        if not draws:
+            return cls(errors, rhythms, spacings, doubtful)
+        correlation = HeldCorrelation.of(held.as_normal(), clusters, spacings.size, bool(pools))
+        return cls(errors, rhythms, spacings, doubtful, correlation)
+
+    def extended(self, constraints: Constraints, folds: Iterable[HeldOut]) -> Self:
+        """Return this calibration, with that of some `folds` of long gaps for other records.
+
+        A location takes no part if some of its own gaps are too deep already. So the bands of the
+        record itself stay as they are.
+        """
+        cells = np.flatnonzero(~constraints.closed & ~constraints.hidden)
+        nothing = Prediction(*np.zeros((2, *constraints.shape)))
+        gaps = described(constraints, nothing, cells, self.spacings, 1)[0]
+        too_deep = np.bincount(gaps.row, self.errors.is_too_deep(gaps), self.spacings.size)
+        in_long_gaps = GapCalibration.learn(constraints, folds).errors
+        return replace(self, in_long_gaps=in_long_gaps, extends=too_deep == 0)
+
+    def predictive(self, constraints: Constraints, prediction: Prediction) -> Predictive:
+        """Return a distribution for each gap of a `prediction`."""
+        (fit, sd), kind = prediction, constraints.assumption.kind
+        cells = np.flatnonzero(np.isfinite(sd) & ~constraints.closed & ~unsupported(constraints))
+        table = self.rhythms.at(constraints.geometry)
+        gaps, clusters = described(constraints, prediction, cells, self.spacings, len(table))
+        distribution = self.errors.at(gaps, _flat(table), kind)
+        long = self._long(constraints.geometry, gaps, cells)
+        if long.size and self.in_long_gaps is not None:
+            deep = Estimates._make(part[long] for part in gaps)
+            # A location without any reading is like one in the middle of the longest gap.
+            deepest = self.in_long_gaps.deepest[deep.pool]
+            deep = deep._replace(depth=np.where(deep.depth < np.inf, deep.depth, deepest))
+            others = self.in_long_gaps.at(deep, _flat(table), kind)
+            distribution = distribution.with_others(long, others)
+        certain = (gaps.sd == 0) & self.doubtful[gaps.row]
+        distribution.places[certain, 0] = gaps.fit[certain]
+        distribution.places[certain, 1] *= 0.0
+        return Predictive(fit, cells, distribution, clusters, self.correlation)
+
+    def _long(self, geometry: Geometry, gaps: Estimates, cells: Ints) -> Ints:
+        """Return the numbers of the `gaps` that need the errors `in_long_gaps`.
+
+        Queries beyond the data's labels are forecasts and not gaps, so they get none.
+        """
+        if self.extends is None or not isinstance(geometry, Line):
+            return cells[:0]
+        last = geometry.labels.max(axis=-1, keepdims=True, initial=0.0)
+        inside = ((geometry.at >= 0) & (geometry.at <= last)).take(cells % max(geometry.at.size, 1))
+        allowed = (self.extends[gaps.row] & inside) | (gaps.depth == np.inf)
+        return np.flatnonzero(self.errors.is_too_deep(gaps) & allowed)
 
 
-def _described(
-    constraints: Constraints,
-    prediction: Prediction,
-    cells: Ints,
-    spacings: Floats,
-    starts: Ints,
-    fold: int,
-) -> tuple[Estimates, Clusters]:
-    """Return what is known of the estimates at some flat `cells` of a prediction, and where they
-    lie.
+def _flat(table: Floats) -> Floats:
+    """Return the rhythms ``table[location, query, wave]`` with one axis for the first two."""
+    return table.reshape(table.shape[0] * table.shape[1], table.shape[2])
 
-    For each location, `spacings` has its unit of distance, and `starts` its first row in the table
-    of `_rhythms`. `fold` is the number of the fold that the prediction is for.
+
+def _cases(
+    folds: Iterable[HeldOut], readings: Floats, spacings: Floats, tables: int
+) -> tuple[Estimates, Clusters, Floats]:
+    """Return the estimates of all the folds' hidden readings, their places, and their real values.
+
+    The last two arguments are those of `described`.
     """
-    geometry, observations = constraints.geometry, constraints.observations
-    rows, columns = np.divmod(cells, max(prediction.sd.shape[1], 1))
-    depth, size, back, start = _in_gaps(geometry, constraints.block.y, cells) / spacings[rows]
-    pools, turns, outage = rows, columns, np.zeros(cells.size)
-    if observations.group is not None:
-        pools, turns = new_places(observations, geometry)[columns] * 1, _turns(geometry)[columns]
-        outage = missing_share(observations, geometry)[columns]
-    fit, sd = (part.take(cells) for part in prediction)
-    estimates = Estimates(rows, pools, fit, sd, depth, size, starts[rows] + columns, outage)
-    return estimates, Clusters(rows, np.full(rows.size, fold), turns, start.round(3), back, size)
+    parts = []
+    for number, fold in enumerate(folds):
+        cells = _in_order(fold.constraints.geometry, np.isfinite(fold.residuals + fold.sd))
+        held_out = Prediction(fold.fit, fold.sd)
+        cases, clusters = described(fold.constraints, held_out, cells, spacings, tables)
+        truth = (readings if fold.truth is None else fold.truth).take(cells)
+        parts.append((*cases, *clusters._replace(fold=clusters.fold + number), truth))
+    *columns, truth = map(np.concatenate, zip(*parts, strict=True))
+    width = len(Estimates._fields)
+    return Estimates(*columns[:width]), Clusters(*columns[width:]), truth
 
 
-def _spacings(constraints: Constraints, readings: Floats, field: bool) -> Floats:
-    """Return each location's unit of distance, which is the usual step between its readings.
-
-    The cells of a `field` along time share theirs, as a cell that was read once has none.
-    """
-    geometry = constraints.geometry
-    if not geometry.ordered:
-        return geometry.spacing(readings)[0]
-    if field:
-        return np.repeat(geometry.spacing(constraints.observations.pooled)[0], len(readings))
-    return constraints.spacing[0]
-
-
-def _turns(geometry: Geometry) -> Ints:
-    """Return each query's rank among them all, which does not depend on the order they came in."""
-    if isinstance(geometry, Line):
-        return np.argsort(geometry.columns)
-    return distinct_rows(cast(Space, geometry).at)[1]
+def _selected(
+    kept: Bools, cases: Estimates, clusters: Clusters, truth: Floats
+) -> tuple[Estimates, Clusters, Floats]:
+    """Return the results of `_cases`, for only the cases that are `kept`."""
+    if kept.all():
+        return cases, clusters, truth
+    cases = Estimates._make(part[kept] for part in cases)
+    return cases, Clusters._make(part[kept] for part in clusters), truth[kept]
 
 
 def _in_order(geometry: Geometry, chosen: Bools) -> Ints:
@@ -197,14 +232,14 @@ def _design_effect(sizes: Floats, times: Ints) -> float:
     return float(np.fmax(np.sum(np.bincount(times, ranks) ** 2) / np.sum(ranks**2), 1.0))
 
 
-def _declustered(errors: Floats, estimates: Estimates, pools: int) -> tuple[Bools, Floats]:
+def _declustered(errors: Floats, cases: Estimates, pools: int) -> tuple[Bools, Floats]:
     """Return a mask of the cases to keep in space, and what a case is worth in each of the `pools`.
 
     The many cases deep in a few holes would outweigh all others. So about one in depth² is kept, by
     systematic sampling in order of their `errors`, and always the deepest. Those of one hole still
     err together, so each is worth less than 1.
     """
-    depth, owner = estimates.depth[: errors.size], estimates.pool[: errors.size]
+    depth, owner = cases.depth, cases.pool
     kept, worth = np.ones(errors.size, bool), np.ones(pools)
     for pool in np.unique(owner):
         order = np.flatnonzero(owner == pool)
@@ -214,48 +249,3 @@ def _declustered(errors: Floats, estimates: Estimates, pools: int) -> tuple[Bool
         kept[order] = np.diff(np.floor(weights.cumsum() + 1 / np.e), prepend=0) > 0
         kept[order[depth[order].argmax()]], worth[pool] = True, weights.mean() ** 2
     return kept, worth
-
-
-def _in_gaps(geometry: Geometry, y: Floats, cells: Ints) -> Floats:
-    """Return ``[4, cell]``, for some flat `cells` of the queries, given the readings `y`.
-
-    The rows are the distance from the nearest reading, the size of the gap, the distance from the
-    gap's start, and the position of that start. In space, a gap has no start.
-    """
-    if not isinstance(geometry, Line):
-        return np.outer([1, 1, np.nan, np.nan], geometry.nearest(y)[0].take(cells))
-    back, ahead = (side.take(cells) for side in geometry.flanks(y)[:2])
-    rows, columns = np.divmod(cells, max(geometry.queries, 1))
-    at = geometry.at.take(columns if geometry.shared else cells)
-    first, last = (end.take(rows, mode="clip") for end in geometry.ends)
-    size, depth = back + ahead, np.fmin(back, ahead)
-    if geometry.period == np.inf:
-        size = np.maximum(np.minimum(back, at - first) + np.minimum(ahead, last - at), depth)
-    return np.array([depth, size, np.where(back < np.inf, back, -ahead), at - back])
-
-
-def _rhythms(geometry: Geometry, count: int) -> tuple[Floats, Ints]:
-    """Return ``[row, wave]``: the cycles and slow waves that the size of an error may follow.
-
-    The rows are the positions and then the queries, of each of `count` series if they have their
-    own. Also return ``[2, series]``: the first row of its positions, and that of its queries.
-    """
-    rows, size = np.arange(count), geometry.size + geometry.queries
-    if not isinstance(geometry, Line):
-        return np.empty((size, 0)), np.outer([0, geometry.size], rows >= 0)
-    x = np.atleast_2d(np.concatenate([geometry.labels, geometry.at], axis=-1))
-    step, span = row_median(geometry.steps)[:, None], geometry.unfolded.extent[:, None]
-    harmonics = Harmonics.of(
-        (cycle for cycle in geometry.all_cycles if cycle.harmonics > 3), _HARMONICS
-    )
-    shown = (harmonics.periods > (2 * harmonics.orders + 1) * step) & (
-        span > 0.9 * harmonics.periods
-    )
-    used = shown.any(axis=0)
-    sizes = np.tile((shown / harmonics.orders)[:, None, used], 2)
-    cycles = harmonic_basis(x, harmonics.frequencies[used]) * sizes
-    within = np.minimum(x.clip(0) / np.where(span > 0, span, 1.0), 1.0)
-    slow = np.cos(np.multiply.outer(within, np.pi * np.arange(1, _SLOW + 1))) / 2
-    starts = rows * size * (not geometry.shared)
-    table = np.concatenate([cycles, slow], axis=2).reshape(x.size, cycles.shape[2] + _SLOW)
-    return table, np.array([starts, starts + geometry.size])

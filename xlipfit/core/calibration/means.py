@@ -1,23 +1,28 @@
 """Approximate conformal intervals for a mean, from residuals summed over whole gaps."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from xlipfit._types import Bools, Floats, Ints
-from xlipfit.core.calibration.distribution import FURTHEST
+from xlipfit.core.calibration.error_model import FURTHEST
 from xlipfit.core.calibration.gaps import HeldOut
 from xlipfit.core.calibration.support import unsupported
 from xlipfit.core.geometry.interface import row_median, row_variance
 from xlipfit.core.geometry.line import Line, taken
 from xlipfit.core.geometry.space import Space
 from xlipfit.core.lipschitz.constraints import Constraints
-from xlipfit.core.statistics.conformal import pooled_quantile
+from xlipfit.core.statistics.conformal import conformal_quantile
+from xlipfit.core.statistics.quantiles import Quantiles
 from xlipfit.kernels.basics import row_mean
 
 #: Residuals are summed over this many parts of the domain in each fold.
 _PARTS = 24
+#: So many order statistics of the scores are kept, which is all those of a single series.
+SUMS = 128
 #: A step that is this many times another is longer by more than a calendar makes it.
 _LONGER = 1.5
 #: From so few readings a model's deviations are erratic, and give way to the held-out errors' size.
@@ -26,52 +31,74 @@ _PRIOR = 30.0
 _SKEWED = 0.55
 
 
-def conformal_half_width(
-    constraints: Constraints, sd: Floats, weights: Floats, folds: Iterable[HeldOut], coverage: float
-) -> Floats:
-    """Return the half-width of each location's interval for the sum of its fit times the `weights`.
+@dataclass(frozen=True)
+class MeanErrors:
+    """What held-out readings showed of the error of a sum.
 
-    `sd` and `weights` are ``[location, query]``. The result is NaN where the interval is withheld.
     A score is the summed error of one part of the domain in one fold, over the deviation that it
-    would have if the errors within each gap were perfectly correlated. A sum over a few gaps is
-    like one part, and one over many is near Gaussian, so the greater of the conformal and Student's
-    quantile is taken.
+    would have if the errors within each gap were perfectly correlated.
     """
-    size, together = constraints.shape[0], constraints.block.group is not None
-    by_fold, furthest, folds = [], np.zeros(size), list(folds)
-    mse = np.nan_to_num(row_mean(np.hstack([fold.residuals for fold in folds]) ** 2))[:, None]
-    prior = (_PRIOR / (_PRIOR + constraints.block.summary[0][:, None])) ** 2 * (not together)
 
-    def moderated(sd: Floats) -> Floats:
-        """Return the deviations, shrunk towards the size of each location's held-out errors."""
-        return np.asarray(np.sqrt((1 - prior) * sd**2 + prior * mse))
+    #: For each location: its held-out errors' mean square, and the weight of that against the
+    #: model's variances; the greatest distance of a hidden reading; and its `_skewness_of_mean`.
+    mse: Floats
+    prior: Floats
+    furthest: Floats
+    skewness: Floats
+    #: For each location, or for a whole group: the scores, and their weighted mean square.
+    scores: Quantiles
+    ratio: Floats
 
-    for fold in folds:
-        scored = np.isfinite(fold.residuals + fold.sd)
-        deviations = np.where(scored, moderated(fold.sd), 0.0)
-        variance, part, distance = _by_gap(fold.constraints, deviations)
-        cells = (np.arange(size)[:, None] * _PARTS + part)[scored]
-        by_fold.append(
-            [np.bincount(cells, v[scored], size * _PARTS) for v in (fold.residuals, variance)]
-        )
-        furthest = np.maximum(furthest, np.max(distance, axis=1, where=scored, initial=0.0))
-    sums, variances = np.swapaxes(by_fold, 0, 1)
-    scored = variances > 0
-    rows = np.nonzero(scored)[1] // _PARTS
-    pools, pool_of_row = (0 * rows, np.zeros(size, int)) if together else (rows, np.arange(size))
-    squares, variances = sums[scored] ** 2, variances[scored]
-    ratio = np.bincount(pools, squares, size) / np.bincount(pools, variances, size)
-    student = stdtrit(np.bincount(pools, minlength=size), (1 + coverage) / 2) * np.sqrt(ratio)
-    conformal = pooled_quantile(np.sqrt(squares / variances), pools, size, coverage)
-    doubted = np.where(_uncertain(constraints) & (weights > 0), weights, 0.0)
-    sd = np.where(doubted > 0, moderated(sd) * doubted, 0.0)
-    variance, _, distance = _by_gap(constraints, sd)
-    half = np.maximum(conformal, student)[pool_of_row] * np.sqrt(variance.sum(axis=1))
-    needed = np.max(distance, axis=1, where=sd != 0, initial=0.0)
-    reached = needed <= FURTHEST * (furthest.max() if together else furthest)
-    guessed = (unsupported(constraints) & (weights > 0)).any(axis=1)
-    skewness = _skewness_of_mean(constraints.block.y) * np.sqrt(doubted.sum(axis=1))
-    return np.where(reached & ~guessed & (skewness < _SKEWED), half * (1 + skewness), np.nan)
+    @classmethod
+    def learn(cls, constraints: Constraints, folds: Iterable[HeldOut]) -> Self:
+        """Return what the residuals in the `folds` show."""
+        size, together = constraints.shape[0], constraints.block.group is not None
+        by_fold, furthest, folds = [], np.zeros(size), list(folds)
+        mse = np.nan_to_num(row_mean(np.hstack([fold.residuals for fold in folds]) ** 2))
+        prior = (_PRIOR / (_PRIOR + constraints.block.summary[0])) ** 2 * (not together)
+        for fold in folds:
+            scored = np.isfinite(fold.residuals + fold.sd)
+            deviations = np.where(scored, _moderated(fold.sd, mse, prior), 0.0)
+            variance, part, distance = _by_gap(fold.constraints, deviations)
+            cells = (np.arange(size)[:, None] * _PARTS + part)[scored]
+            by_fold.append(
+                [np.bincount(cells, v[scored], size * _PARTS) for v in (fold.residuals, variance)]
+            )
+            furthest = np.maximum(furthest, np.max(distance, axis=1, where=scored, initial=0.0))
+        sums, variances = np.swapaxes(by_fold, 0, 1)
+        scored, count = variances > 0, 1 if together else size
+        pools = np.nonzero(scored)[1] // _PARTS * (not together)
+        squares, variances = sums[scored] ** 2, variances[scored]
+        ratio = np.bincount(pools, squares, count) / np.bincount(pools, variances, count)
+        scores = Quantiles.of(pools, np.sqrt(squares / variances), count, SUMS)
+        return cls(mse, prior, furthest, _skewness_of_mean(constraints.block.y), scores, ratio)
+
+    def half_width(
+        self, constraints: Constraints, sd: Floats, weights: Floats, coverage: float
+    ) -> Floats:
+        """Return the half-width of each location's interval for its fit's sum, with `weights`.
+
+        `sd` and `weights` are ``[location, query]``. The result is NaN where the interval is
+        withheld. A sum over a few gaps is like one part, and one over many is near Gaussian, so the
+        greater of the conformal and Student's quantile is taken.
+        """
+        student = stdtrit(self.scores.sizes, (1 + coverage) / 2) * np.sqrt(self.ratio)
+        conformal = conformal_quantile(self.scores.table(), coverage)
+        doubted = np.where(_uncertain(constraints) & (weights > 0), weights, 0.0)
+        sd = np.where(doubted > 0, _moderated(sd, self.mse, self.prior) * doubted, 0.0)
+        variance, _, distance = _by_gap(constraints, sd)
+        half = np.maximum(conformal, student) * np.sqrt(variance.sum(axis=1))
+        needed = np.max(distance, axis=1, where=sd != 0, initial=0.0)
+        furthest = self.furthest if constraints.block.group is None else self.furthest.max()
+        guessed = (unsupported(constraints) & (weights > 0)).any(axis=1)
+        skewness = self.skewness * np.sqrt(doubted.sum(axis=1))
+        shown = (needed <= FURTHEST * furthest) & ~guessed & (skewness < _SKEWED)
+        return np.where(shown, half * (1 + skewness), np.nan)
+
+
+def _moderated(sd: Floats, mse: Floats, prior: Floats) -> Floats:
+    """Return ``sd[location, query]``, shrunk towards the size of its location's held-out errors."""
+    return np.asarray(np.sqrt((1 - prior[:, None]) * sd**2 + (prior * mse)[:, None]))
 
 
 def shares_of_readings(constraints: Constraints) -> Floats:

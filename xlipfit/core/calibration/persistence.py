@@ -8,52 +8,58 @@ held-out normal scores and of the model's own draws: ``1 - a = (1 - r_held) / (1
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from xlipfit._types import Floats, Ints
+from xlipfit.core.calibration.circumstances import Clusters
 from xlipfit.core.statistics.noise import PILOT, Noise
 from xlipfit.kernels.distribution import add_partners
 
 #: Each share is shrunk towards zero, as if zero had been seen in this many held-out clusters.
 _PRIOR = 4.0
 #: Gaps are compared within this many classes of size, each a factor of √2 wide.
-_CLASSES = 48
+SIZES = 48
 
 
-class Clusters(NamedTuple):
-    """Where each value lies, which decides the clusters that it belongs to.
+class HeldCorrelation(NamedTuple):
+    """How alike the held-out scores of one cluster were.
 
-    Every array has an entry for each held-out reading, and then one for each value in a real gap.
+    The last axis of each array holds their `_dissimilarity`, and the number of clusters.
     """
 
-    #: The value's location.
-    row: Ints
-    #: The fold that hid the value. The real gaps count as a fold of their own.
-    fold: Ints
-    #: A number for the value's position or query, which a group's locations share.
-    column: Ints
-    #: Where the value's gap starts, how far `back` from the value that is, and the gap's `size`,
-    #: all in spacings. In space a gap has no start, and `start` is NaN.
-    start: Floats
-    back: Floats
-    size: Floats
+    #: ``[pool, class of size, 2]``, for the values in one gap.
+    in_gaps: Floats
+    #: ``[2]``, for a group's locations at one position. None if the locations are no group.
+    at_positions: Floats | None
+
+    @classmethod
+    def of(cls, scores: Floats, clusters: Clusters, rows: int, pooled: bool) -> Self:
+        """Return the correlation of the cases' normal `scores`, which so many `rows` have.
+
+        If `pooled`, those rows are one group, and learn it together.
+        """
+        scores, pools = scores[:, None], 1 if pooled else rows
+        ids, classes = _gaps(clusters)[0], _sizes(clusters, pooled)
+        in_gaps = _dissimilarity(scores, ids, classes, pools * SIZES)[:2].T.reshape(pools, SIZES, 2)
+        if not pooled:
+            return cls(in_gaps, None)
+        ids = _positions(clusters)
+        return cls(in_gaps, _dissimilarity(scores, ids, 0 * ids, 1)[:2, 0])
 
 
 class Persistent:
     """Wraps a model's `draw`, and adds the random effects to its scores.
 
-    `draw` returns standard normal scores as ``[gap value, member]``. `held` has the normal score of
-    each held-out reading. If `pooled`, the locations are one group: they learn their shares
-    together, and also have an effect in common at each position.
+    `draw` returns standard normal scores as ``[gap value, member]``, for the values that lie in the
+    `clusters`.
     """
 
     def __init__(
-        self, draw: Callable[[Noise], Floats], clusters: Clusters, held: Floats, pooled: bool
+        self, draw: Callable[[Noise], Floats], clusters: Clusters, held: HeldCorrelation
     ) -> None:
-        self._draw, self._clusters, self._held, self._pooled = draw, clusters, held, pooled
-        self._gaps = slice(held.size, None)
+        self._draw, self._clusters, self._held = draw, clusters, held
         #: Each gap value's share of its gap's effect, and the index of that gap's middle value.
         self._within: tuple[Floats, Ints] | None = None
         #: The share of the effect that a group's locations have in common at one position.
@@ -72,7 +78,7 @@ class Persistent:
         scores = self._with_gap_effects(scores, paired)[:, : noise.members]
         if not self._shared:
             return scores
-        columns = self._clusters.column[self._gaps]
+        columns = self._clusters.column
         group_noise = replace(noise, keys=noise.keys[:, :1].sum(axis=0, keepdims=True))
         effects = group_noise.apart(3).normal(0, columns.max() + 1)[columns]
         return np.asarray(np.sqrt(1 - self._shared) * scores + np.sqrt(self._shared) * effects)
@@ -97,21 +103,32 @@ class Persistent:
 
         Those draws are ``pilot[gap value, member]``.
         """
-        (row, fold, column, start, back, size) = self._clusters
-        gaps = self._gaps
-        pools = row * (not self._pooled)
-        self._within = (np.zeros(1), row[:0])
-        if not np.isnan(start).all():
-            ids, order = _numbered(back, start, row, fold)
+        clusters, (in_gaps, at_positions) = self._clusters, self._held
+        self._within = (np.zeros(1), clusters.row[:0])
+        if not np.isnan(clusters.start).all():
+            (ids, order), classes = _gaps(clusters), _sizes(clusters, at_positions is not None)
             counts = np.bincount(ids)
-            middles = order[counts.cumsum() - (counts + 1) // 2][ids[gaps]] - gaps.start
-            classes = np.rint(2 * np.log2(np.fmax(size, 1))).clip(0, _CLASSES - 1).astype(int)
-            shares = _shares(self._held, pilot, ids, pools * _CLASSES + classes, pools.max() + 1)
-            self._within = shares[pools[gaps]], middles
-        if self._pooled:
-            ids = _numbered(0 * row, column, fold)[0]
-            pilot = self._with_gap_effects(pilot, PILOT)
-            self._shared = float(_shares(self._held, pilot, ids, 0 * ids, 1)[0])
+            middles = order[counts.cumsum() - (counts + 1) // 2][ids]
+            self._within = _shares(in_gaps, pilot, ids, classes)[classes // SIZES], middles
+        if at_positions is not None:
+            ids, pilot = _positions(clusters), self._with_gap_effects(pilot, PILOT)
+            self._shared = float(_shares(at_positions[None, None], pilot, ids, 0 * ids)[0])
+
+
+def _gaps(clusters: Clusters) -> tuple[Ints, Ints]:
+    """Return the results of `_numbered`, for clusters that are each one gap of one location."""
+    return _numbered(clusters.back, clusters.start, clusters.row, clusters.fold)
+
+
+def _positions(clusters: Clusters) -> Ints:
+    """Return each value's cluster number, for clusters that are each one position of a group."""
+    return _numbered(0 * clusters.row, clusters.column, clusters.fold)[0]
+
+
+def _sizes(clusters: Clusters, pooled: bool) -> Ints:
+    """Return the class of each value's gap by its size. Each pool has `SIZES` classes in a row."""
+    classes = np.rint(2 * np.log2(np.fmax(clusters.size, 1))).clip(0, SIZES - 1).astype(int)
+    return np.asarray(clusters.row * (not pooled) * SIZES + classes)
 
 
 def _numbered(within: Floats | Ints, *keys: Floats | Ints) -> tuple[Ints, Ints]:
@@ -130,21 +147,18 @@ def _numbered(within: Floats | Ints, *keys: Floats | Ints) -> tuple[Ints, Ints]:
     return ids, order
 
 
-def _shares(held: Floats, pilot: Floats, ids: Ints, classes: Ints, pools: int) -> Floats:
-    """Return the effect's share of the variance, from 0 to 1, for each of the `pools`.
+def _shares(held: Floats, pilot: Floats, ids: Ints, classes: Ints) -> Floats:
+    """Return the effect's share of the variance, from 0 to 1, for each pool.
 
-    `held` are the held-out scores, and ``pilot[gap value, member]`` the model's draws. `ids` and
-    `classes` give the cluster and class of each held-out reading, and then of each gap value. A
-    pool has `_CLASSES` classes in a row, and each class counts for its part of the gap values.
+    ``held[pool, class, 2]`` is as in `HeldCorrelation`, and ``pilot[gap value, member]`` are the
+    model's draws. `ids` and `classes` give the cluster and class of each gap value. Each class
+    counts for its part of the gap values.
     """
-    cases = slice(held.size)
-    gaps = slice(held.size, None)
-    size = pools * _CLASSES
-    real, clusters, _ = _dissimilarity(held[:, None], ids[cases], classes[cases], size)
-    model, _, values = _dissimilarity(pilot, ids[gaps], classes[gaps], size)
+    real, clusters = held.reshape(-1, 2).T
+    model, _, values = _dissimilarity(pilot, ids, classes, real.size)
     shares = np.nan_to_num(1 - real / model, neginf=0.0) * clusters / (clusters + _PRIOR)
-    weights = (values * (clusters > 0)).reshape(pools, -1)
-    pooled = (shares.reshape(pools, -1) * weights).sum(axis=1) / weights.sum(axis=1)
+    weights = (values * (clusters > 0)).reshape(len(held), -1)
+    pooled = (shares.reshape(len(held), -1) * weights).sum(axis=1) / weights.sum(axis=1)
     return np.asarray(np.nan_to_num(pooled).clip(0, 1))
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from xlipfit._types import Floats, Ints
 from xlipfit.core.calibration.dispersion import Estimates
 from xlipfit.core.calibration.distribution import Distribution
+from xlipfit.core.calibration.error_model import ErrorModel
 from xlipfit.core.calibration.gaps import Widths, narrowed
 from xlipfit.core.lipschitz.assumption import Kind
 from xlipfit.core.lipschitz.band import FLAGS, STATUS_DTYPE, Bounds
@@ -99,20 +100,19 @@ def lent_distribution(
     `truth` holds the stand-ins' own values. Few stand-ins widen it, as Student's t does a normal.
     """
     scored, ((left_out,), (overall,)) = np.isfinite(errors), _scales(errors[None])
-    fits = np.append((truth - errors)[scored], fit[0, cells])
-    sd, zeros, ones = (
-        np.append(left_out[scored], overall[cells]),
-        np.zeros(fits.size, int),
-        np.ones(fits.size),
-    )
-    estimates = Estimates(zeros, zeros, fits, sd, ones, ones, zeros, 0 * ones)
+    cases, no_rhythms = _estimates((truth - errors)[scored], left_out[scored]), np.empty((1, 0))
     readings = np.where(np.isfinite(truth), truth, np.nan).reshape(1, -1)
-    distribution = Distribution.learn(
-        estimates, truth[scored], readings, np.empty((1, 0)), False, kind
-    )
+    model = ErrorModel.learn(cases, truth[scored], readings, no_rhythms, kind)[0]
+    distribution = model.at(_estimates(fit[0, cells], overall[cells]), no_rhythms, kind)
     count = scored.any(axis=1).sum()
     distribution.places[:, 1] *= student_ratio(count) if count > 1 else np.nan
     return distribution
+
+
+def _estimates(fit: Floats, sd: Floats) -> Estimates:
+    """Return estimates of one site, of which nothing but their size and deviation is known."""
+    zeros, ones = np.zeros(fit.size, int), np.ones(fit.size)
+    return Estimates(zeros, zeros, fit, sd, ones, ones, zeros, 0 * ones)
 
 
 def lent_scores(errors: Floats, noise: Noise) -> Floats:

@@ -12,27 +12,31 @@ _MARGIN, _UNSEEN = 0.5, 10.0
 _SURPRISE = 1.5
 
 
-def near_the_readings(fit: Floats, rows: Ints, readings: Floats) -> Floats:
+def reach_of(readings: Floats) -> Floats:
+    """Return ``[row, 3]``: the least and greatest reading, and how far the tails pass those."""
+    count, least, greatest = summarize(readings)
+    return np.column_stack([least, greatest, (_MARGIN + _UNSEEN / count) * (greatest - least)])
+
+
+def near_the_readings(fit: Floats, reach: Floats) -> Floats:
     """Return ``[estimate, 2]``: the least and the greatest value of each estimate's distribution.
 
-    Estimate k is ``fit[k]``, and belongs to row ``rows[k]`` of the `readings`. An estimate that
-    lies beyond its readings takes the tails along with it.
+    `reach` has each estimate's row of `reach_of`. An estimate that lies beyond its readings takes
+    the tails along with it.
     """
-    count, least, greatest = summarize(readings)
-    margin = ((_MARGIN + _UNSEEN / count) * (greatest - least))[rows]
-    least, greatest = least[rows], greatest[rows]
+    least, greatest, margin = reach.T
     passed = least - fit, fit - greatest
     below, above = (np.maximum(2 * excess + margin / 2, margin) for excess in passed)
     return np.column_stack([np.fmax(least - below, -np.inf), np.fmin(greatest + above, np.inf)])
 
 
-def greatest_shower(fit: Floats, classes: Ints, ranges: Floats, residuals: Floats) -> Floats:
-    """Return the greatest value of each estimate of rain, from the held-out errors in its class.
+def greatest_showers(errors: Floats, reach: Floats, classes: Ints, count: int) -> Floats:
+    """Return how far a shower may pass its estimate in each of `count` classes of level.
 
-    A shower's score is huge beside a dry day's scale, and would be absurd at a greater scale. The
-    first estimates are the cases, which have the `residuals`. `ranges` are those of each estimate's
+    A shower's score is huge beside a dry day's scale, and would be absurd at a greater scale. Each
+    case has its error, its row of `reach_of` and its class. The result is in ranges of the
     readings, as the locations of a class may have different units.
     """
-    errors, cases = np.zeros(classes.max(initial=0) + 1), slice(residuals.size)
-    np.maximum.at(errors, classes[cases], np.nan_to_num(residuals / ranges[cases], posinf=0.0))
-    return np.where(ranges > 0, fit + _SURPRISE * errors[classes] * ranges, np.inf)
+    greatest = np.zeros(count)
+    np.maximum.at(greatest, classes, np.nan_to_num(errors / (reach[:, 1] - reach[:, 0]), posinf=0))
+    return _SURPRISE * greatest

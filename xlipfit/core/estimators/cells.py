@@ -8,7 +8,8 @@ from scipy.special import ndtr
 
 from xlipfit._types import Bools, Ends, Floats, Ints
 from xlipfit.core._cached import cached
-from xlipfit.core.calibration.cells import Calibration, StandIn, own_cells
+from xlipfit.core.calibration.cells import CellCalibration, StandIn, own_cells
+from xlipfit.core.calibration.distribution import Distribution
 from xlipfit.core.geometry.cells import Cells
 from xlipfit.core.lipschitz.cells import CellBand
 from xlipfit.core.models.disaggregation import ChowLin, Indicators, conditional_errors
@@ -161,27 +162,31 @@ class CoarseLocation:
         return stand_ins
 
     @cached
-    def _calibration(self) -> Calibration | None:
-        """The distributions at the `steps`, or None if there are no finer readings to give them."""
-        fit = self.estimate[0]
-        if np.isnan(fit).any():
-            return None
-        own = StandIn(self.cells, fit, fit, self._model.scatter)
+    def _calibration(self) -> CellCalibration | None:
+        """The errors of the stacked model, or None if there are no finer readings to show them."""
         stacked = [each._replace(fit=_stacked(each.fit, self._weights)) for each in self._stand_ins]
-        return Calibration.learn(own, self.steps, stacked)
+        return CellCalibration.learn(stacked)
+
+    @cached
+    def _distribution(self) -> Distribution | None:
+        """The distributions at the `steps`, or None if there is no fit or no calibration."""
+        fit = self.estimate[0]
+        if np.isnan(fit).any() or self._calibration is None:
+            return None
+        return self._calibration.at(StandIn(self.cells, fit, fit, self._model.scatter), self.steps)
 
     def is_calibrated(self, coverage: float = USUAL) -> Bools:
         """Return whether each of the `steps` has a distribution that can hold this share."""
-        if self._calibration is None:
+        if self._distribution is None:
             return np.zeros(self.steps.size, bool)
-        return self._calibration.distribution.known(coverage)
+        return self._distribution.known(coverage)
 
     def interval(self, coverage: float) -> Floats:
         """Return ``[2, step]``: the calibrated bounds at the `steps`, or NaN where withheld."""
-        if self._calibration is None:
+        if self._distribution is None:
             return np.full((2, self.steps.size), np.nan)
         low, high = (np.broadcast_to(end, self.cells.size)[self.steps] for end in self._ends)
-        return np.clip(self._calibration.distribution.interval(coverage).T, low, high)
+        return np.clip(self._distribution.interval(coverage).T, low, high)
 
     def draw(self, white: Floats) -> Floats:
         """Return ``[member, step]``: members that keep every cell, from normal noise of that shape.
@@ -189,7 +194,7 @@ class CoarseLocation:
         An AR(1), given that its cell means are zero, picks each step's quantile. Where there is no
         calibrated distribution, that AR(1) is itself the error, with the size that the cells imply.
         """
-        cells, steps, calibration = self.cells, self.steps, self._calibration
+        cells, steps, distribution = self.cells, self.steps, self._distribution
         members = np.tile(self.estimate[0], (len(white), 1))
         known = self.is_calibrated()
         if np.isnan(members).any():
@@ -197,13 +202,12 @@ class CoarseLocation:
         if not known.all():
             errors = conditional_errors(white, cells, self._model.phi)
             members += self._model.deviation(cells) * errors
-        if calibration is not None and known.any():
-            scores = conditional_errors(white, cells, calibration.phi) / _sizes(
-                cells, calibration.phi
-            )
+        if distribution is not None and self._calibration is not None and known.any():
+            phi = self._calibration.phi
+            scores = conditional_errors(white, cells, phi) / _sizes(cells, phi)
             ends = np.column_stack([np.broadcast_to(end, cells.size)[steps] for end in self._ends])
             shares = np.ascontiguousarray(ndtr(scores[:, steps].T))
-            members[:, steps[known]] = calibration.distribution.values(shares, ends)[known].T
+            members[:, steps[known]] = distribution.values(shares, ends)[known].T
         self._hold(members)
         return members
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from xlipfit._types import Bools, Floats
 from xlipfit.core._ties import find_atoms
-from xlipfit.core.calibration.gaps import HeldOut, Predictive, Widths, calibrate, narrowed
-from xlipfit.core.calibration.open_ends import widen_open_ends
+from xlipfit.core.calibration.gaps import GapCalibration, HeldOut, Predictive, Widths, narrowed
+from xlipfit.core.calibration.open_ends import OpenEnds, has_open_ends
 from xlipfit.core.estimators.learned import Learned
 from xlipfit.core.kinds import for_kind
 from xlipfit.core.lipschitz.assumption import Origin
@@ -100,11 +100,15 @@ def _patterns(constraints: Constraints) -> Iterator[Bools]:
         yield from whole_stations(observations)
 
 
-def calibrated(constraints: Constraints, estimator: Estimator, learned: Learned) -> Predictive:
-    """Return the fit, with a distribution for each gap."""
+def calibrated(
+    constraints: Constraints, estimator: Estimator, learned: Learned, draws: bool = False
+) -> Predictive:
+    """Return the fit, with a distribution for each gap, and with what members need if `draws`."""
     prediction, folds = cross_validated(constraints, estimator, learned)
-    predictive = calibrate(constraints, prediction, folds)
-    widen_open_ends(constraints, prediction.sd, predictive)
+    calibration = GapCalibration.learn(constraints, folds, draws)
+    predictive = calibration.predictive(constraints, prediction)
+    if has_open_ends(constraints):
+        OpenEnds.learn(constraints, predictive.cells).widen(constraints, prediction.sd, predictive)
     if estimator.automatic:
         predictive.distribution.keep_totals(predictive.fit.take(predictive.cells))
     return predictive

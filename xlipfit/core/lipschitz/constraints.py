@@ -23,6 +23,7 @@ from xlipfit.core.lipschitz.cones import Cones, cones_of
 from xlipfit.core.lipschitz.limits import is_limited, limits_at
 from xlipfit.core.statistics.crossval import cross_validate
 from xlipfit.core.statistics.observations import Observations, Predictors, listed_once
+from xlipfit.core.statistics.patterns import new_places
 from xlipfit.core.statistics.uncertainty import as_variances
 from xlipfit.kernels.basics import TOLERANCE, choose
 
@@ -114,7 +115,9 @@ class Constraints:
                 query_low=None,
                 query_high=None,
             )
-            yield self.on(fold.kept.geometry, block), fold.truth
+            given = self.on(fold.kept.geometry, block)
+            given.is_map = self.is_map
+            yield given, fold.truth
 
     @cached
     def reach(self) -> Geometry:
@@ -215,6 +218,19 @@ class Constraints:
             same = self.geometry.own or mask.shape[1] == 1
             at_queries = mask if same else self.geometry.nearest((mask > 0).astype(float))[1] - 0.25
         return None if at_queries is None else np.broadcast_to(~(at_queries > 0), self.shape)
+
+    @cached
+    def hidden(self) -> Bools:
+        """Whether each query is `masked`, which none is without a mask."""
+        return np.broadcast_to(False, self.shape) if self.masked is None else self.masked
+
+    @cached
+    def is_map(self) -> bool:
+        """Whether the locations are fields of one group, whose only gaps are new places."""
+        if self.geometry.ordered or self.block.group is None:
+            return False
+        gaps = ~(self.closed | self.hidden).all(axis=0)
+        return bool(gaps.any() and new_places(self.observations, self.geometry)[gaps].all())
 
     @cached
     def limits(self) -> Ends:

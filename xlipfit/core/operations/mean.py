@@ -9,11 +9,7 @@ from xlipfit._keywords import Options
 from xlipfit._types import NO_LIMITS, Bools, Floats
 from xlipfit.core._block import Block
 from xlipfit.core._tiles import Results
-from xlipfit.core.calibration.means import (
-    conformal_half_width,
-    shares_of_readings,
-    stated_half_width,
-)
+from xlipfit.core.calibration.means import MeanErrors, shares_of_readings, stated_half_width
 from xlipfit.core.estimators.censored import Censored
 from xlipfit.core.estimators.learned import Learned
 from xlipfit.core.estimators.signal import discounted
@@ -212,13 +208,15 @@ class Mean(Operation[Geometry]):
         start = constraints.block.start
         turn = self.assumption.kind.turn
         if start is None or turn is None:
-            return fit, conformal_half_width(constraints, sd, weights, folds, self.coverage)
+            errors = MeanErrors.learn(constraints, folds)
+            return fit, errors.half_width(constraints, sd, weights, self.coverage)
         # Within the turn that is averaged, a value that crosses its ends errs by nearly all of it.
         folds = (
             fold._replace(residuals=wrapped(fold.fit + fold.residuals, start, turn) - fold.fit)
             for fold in folds
         )
-        half_width = conformal_half_width(constraints, sd, weights, folds, self.coverage)
+        errors = MeanErrors.learn(constraints, folds)
+        half_width = errors.half_width(constraints, sd, weights, self.coverage)
         return fit, with_moving_cut(fit, weights, half_width, start, turn)
 
     def _at_nodes(self, means: MeanBounds) -> tuple[Constraints, Floats]:

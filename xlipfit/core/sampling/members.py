@@ -56,15 +56,16 @@ class Members:
     def of(cls, constraints: Constraints, estimator: Estimator) -> "Members":
         """Return the ensemble around an estimator's fit, calibrated on hidden readings."""
         learned = Learned.of(constraints, draws=True)
-        predictive = calibrated(constraints, estimator, learned)
+        predictive = calibrated(constraints, estimator, learned, draws=True)
         wanted, fit = np.zeros(constraints.shape, bool), predictive.fit
         wanted.put(predictive.cells, True)
         certain = constraints.beside(constraints.certain, fit)
         ends = possible(constraints, *certain[:2])
         known = np.where(constraints.closed, fit, np.nan)
         assert predictive.clusters is not None
-        held, pooled = predictive.distribution.normal_scores(), constraints.block.group is not None
-        scores = Persistent(partial(learned.draw, wanted), predictive.clusters, held, pooled)
+        assert predictive.correlation is not None
+        draw = partial(learned.draw, wanted)
+        scores = Persistent(draw, predictive.clusters, predictive.correlation)
         return cls(predictive, scores, ends, constraints.as_read, known)
 
     def draw(self, noise: Noise, out: Array) -> None:

@@ -1,4 +1,8 @@
-"""Gamma regression with a log link, for how the size of an error depends on its circumstances."""
+"""Gamma regression with a log link, for how the size of an error depends on its circumstances.
+
+An entry's terms x are its row of ``design[entry, term]``, which starts with a 1, and then the row
+``index[entry]`` of a `table`. ``pools[entry]`` says whose coefficients b it takes.
+"""
 
 import math
 
@@ -17,32 +21,43 @@ _DISPERSION = math.pi / 2 - 1
 
 def gamma_regression(
     pools: Ints, design: Floats, table: Floats, index: Ints, sizes: Floats, penalties: Floats
-) -> Floats:
-    """Return ``exp(x'b)`` for every entry, where each pool fits its own b to the `sizes` of errors.
+) -> tuple[Floats, Floats]:
+    """Return ``b[pool, term]``, for which ``exp(x'b)`` fits the `sizes`, whose mean is near 1.
 
-    ``pools[entry]`` is each entry's pool, and ``penalties[pool]`` is each pool's ridge penalty. The
-    first entries are the cases, which have the `sizes`, with a mean near 1. An entry's x is its row
-    of ``design[entry, term]``, which starts with a 1, and then row ``index[entry]`` of the `table`.
-    The information matrix of this model does not depend on b, so it is summed only once.
+    ``penalties[pool]`` is each pool's ridge penalty. The information matrix of this model does not
+    depend on b, so it is summed only once.
+
+    The fitted sizes flatter the regression, by about the dispersion times its share of the freedom.
+    The second result is the logarithm of that factor, which a new entry of each pool needs too.
     """
     entries = pools, _in_whole_lanes(design), _in_whole_lanes(table), index
     count, width = penalties.size, entries[1].shape[1] + entries[2].shape[1]
     gram, slopes = np.zeros((count, width, width)), np.zeros((count, width))
     add_grams(*entries, sizes.size, np.empty((1, width)), gram.reshape(-1, width))
     gram = np.tril(gram) + np.tril(gram, -1).swapaxes(1, 2)
-    logs, cases = np.zeros(pools.size), slice(sizes.size)
+    logs = np.zeros(pools.size)
     for left in reversed(range(_ROUNDS)):
-        excess = np.fmin(sizes * np.exp(-logs[cases]), _WILD) - 1
+        excess = np.fmin(sizes * np.exp(-logs), _WILD) - 1
         gradient = -np.outer(penalties, np.arange(width) > 0) * slopes
         add_gradients(*entries, excess, gradient)
         step = ridge(gram, gradient, penalties[:, None], intercept=0, freedom=not left)
         slopes += step.coefficients[:, :, 0].clip(-1, 1)
-        linear_predictor(*entries, slopes, logs[cases] if left else logs)
-    # The fitted sizes flatter the regression, by about the dispersion times its share of the
-    # freedom.
+        if left:
+            linear_predictor(*entries, slopes, logs)
+    own, shared = np.split(slopes, [entries[1].shape[1]], axis=1)
     share = step.freedom[:, 0] / np.maximum(gram[:, 0, 0], 1)
-    logs[sizes.size :] += np.log1p(_DISPERSION * share)[pools[sizes.size :]]
-    return np.asarray(np.exp(logs))
+    return (
+        np.hstack([own[:, : design.shape[1]], shared[:, : table.shape[1]]]),
+        np.log1p(_DISPERSION * share),
+    )
+
+
+def log_sizes(pools: Ints, design: Floats, table: Floats, index: Ints, slopes: Floats) -> Floats:
+    """Return each entry's ``x'b``, where ``slopes[pool, term]`` are the coefficients b."""
+    parts = np.split(slopes, [design.shape[1]], axis=1)
+    slopes, logs = np.hstack([_in_whole_lanes(part) for part in parts]), np.empty(pools.size)
+    linear_predictor(pools, _in_whole_lanes(design), _in_whole_lanes(table), index, slopes, logs)
+    return logs
 
 
 def _in_whole_lanes(terms: Floats) -> Floats:
