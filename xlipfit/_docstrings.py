@@ -19,6 +19,10 @@ _KEYWORDS = {
     "method": """method : {"learned", "lipfit", "linear", "nearest", "mean"}, optional
     The estimate. Default: "lipfit" if ``lb``, ``bd`` or ``curve`` is given, else "learned".
     A certain band clips the learned estimate, and an empirical band stretches to hold it.""",
+    "model": """model : Dataset or DataTree, optional
+    A result of `learn`, aligned by label. Its parameters and calibration are used as they are, and
+    the keywords that it was learned with need not be repeated. Arrays among them must be passed
+    again, unless the data have them by name.""",
     "paper_method": """method : {"lipfit", "linear", "nearest", "mean"}, default "lipfit"
     The estimate whose worst errors are measured.""",
     "of": """of : {"signal", "trend"}, default "signal"

@@ -185,6 +185,34 @@ _CONFLICTS = {
         "a cell hides no finer readings to score a fill on; pass monitors too, or leave cells out "
         "to score the fill of whole cells"
     ),
+    "model codes": "codes take the nearest reading, which needs no model; call fit() alone",
+    "model monotone": (
+        "a running total has no model that other readings could use; learn one of its steps, with "
+        "diff(), or fill it without a model"
+    ),
+    "model grid": (
+        "a grid, or a network of over 2,500 places, is filled as a field with patterns at these "
+        "times only, so its model cannot be kept; leave across out, or learn smaller networks"
+    ),
+    "model space other_variables": (
+        "in space, a model cannot keep other variables; leave 'variable' out of across, and name "
+        "them in predictors"
+    ),
+    "model space one_time": "across needs several times to learn a map's covariance; leave it out",
+    "model nearest_trend": (
+        "lb, norm and monotone ask for the nearest trend, which takes no model; leave those out"
+    ),
+    "model smoothing informed": (
+        "smooth works on each location by itself, but this model has across or predictors; learn "
+        "one without them"
+    ),
+    "model space robust": (
+        "in space, robust learns the noise again, so it cannot take a model; leave one of them out"
+    ),
+    "model mean_coverage uncalibrated": (
+        "a model of directions, or of a map's times, has no calibration of means; leave coverage "
+        "out, or take the means of sample(model=...)"
+    ),
     "monitors others": "monitors supply the estimate and its bounds, so leave out {others}",
     "no_monitors k_or_window": "k and window say how to borrow from monitors; pass monitors too",
 }

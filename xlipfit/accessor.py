@@ -28,6 +28,7 @@ from xlipfit.labeled.arguments import (
     Bound,
     Circular,
     Data,
+    Models,
     Monotone,
     Names,
     Periods,
@@ -60,6 +61,7 @@ class _Accessor(Generic[Data]):
         bd: Bound | None = None,
         curve: Arrays | None = None,
         method: Method | None = None,
+        model: Models | None = None,
         at: UserLabels = None,
         cells: Stretches | None = None,
         predictors: Predictors | None = None,
@@ -99,6 +101,7 @@ class _Accessor(Generic[Data]):
         {pair}
         {curve}
         {method}
+        {model}
         {at}
         {cells}
         {predictors}
@@ -138,6 +141,7 @@ class _Accessor(Generic[Data]):
         curve: Arrays | None = None,
         method: Method | None = None,
         of: Of = "signal",
+        model: Models | None = None,
         at: UserLabels = None,
         coverage: float | None = None,
         cells: Stretches | None = None,
@@ -172,6 +176,7 @@ class _Accessor(Generic[Data]):
         {curve}
         {method}
         {of}
+        {model}
         {at}
         {coverage}
         {cells}
@@ -215,6 +220,7 @@ class _Accessor(Generic[Data]):
         bd: Bound | None = None,
         curve: Arrays | None = None,
         method: Method | None = None,
+        model: Models | None = None,
         at: UserLabels = None,
         monitors: Arrays | None = None,
         k: int = 3,
@@ -256,12 +262,13 @@ class _Accessor(Generic[Data]):
             The number of members. Asking for more leaves the first ones as they were. If a keyword
             holds members, the default is their number.
         seed : int, default 0
-            Seeds the draws. None gives new ones in each call.
+            Seeds the draws. None gives new ones in each call. The members record it as ``seed``.
         {pair}
         {curve}
         method : str, optional
             The estimate that the members scatter around, as in `fit`. Default: "learned", or
             "lipfit" if only one of ``lb`` and ``bd`` is given.
+        {model}
         {at}
         {monitors}
         {cells}
@@ -290,11 +297,83 @@ class _Accessor(Generic[Data]):
         >>> bool(low <= (truth > 40).sum() <= high)
         True
         """
-        from xlipfit.labeled.methods import borrowing, sampling
+        from xlipfit.labeled.methods import borrowing, matching, sampling
 
-        keywords = sort_keywords(locals())
-        sample = borrowing.sample if borrowing.is_asked(*keywords) else sampling.sample
-        return sample(self._data, *keywords)
+        where, given, options = sort_keywords(locals())
+        sample = borrowing.sample if borrowing.is_asked(where, given, options) else sampling.sample
+        return sample(self._data, where, given, matching.with_seed(options))
+
+    @shared_keywords
+    def learn(
+        self,
+        dim: Names | None = None,
+        *,
+        at: UserLabels = None,
+        cells: Stretches | None = None,
+        predictors: Predictors | None = None,
+        across: Names | None = None,
+        mask: Arrays | None = None,
+        reference: Arrays | None = None,
+        limits: Ranges | None = None,
+        uncertainty: Uncertainty | None = None,
+        circular: Circular | None = None,
+        monotone: Monotone | None = None,
+        per: Duration | None = None,
+        periodic: bool = False,
+        period: Periods | None = None,
+        coords: Names | None = None,
+        metric: Metric | None = None,
+        scale: Scale | None = None,
+    ) -> xr.Dataset | xr.DataTree:
+        """Learn the model that `fit`, `band` and `sample` would, to read, save and use again.
+
+        Pass the result to those methods, or to `mean` or `smooth`, as ``model``. They then learn
+        nothing, and take the keywords that were given here. It applies to any readings of the same
+        locations. Models of grids with ``across``, of running totals and of codes cannot be kept.
+
+        Parameters
+        ----------
+        {dim}
+        at : array-like, DataArray, mapping or Dataset, optional
+            Labels at which results will be wanted. With ``cells`` they give the finer step, and in
+            space they show which predictors a new place may lack.
+        {cells}
+        {predictors}
+        {across}
+        {reference}
+        {limits}
+        {censoring}
+        {uncertainty}
+        {circular}
+        monotone : None
+            A running total has no model that could be kept, so this is refused.
+        {wrap}
+        {space}
+
+        Returns
+        -------
+        Dataset or DataTree
+            For a DataArray, a Dataset on the labels of its locations. Its first arrays are a
+            summary: each component's ``weight``, the ``held_out_error``, the ``power`` of the
+            scale, the cycles, the ``correlation_time``, the ``noise``, and any
+            ``neighbour_weight``, ``predictor_weight`` and ``lapse_rate``. The rest hold the
+            parameters and the calibration. For a Dataset, a tree with a node for each variable.
+
+        Examples
+        --------
+        >>> day = np.arange(400)
+        >>> noise = np.random.default_rng(0).normal(0, 0.1, 400)
+        >>> da = xr.DataArray(np.sin(2 * np.pi * day / 20) + noise, {"day": day})
+        >>> model = da.lipfit.learn()
+        >>> round(model.cycle_period[0].item())
+        20
+        >>> later = xr.DataArray([0.0, np.nan, 0.0], {"day": [1000, 1005, 1010]})
+        >>> later.lipfit.fit(model=model).values.round()
+        array([0., 1., 0.])
+        """
+        from xlipfit.labeled.methods.learning import learn
+
+        return learn(self._data, *sort_keywords(locals()))
 
     @shared_keywords
     def lbbd(
@@ -369,6 +448,7 @@ class _Accessor(Generic[Data]):
         *,
         lb: Bound | None = None,
         norm: Norm = NO_NORM,
+        model: Models | None = None,
         at: UserLabels = None,
         limits: Ranges | None = None,
         uncertainty: Uncertainty | None = None,
@@ -393,6 +473,7 @@ class _Accessor(Generic[Data]):
             The trend's greatest slope. If the trend is asked for without it, it is cross-validated,
             as in `tune`.
         {norm}
+        {model}
         {at}
         {limits}
         {censoring}
@@ -427,6 +508,7 @@ class _Accessor(Generic[Data]):
         bd: Bound | None = None,
         curve: Arrays | None = None,
         method: Method | None = None,
+        model: Models | None = None,
         span: tuple[UserLabels, UserLabels] | None = None,
         coverage: float | None = None,
         monitors: Arrays | None = None,
@@ -459,6 +541,7 @@ class _Accessor(Generic[Data]):
         {pair}
         {curve}
         {method}
+        {model}
         {span}
         {coverage}
         {monitors}
@@ -889,7 +972,7 @@ class _Accessor(Generic[Data]):
         figsize: tuple[float, float] | None = None,
         **style: object,
     ) -> "list[Artist] | FacetGrid[xr.Dataset]":
-        """Draw a band, members, curves or scores. This needs matplotlib, and computes lazy data.
+        """Draw a band, members, curves, scores or a model. It needs matplotlib, and computes data.
 
         - A band along one axis, from `band`, `borrow` or `mean`: the fit, shaded bounds and the
           readings that it holds. A trend's band holds none, and nor do labels that ``at`` skipped.
@@ -900,6 +983,7 @@ class _Accessor(Generic[Data]):
         - Curves or inverses, from `lbbd`: a line for each location, or for more than 100 their
           median, middle half and range. A grid that spans decades gets a log axis that includes 0.
         - Scores, from `validate`: each method's error and coverage, over all the locations.
+        - A model, from `learn`: a panel for each part of its summary, over all the locations.
 
         The legend names the kind of band. It does not say "certain" if the readings that are drawn
         contradicted the curve, or if the curve is their own.
@@ -985,7 +1069,7 @@ def _on_nodes(name: str) -> Callable[..., xr.DataTree]:
 
 @xr.register_datatree_accessor("lipfit")
 class LipfitDataTreeAccessor:
-    """``tree.lipfit``: every method but ``plot``, on each node as a Dataset.
+    """``tree.lipfit``: each method on each node as a Dataset, and ``plot`` for a tree of models.
 
     Nodes with nothing to fill pass through. A keyword such as ``curve`` may be a tree with the
     same nodes.
@@ -997,6 +1081,7 @@ class LipfitDataTreeAccessor:
     fit = _on_nodes("fit")
     band = _on_nodes("band")
     sample = _on_nodes("sample")
+    learn = _on_nodes("learn")
     lbbd = _on_nodes("lbbd")
     smooth = _on_nodes("smooth")
     mean = _on_nodes("mean")
@@ -1006,3 +1091,20 @@ class LipfitDataTreeAccessor:
     plan = _on_nodes("plan")
     borrow = _on_nodes("borrow")
     screen = _on_nodes("screen")
+
+    def plot(
+        self,
+        *,
+        variable: Hashable | None = None,
+        ax: "Axes | Sequence[Axes] | None" = None,
+        figsize: tuple[float, float] | None = None,
+        **style: object,
+    ) -> "list[Artist]":
+        """Draw the summary of each model that ``Dataset.lipfit.learn`` gave, or of one variable's.
+
+        The keywords are those of ``Dataset.lipfit.plot``. To draw other results, select a node.
+        """
+        from xlipfit.plot._models import draw_models
+        from xlipfit.plot._panels import Layout
+
+        return draw_models(self._tree, variable, Layout(None, None, None, None, ax, figsize), style)

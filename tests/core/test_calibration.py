@@ -189,7 +189,7 @@ def test_in_a_short_record_a_hidden_reading_cannot_influence_its_own_fold(rng):
 
     def estimates(y):
         constraints = Constraints(Line(np.arange(200.0)), Block(y), Assumption(y.dtype))
-        folds = cross_validated(constraints, Learned(), Learned.of(constraints))[1]
+        folds = cross_validated(constraints, Learned(), Learned.of(constraints))
         return [(y - fold.residuals, fold.sd) for fold in folds]
 
     before = estimates(y)

@@ -56,6 +56,7 @@ def test_a_layer_imports_only_from_below(layer):
 def test_the_parts_of_core_import_only_from_below():
     parts = [
         "operations",
+        "storage",
         "sampling",
         "estimators",
         "calibration",

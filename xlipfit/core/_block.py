@@ -8,10 +8,12 @@ import numpy as np
 
 from xlipfit._types import Array, Floats
 from xlipfit.core._cached import cached
+from xlipfit.core._findings import Findings
 from xlipfit.core._ties import snapped
 from xlipfit.kernels.basics import summarize
 
 if TYPE_CHECKING:
+    from xlipfit.core.estimators.kept import Kept
     from xlipfit.core.lipschitz.local_lb import LocalLB
 
 T = TypeVar("T")
@@ -88,6 +90,14 @@ class Operands(Generic[T]):
     #: positions.
     local_lb: T | None = None
     knots: T | None = None
+    #: A stored model: the location's own part, and the part that its whole group shares. A block
+    #: has only one row of the second.
+    model: T | None = None
+    shared_model: T | None = None
+    #: Where the position zero lies, on an axis that is the same for all records.
+    origin: T | None = None
+    #: The location's number among those that a stored model knows.
+    number: T | None = None
 
     def items(self) -> list[tuple[str, T]]:
         """Return the name and value of each operand that is present, with `values` first."""
@@ -127,6 +137,10 @@ class Block(Operands[Floats]):
     local: "LocalLB | None" = None
     #: For values on a circle, ``start[location, 1]`` is the value at which each turn starts.
     start: Floats | None = None
+    #: What the stored model holds, once an operation has read it.
+    kept: "Kept | None" = None
+    #: What the work on this block finds that the user should hear of, once it is all done.
+    findings: Findings = field(default_factory=Findings)
 
     @cached
     def readings(self) -> Floats:
@@ -168,6 +182,19 @@ class Block(Operands[Floats]):
             return self.summary
         count, least, greatest = summarize(self.readings)
         return count, least, greatest
+
+    @property
+    def earlier(self) -> tuple[Floats, Floats]:
+        """The least and the greatest reading that a kept model was learned from, or else NaN."""
+        record = None if self.kept is None else self.kept.record
+        nothing = np.full(1, np.nan)
+        return (nothing, nothing) if record is None else (record.least, record.greatest)
+
+    @cached
+    def ever(self) -> tuple[Floats, Floats]:
+        """Columns of the least and the greatest among the readings and the `earlier` ones."""
+        (_, least, greatest), (lowest, highest) = self.readings_summary, self.earlier
+        return np.fmin(least, lowest)[:, None], np.fmax(greatest, highest)[:, None]
 
     def summarized(self, count: Floats, least: Floats, greatest: Floats) -> None:
         """Store a `summary` that a kernel computed on its way, to save a pass over the values."""

@@ -19,10 +19,14 @@ from xlipfit._types import Array, Attrs, Floats, Sizes
 from xlipfit._warn import warn_once
 from xlipfit.core._blas import one_blas_thread
 from xlipfit.core._block import Block, Group, Operands
+from xlipfit.core._findings import Findings, with_names
 from xlipfit.core._progress import watched
 
 #: The number of values in one tile, counted over all its operands and results.
 _TILE_VALUES = 2**17
+#: A stored model is mostly padding, and takes no working memory. So this many of its values count
+#: as one.
+_IDLE = 16
 
 
 Item = TypeVar("Item")
@@ -121,22 +125,31 @@ def run_tiles(
     """
     shape = location_shape(operands)
     broadcast = operands.map(lambda operand: _broadcast(operand, shape))
-    arrays = [operand.values for _, operand in broadcast.items()]
-    results = {name: _allocate(arrays[0], shape, output) for name, output in outputs.items()}
+    data = broadcast.values.values
+    results = {name: _allocate(data, shape, output) for name, output in outputs.items()}
     notices: dict[str, str] = {}
+    named: dict[str, dict[str, float]] = {}
     if task.group is None:
-        width = sum(math.prod(a.shape[len(shape) :]) for a in [*arrays, *results.values()])
+        whole = {name: operand.values for name, operand in broadcast.items()} | results
+        width = sum(
+            math.prod(array.shape[len(shape) :]) // (_IDLE if name == "model" else 1)
+            for name, array in whole.items()
+        )
         tiles = list(_tiles(shape, max(_TILE_VALUES // max(int(task.scratch * width), 8), 1)))
     else:
         tiles = list(np.ndindex(*shape[: len(shape) - task.group.axes]))
 
     def work(index: tuple[int | slice, ...]) -> None:
         """Run the task on the locations at `index`, and store what it did not write directly."""
-        tile: Attrs = {name: _rows(source, index) for name, source in broadcast.items()}
+        first = (*index, *[0] * (task.group.axes if task.group else 0))
+        tile: Attrs = {
+            name: _rows(source, first if name == "shared_model" else index)
+            for name, source in broadcast.items()
+        }
         targets = {name: result[*index, ...] for name, result in results.items()}
         views = {name: _as_rows(targets[name], len(outputs[name].shape)) for name in outputs}
         into = {name: view for name, view in views.items() if view is not None}
-        tile |= {"notices": notices, "group": task.group, "into": into}
+        tile |= {"notices": notices, "group": task.group, "into": into, "findings": Findings(named)}
         computed = task.run(Block(**tile, threads=threads if len(tiles) == 1 else 1))
         for name, target in targets.items():
             if computed[name] is not into.get(name):
@@ -147,7 +160,7 @@ def run_tiles(
         if any(result.size for result in results.values()):
             watch.parts.append(len(tiles))
             in_threads(work, tiles, threads)
-    warn_once(notices, task.warned)
+    warn_once(notices | {message: message for message in with_names(named)}, task.warned)
     return results
 
 

@@ -23,6 +23,7 @@ Monotone: TypeAlias = Direction | Mapping[UserLabels, Direction | None]
 Stretches: TypeAlias = Place | Literal[False] | tuple[str | xr.DataArray, str | xr.DataArray]
 Errors: TypeAlias = float | str | xr.DataArray | Literal[False]
 Uncertainty: TypeAlias = Errors | xr.Dataset | Mapping[UserLabels, Errors | None]
+Models: TypeAlias = xr.Dataset | xr.DataTree | Mapping[UserLabels, xr.Dataset]
 Scale: TypeAlias = Mapping[UserLabels, float]
 
 
@@ -56,6 +57,7 @@ class Given(NamedTuple):
     mask: Arrays | None = None
     circular: Circular | None = None
     monotone: Monotone | None = None
+    model: Models | None = None
     #: The Dataset that the variable came from, whose other variables may describe it.
     parent: xr.Dataset | None = None
     #: A Dataset's other variables, if they are to inform this one.

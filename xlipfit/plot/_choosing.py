@@ -12,9 +12,11 @@ from xlipfit._types import Attrs
 from xlipfit.core.operations.sample import REALIZATION
 from xlipfit.labeled.arguments import Names
 from xlipfit.labeled.inputs.dimensions import as_names
+from xlipfit.labeled.reuse.record import is_model
 from xlipfit.plot._contents import curve_dim, find_results, is_scores
 from xlipfit.plot._ensembles import SHOWN
 from xlipfit.plot._maps import Maps
+from xlipfit.plot._models import draw_models
 from xlipfit.plot._overlays import line_up, read_pair, read_truth
 from xlipfit.plot._panels import Drawing, Layout, find_axes
 from xlipfit.plot._placing import place
@@ -34,6 +36,10 @@ def plot(
     layout: Layout,
     style: Attrs,
 ) -> list[Artist] | FacetGrid[xr.Dataset]:
+    if isinstance(data, xr.Dataset) and is_model(data):
+        unused = {"dim": dim, "coords": coords, "truth": truth, "pair": pair, "within": within}
+        _refuse("a band or curves", "a model", **unused)
+        return draw_models(data, variable, layout, style)
     if isinstance(data, xr.Dataset) and is_scores(data):
         _refuse(
             "a band or curves",

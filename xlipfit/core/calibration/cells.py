@@ -89,7 +89,7 @@ def _estimates(circumstances: Floats) -> Estimates:
     """Return the estimates of one location. Lying between cells takes the place of an outage."""
     fit, sd, depth, length, between = circumstances
     zeros = np.zeros(fit.size, int)
-    return Estimates(zeros, zeros, fit, sd, depth, length, zeros, between)
+    return Estimates(zeros, zeros, fit, sd, depth, length, zeros, between, np.nan * fit)
 
 
 def _circumstances(stand_in: StandIn, steps: Ints) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from xlipfit._types import Floats, Ints
 from xlipfit.core.calibration.dispersion import Estimates
 from xlipfit.core.geometry.flat import distinct_rows
-from xlipfit.core.geometry.interface import Geometry, row_median
+from xlipfit.core.geometry.interface import Geometry, row_median, row_variance
 from xlipfit.core.geometry.line import Line
 from xlipfit.core.geometry.space import Space
 from xlipfit.core.lipschitz.constraints import Constraints
@@ -16,6 +16,7 @@ from xlipfit.core.statistics.crossval import missing_share
 from xlipfit.core.statistics.harmonics import Harmonics, harmonic_basis
 from xlipfit.core.statistics.observations import Prediction
 from xlipfit.core.statistics.patterns import new_places
+from xlipfit.kernels.basics import row_mean
 
 #: The harmonics of each cycle that a distribution's scale may follow.
 _HARMONICS = 2
@@ -89,15 +90,19 @@ def described(
     """
     geometry, observations = constraints.geometry, constraints.observations
     rows, columns = np.divmod(cells, max(geometry.queries, 1))
+    fit, sd = (part.take(cells) for part in prediction)
+    anomaly = np.full(cells.size, np.nan)
+    if constraints.is_map and constraints.assumption.kind.turn is None:
+        y = np.where(np.isfinite(constraints.block.readings), constraints.block.readings, np.nan)
+        anomaly = np.nan_to_num((fit - row_mean(y)[rows]) / np.sqrt(row_variance(y))[rows])
     rows *= not constraints.is_map
     depth, size, back, start = _in_gaps(geometry, constraints.block.y, cells) / spacings[rows]
     pools, turns, outage = rows, columns, np.zeros(cells.size)
     if observations.group is not None:
         pools = new_places(observations, geometry)[columns] * int(not constraints.is_map)
         turns, outage = _turns(geometry)[columns], missing_share(observations, geometry)[columns]
-    fit, sd = (part.take(cells) for part in prediction)
     phases = rows * geometry.queries * (tables > 1) + columns
-    estimates = Estimates(rows, pools, fit, sd, depth, size, phases, outage)
+    estimates = Estimates(rows, pools, fit, sd, depth, size, phases, outage, anomaly)
     return estimates, Clusters(rows, np.zeros(rows.size, int), turns, start.round(3), back, size)
 
 

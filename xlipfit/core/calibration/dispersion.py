@@ -19,6 +19,8 @@ from xlipfit.kernels.distribution import shares_under
 
 #: Each regression is shrunk towards no correction, which counts for this many errors.
 PRIOR = 30.0
+#: The number of terms in the `_design`.
+TERMS = 8
 #: The least scale, as a share of a location's usual one. A deviation can be zero.
 _FLOOR = 0.1
 #: This share of an estimate's relative deviation is added to its level, to break ties.
@@ -43,6 +45,8 @@ class Estimates(NamedTuple):
     phase: Ints
     #: The share of its group's locations that are missing there.
     outage: Floats
+    #: In a map, how high it is among the readings of its own time, in their deviations. Else NaN.
+    anomaly: Floats
 
 
 class Pools:

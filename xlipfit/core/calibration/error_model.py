@@ -101,7 +101,7 @@ class ErrorModel:
         # A shower is compared with all showers, and a temperature with the rest of its own row.
         levels = _level_units(alike if np.isfinite(ends[0]).all() else readings, atoms[0], kind)
         levels, reach = (np.resize(v, (rows.count, v.shape[1])) for v in (levels, reach_of(alike)))
-        heights = _levels(cases, levels, kind)
+        heights = _levels(cases, levels, limits[pooled.index, 0], kind)
         dispersion, spread = Dispersion.learn(
             cases, errors, heights, rhythms, rows, pooled, worth, field
         )
@@ -123,7 +123,8 @@ class ErrorModel:
     def at(self, gaps: Estimates, rhythms: Floats, kind: Kind) -> Distribution:
         """Return the distributions of some `gaps`, whose phases point into the `rhythms`."""
         pool, reach = gaps.pool, self.reach[gaps.row]
-        spread = self.dispersion.at(gaps, _levels(gaps, self.levels, kind), rhythms)
+        heights = _levels(gaps, self.levels, self.limits[pool, 0], kind)
+        spread = self.dispersion.at(gaps, heights, rhythms)
         places, dry = _places(gaps.fit, spread, self.limits[pool]), self.dry[pool]
         places[self.is_too_deep(gaps), 1] = np.nan
         which = _class_of(self.classes, pool, spread.rank)
@@ -177,10 +178,14 @@ def _level_units(readings: Floats, floors: Floats, kind: Kind) -> Floats:
     return np.column_stack([centre, size])
 
 
-def _levels(estimates: Estimates, units: Floats, kind: Kind) -> Floats:
-    """Return how high each estimate is, in its row's `_level_units`."""
+def _levels(estimates: Estimates, units: Floats, floors: Floats, kind: Kind) -> Floats:
+    """Return how high each estimate is, in its row's `_level_units`.
+
+    In a map of values that have no `floors`, each is compared with its own time instead.
+    """
     centre, size = (column[estimates.row] for column in units.T)
-    return np.asarray(np.nan_to_num(kind.difference(estimates.fit, centre) / size))
+    levels = np.nan_to_num(kind.difference(estimates.fit, centre) / size)
+    return np.where(np.isinf(floors) & ~np.isnan(estimates.anomaly), estimates.anomaly, levels)
 
 
 def _class_of(classes: Ints, pools: Ints, rank: Floats) -> Ints:

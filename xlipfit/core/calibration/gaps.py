@@ -22,6 +22,7 @@ from xlipfit.core.geometry.line import Line
 from xlipfit.core.lipschitz.band import FLAGS, Bounds, pack_status
 from xlipfit.core.lipschitz.constraints import Constraints
 from xlipfit.core.statistics.observations import Prediction
+from xlipfit.kernels.basics import TOLERANCE
 
 #: Cases are not thinned out to much under this many.
 _AMPLE = 150
@@ -92,10 +93,10 @@ class GapCalibration:
     doubtful: Bools
     #: None unless it was learned for members.
     correlation: HeldCorrelation | None = None
-    #: The errors in gaps that are deeper than any in the record, and whether each location may use
-    #: them. Only a model that is kept for other readings has these.
+    #: The errors in gaps that are deeper than any in the record, and for each location the depth
+    #: from which they serve. Only a model that is kept for other readings has these.
     in_long_gaps: ErrorModel | None = None
-    extends: Bools | None = None
+    deepest: Floats | None = None
 
     @classmethod
     def learn(cls, constraints: Constraints, folds: Iterable[HeldOut], draws: bool = False) -> Self:
@@ -118,6 +119,8 @@ class GapCalibration:
             else:
                 kept, worth = _declustered(scores, cases, pools or spacings.size)
                 cases, clusters, truth = _selected(kept, cases, clusters, truth)
+                if constraints.is_map:  # A station errs in the same way at all times.
+                    worth /= _design_effect(np.abs(scores[kept]), clusters.column)
         finite = np.where(np.isfinite(readings), readings, np.nan).reshape(spacings.size, -1)
         field = group is not None and (group.grid or not geometry.ordered)
         errors, held = ErrorModel.learn(
@@ -134,15 +137,14 @@ class GapCalibration:
     def extended(self, constraints: Constraints, folds: Iterable[HeldOut]) -> Self:
         """Return this calibration, with that of some `folds` of long gaps for other records.
 
-        A location takes no part if some of its own gaps are too deep already. So the bands of the
+        They serve only in gaps that are deeper than any of a location's own, so the bands of the
         record itself stay as they are.
         """
-        cells = np.flatnonzero(~constraints.closed & ~constraints.hidden)
-        nothing = Prediction(*np.zeros((2, *constraints.shape)))
-        gaps = described(constraints, nothing, cells, self.spacings, 1)[0]
-        too_deep = np.bincount(gaps.row, self.errors.is_too_deep(gaps), self.spacings.size)
+        assert isinstance(constraints.geometry, Line)
+        own = _greatest_depth(constraints.geometry, constraints.block.y) / self.spacings
+        deepest = np.fmax(own, self.errors.deepest) * (1 + 1e3 * TOLERANCE)
         in_long_gaps = GapCalibration.learn(constraints, folds).errors
-        return replace(self, in_long_gaps=in_long_gaps, extends=too_deep == 0)
+        return replace(self, in_long_gaps=in_long_gaps, deepest=deepest)
 
     def predictive(self, constraints: Constraints, prediction: Prediction) -> Predictive:
         """Return a distribution for each gap of a `prediction`."""
@@ -151,7 +153,7 @@ class GapCalibration:
         table = self.rhythms.at(constraints.geometry)
         gaps, clusters = described(constraints, prediction, cells, self.spacings, len(table))
         distribution = self.errors.at(gaps, _flat(table), kind)
-        long = self._long(constraints.geometry, gaps, cells)
+        long = self._long(constraints, gaps, cells)
         if long.size and self.in_long_gaps is not None:
             deep = Estimates._make(part[long] for part in gaps)
             # A location without any reading is like one in the middle of the longest gap.
@@ -164,17 +166,30 @@ class GapCalibration:
         distribution.places[certain, 1] *= 0.0
         return Predictive(fit, cells, distribution, clusters, self.correlation)
 
-    def _long(self, geometry: Geometry, gaps: Estimates, cells: Ints) -> Ints:
+    def _long(self, constraints: Constraints, gaps: Estimates, cells: Ints) -> Ints:
         """Return the numbers of the `gaps` that need the errors `in_long_gaps`.
 
         Queries beyond the data's labels are forecasts and not gaps, so they get none.
         """
-        if self.extends is None or not isinstance(geometry, Line):
+        geometry = constraints.geometry
+        if self.deepest is None or not isinstance(geometry, Line):
             return cells[:0]
         last = geometry.labels.max(axis=-1, keepdims=True, initial=0.0)
         inside = ((geometry.at >= 0) & (geometry.at <= last)).take(cells % max(geometry.at.size, 1))
-        allowed = (self.extends[gaps.row] & inside) | (gaps.depth == np.inf)
-        return np.flatnonzero(self.errors.is_too_deep(gaps) & allowed)
+        middle = np.where(constraints.outside.take(cells), gaps.depth, gaps.gap / 2)
+        return np.flatnonzero((middle > self.deepest[gaps.row]) & inside | (gaps.depth == np.inf))
+
+
+def _greatest_depth(line: Line, y: Floats) -> Floats:
+    """Return how far from a reading of each series the axis gets, from its first label to its last."""
+    x, _, count = line.pack(y)
+    first, last = x[:, 0], x[np.arange(len(x)), count - 1]
+    ends = (
+        np.maximum(first, line.extent - last)
+        if line.period == np.inf
+        else (line.period + first - last) / 2
+    )
+    return np.asarray(np.fmax(np.fmax.reduce(np.diff(x), axis=1, initial=0.0) / 2, ends))
 
 
 def _flat(table: Floats) -> Floats:

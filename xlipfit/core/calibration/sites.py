@@ -112,7 +112,7 @@ def lent_distribution(
 def _estimates(fit: Floats, sd: Floats) -> Estimates:
     """Return estimates of one site, of which nothing but their size and deviation is known."""
     zeros, ones = np.zeros(fit.size, int), np.ones(fit.size)
-    return Estimates(zeros, zeros, fit, sd, ones, ones, zeros, 0 * ones)
+    return Estimates(zeros, zeros, fit, sd, ones, ones, zeros, 0 * ones, np.nan * ones)
 
 
 def lent_scores(errors: Floats, noise: Noise) -> Floats:

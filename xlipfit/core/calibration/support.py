@@ -57,7 +57,9 @@ def guesses(constraints: Constraints) -> dict[str, Bools]:
 
     A query that has a reading is never a guess.
     """
-    warnings = _by_warning(constraints.support).items()
+    kept = constraints.block.kept
+    earlier = None if kept is None or kept.record is None else kept.record.covered
+    warnings = _by_warning(constraints.support, earlier).items()
     return {message: where & ~constraints.observed for message, where in warnings if where.any()}
 
 
@@ -66,11 +68,32 @@ def unsupported(constraints: Constraints) -> Bools:
     return reduce(np.logical_or, guesses(constraints).values(), np.zeros(constraints.shape, bool))
 
 
-def _by_warning(seen: Observations[Line] | Observations[Space]) -> dict[str, Bools]:
+def covered_by(seen: Observations[Line]) -> Floats:
+    """Return the length that each location's readings cover, or those of a whole group.
+
+    It is zero if they are too few to learn from.
+    """
+    y = seen.values if seen.group is None else seen.pooled
+    series = Packed.of(*seen.geometry.unfolded.pack(y))
+    return np.where(series.size >= FEWEST, _stretches(series)[0][:, 0], 0.0)
+
+
+def _stretches(series: Packed) -> tuple[Floats, Floats, Floats]:
+    """Return columns of the length that each series covers, and of its widest gap's two ends."""
+    widest = np.fmax(np.diff(series.x), 0.0).argmax(axis=1)[:, None]
+    start, stop = each_at(series.x, widest), each_at(series.x, widest + 1)
+    width = np.where(stop - start > _SPACINGS * series.spacing[:, None], stop - start, 0.0)
+    return series.extent[:, None] - width, start, stop
+
+
+def _by_warning(
+    seen: Observations[Line] | Observations[Space], earlier: Floats | None
+) -> dict[str, Bools]:
     """Return masks of the unsupported queries, keyed by the warning that they call for.
 
     Each mask broadcasts to ``[location, query]``. Readings that are too few to learn from are
-    simply interpolated, which needs no warning.
+    simply interpolated, which needs no warning. `earlier` is the length that the readings of a kept
+    model covered.
     """
     geometry = seen.geometry
     y = seen.values
@@ -82,7 +105,10 @@ def _by_warning(seen: Observations[Line] | Observations[Space]) -> dict[str, Boo
     if isinstance(geometry, Space):
         return {_FAR: np.array([_beyond_ball(geometry, row) for row in np.isfinite(y)])}
     series = Packed.of(*geometry.unfolded.pack(y))
-    far = _far(geometry, series) if geometry.period == np.inf else np.zeros((1, 1), bool)
+    known = np.zeros((1, 1)) if earlier is None else earlier[: len(y), None]
+    far = _far(geometry, series, known) if geometry.period == np.inf else np.zeros((1, 1), bool)
+    if earlier is not None:
+        far = far | (series.size == 0)[:, None]
     long_unread = _long_unread(geometry, series)
     if group is not None and not group.grid:
         # In a network, the other stations do not show a station's own seasons.
@@ -107,20 +133,18 @@ def _beyond_ball(space: Space, read: Bools) -> Bools:
     return np.asarray(query_squares > (1 + 2 * _BEYOND) ** 2 * read_squares.max())
 
 
-def _far(line: Line, series: Packed) -> Bools:
+def _far(line: Line, series: Packed, known: Floats) -> Bools:
     """Return a mask, which broadcasts to ``[series, query]``, of the queries far from the readings.
 
     Such a query lies far beyond an open end, or deep in a gap that is longer than the rest of the
-    record.
+    record. That record is taken to cover at least the length ``known[series, 1]``.
     """
     x = series.x
     at = line.at
-    steps = np.fmax(np.diff(series.x), 0.0)
-    widest = steps.argmax(axis=1)[:, None]
-    least = _SPACINGS * series.spacing[:, None]
-    start, stop = each_at(x, widest), each_at(x, widest + 1)
-    covered = series.extent[:, None] - (stop - start) * (stop - start > least)
-    reach = np.where(series.size[:, None] >= FEWEST, np.maximum(_BEYOND * covered, least), np.nan)
+    covered, start, stop = _stretches(series)
+    covered, least = np.fmax(covered, known), _SPACINGS * series.spacing[:, None]
+    learned = (series.size[:, None] >= FEWEST) | (known > 0)
+    reach = np.where(learned, np.maximum(_BEYOND * covered, least), np.nan)
     (first, last) = series.ends
     near = reach / _SHAPE
     low, high = line.ends

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
@@ -44,6 +45,18 @@ def keep_cells(
     return False
 
 
+class Disaggregation(NamedTuple):
+    """All that is learned of one location's cells."""
+
+    model: ChowLin
+    #: The weights of the model's candidates, and the plain model among them if there are several.
+    weights: Floats
+    plain: ChowLin | None
+    calibration: CellCalibration | None
+    #: The number of the location's own predictors.
+    predictors: int
+
+
 @dataclass
 class CoarseLocation:
     """A location that has some cells of several steps. Arrays run over the fine axis' steps."""
@@ -58,6 +71,22 @@ class CoarseLocation:
     indicators: Indicators | None
     #: For the number of a finer record in the indicators: its own indicators, and its readings.
     finer: Callable[[int], tuple[Indicators, Floats]]
+
+    def learned(self) -> Disaggregation:
+        """Return all that is learned of the location."""
+        assert self.indicators is not None
+        count = len(self.indicators.predictors.values)
+        return Disaggregation(self.model, self._weights, self._plain, self._calibration, count)
+
+    def use(self, kept: Disaggregation) -> None:
+        """Take what was learned of another record, in place of learning from this one."""
+        assert self.indicators is not None
+        if kept.predictors != len(self.indicators.predictors.values):
+            raise ValueError(
+                "limits that vary give shape to the values within cells, so the model needs those "
+                "that it was learned with, and no others; pass the same limits to learn() and here"
+            )
+        self.model, self._weights, self._plain, self._calibration = kept[:4]
 
     @cached
     def steps(self) -> Ints:
@@ -86,7 +115,7 @@ class CoarseLocation:
         return bool(np.min(self.plausible[0]) >= 0)
 
     @cached
-    def _model(self) -> ChowLin:
+    def model(self) -> ChowLin:
         """The learned model."""
         assert self.indicators is not None
         return ChowLin.learn(self.cells, self.indicators, self._amounts)
@@ -98,10 +127,16 @@ class CoarseLocation:
         Cell means cannot show how much of an indicator's quick changes the location shares. Without
         stand-ins, it is taken to share them all.
         """
-        if not (self._model.slopes.any() and self._stand_ins):
+        if not (self.model.slopes.any() and self._stand_ins):
             return np.ones(1)
         errors = np.hstack([each.fit - each.truth for each in self._stand_ins])
         return np.asarray(stacking_weights(errors)[0])
+
+    @cached
+    def _plain(self) -> ChowLin | None:
+        """The model without indicators, if it is among the candidates."""
+        assert self.indicators is not None
+        return ChowLin.plain(self.cells, self.indicators) if self._weights.size > 1 else None
 
     @cached
     def estimate(self) -> tuple[Floats, bool]:
@@ -111,7 +146,7 @@ class CoarseLocation:
             fits, weights = (self.band.lower + self.band.upper)[None] / 2, np.ones(1)
         else:
             weights = self._weights
-            fits = self._model.candidates(self.cells, self.indicators, weights.size > 1)
+            fits = self.model.candidates(self.cells, self.indicators, self._plain)
         if np.isnan(self._ends[0]).any() or np.isnan(fits[0, 0]):  # It has no usable pair.
             return np.full(self.cells.size, np.nan), False
         met = self._hold(fits)
@@ -119,7 +154,7 @@ class CoarseLocation:
 
     def _hold(self, values: Floats) -> bool:
         """Do `keep_cells` for this location."""
-        pro_rata = self.indicators is not None and self._model.pro_rata
+        pro_rata = self.indicators is not None and self.model.pro_rata
         return keep_cells(self.cells, values, self._ends, self.limits, pro_rata)
 
     def _stand_in(self, cells: Cells, model: ChowLin, using: Indicators, truth: Floats) -> StandIn:
@@ -127,7 +162,8 @@ class CoarseLocation:
 
         The `fit` has a row for each of the model's candidates.
         """
-        fits = model.candidates(cells, using, bool(self._model.slopes.any()))
+        plain = ChowLin.plain(cells, using) if self.model.slopes.any() else None
+        fits = model.candidates(cells, using, plain)
         ends = np.where(self._amounts, 0.0, -np.inf), np.array(np.inf)
         keep_cells(cells, fits, ends, ends, model.pro_rata)
         return StandIn(cells, fits, np.where(cells.among_coarse, truth, np.nan), model.scatter)
@@ -141,7 +177,7 @@ class CoarseLocation:
         assert self.indicators is not None
         cells, own, stand_ins = self.cells, own_cells(self.cells), []
         if own.is_coarse:
-            stand_ins.append(self._stand_in(own, self._model, self.indicators, cells.points))
+            stand_ins.append(self._stand_in(own, self.model, self.indicators, cells.points))
             ample = np.isfinite(stand_ins[0].truth).sum() >= _AMPLE
             if ample and np.isfinite(cells.on_steps(cells.means)[self.steps]).all():
                 return stand_ins
@@ -173,7 +209,7 @@ class CoarseLocation:
         fit = self.estimate[0]
         if np.isnan(fit).any() or self._calibration is None:
             return None
-        return self._calibration.at(StandIn(self.cells, fit, fit, self._model.scatter), self.steps)
+        return self._calibration.at(StandIn(self.cells, fit, fit, self.model.scatter), self.steps)
 
     def is_calibrated(self, coverage: float = USUAL) -> Bools:
         """Return whether each of the `steps` has a distribution that can hold this share."""
@@ -200,8 +236,8 @@ class CoarseLocation:
         if np.isnan(members).any():
             return members
         if not known.all():
-            errors = conditional_errors(white, cells, self._model.phi)
-            members += self._model.deviation(cells) * errors
+            errors = conditional_errors(white, cells, self.model.phi)
+            members += self.model.deviation(cells) * errors
         if distribution is not None and self._calibration is not None and known.any():
             phi = self._calibration.phi
             scores = conditional_errors(white, cells, phi) / _sizes(cells, phi)

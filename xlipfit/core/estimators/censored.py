@@ -18,10 +18,10 @@ from xlipfit.core.estimators.stages import bounded, calibrated, clipped, fitted
 from xlipfit.core.geometry.line import Line
 from xlipfit.core.lipschitz.assumption import Kind, Origin
 from xlipfit.core.lipschitz.band import FLAGS, Bounds
-from xlipfit.core.lipschitz.censoring import censoring, stated_limits
+from xlipfit.core.lipschitz.censoring import beyond_thresholds, censoring, stated_limits
 from xlipfit.core.lipschitz.constraints import Constraints
 from xlipfit.core.lipschitz.estimator import Estimator
-from xlipfit.core.models.censored.unseen import Unseen
+from xlipfit.core.models.censored.unseen import Censoring, Unseen
 from xlipfit.core.statistics.noise import SET, Noise, signatures
 from xlipfit.core.statistics.observations import FEWEST, Observations
 
@@ -35,13 +35,22 @@ _IN_SPACE = (
     "many readings lie beyond the limits at missing points, but in space limits only clip the "
     "fill, and it learns nothing from them; fill such values along time first"
 )
+_UNMODELLED = (
+    "the limits at some missing values of {} are readings, such as non-detects, but the model was "
+    "learned from none there, so they only clip the fill; learn it again with such limits"
+)
 
 
 class Censored:
     """A block's `constraints`, and the same question asked of the `completed` record."""
 
-    def __init__(self, constraints: Constraints, over: Bools, under: Bools) -> None:
-        """`over` and `under` mark the readings that lie over a low limit, or under a high one."""
+    def __init__(
+        self, constraints: Constraints, over: Bools, under: Bools, keeping: bool = False
+    ) -> None:
+        """`over` and `under` mark the readings that lie over a low limit, or under a high one.
+
+        The `model` is the block's kept one, or else is learned, and may be for `keeping`.
+        """
         block, assumption, censored = constraints.block, constraints.assumption, over | under
         low, high = stated_limits(block, assumption)
         least, most = (
@@ -51,9 +60,10 @@ class Censored:
         self._limits = np.array(
             [np.fmax(ends[0], np.fmin(least, ends[1])), np.fmin(ends[1], np.fmax(most, ends[0]))]
         )
-        self.unseen = Unseen.learn(
-            _of_signal(constraints), *np.where(censored, self._limits, np.nan)
-        )
+        seen, intervals = _of_signal(constraints), np.where(censored, self._limits, np.nan)
+        kept = block.kept and block.kept.censoring
+        self.model = kept or Censoring.learn(seen.used_for(kept=keeping), *intervals)
+        self.unseen = Unseen.of(self.model, seen, *intervals)
         self._means = self.unseen.mean()
         self.constraints = constraints
         lifted = replace(
@@ -74,12 +84,14 @@ class Censored:
             np.isfinite(numbers) & ~constraints.closed & constraints.usable[:, None]
         )
         self._which = numbers.take(self.queries).astype(int)
-        self._few = (block.summary[0] < FEWEST)[self.unseen.locations[self.unseen.rows]]
+        self._few = self.model.plain.number[self.unseen.rows] < FEWEST
         if self._few.any():
             block.notices.setdefault("guess", _FEW)
 
     @classmethod
-    def of(cls, constraints: Constraints, estimator: Estimator) -> Self | None:
+    def of(
+        cls, constraints: Constraints, estimator: Estimator, keeping: bool = False
+    ) -> Self | None:
         """Return the block's censored readings, or None if it has none that the estimator uses."""
         plain = constraints.assumption.kind == Kind() and constraints.of == "signal"
         if not (plain and isinstance(estimator, Learned)):
@@ -88,7 +100,9 @@ class Censored:
         if found is not None and not constraints.geometry.ordered:
             constraints.block.notices["censored"] = _IN_SPACE
             return None
-        return None if found is None else cls(constraints, *found)
+        if constraints.block.kept is not None:
+            found = _as_learned(constraints, found)
+        return None if found is None else cls(constraints, *found, keeping)
 
     def _with(self, readings: Floats, values: Floats) -> Floats:
         """Return a copy of ``readings[location, position]``, with `values` at the censored ones."""
@@ -182,6 +196,24 @@ class Censored:
         shifted = np.array([unseen.mean(-score), unseen.mean(score)])
         scatter = sums(unseen.draw(self._noise, shifted=False)).std(axis=0, ddof=1)
         return np.asarray(np.hypot(sums(shifted - self._means), score * scatter))
+
+
+def _as_learned(
+    constraints: Constraints, found: tuple[Bools, Bools] | None
+) -> tuple[Bools, Bools] | None:
+    """Return the limits that are readings to a kept model, in place of those that were `found`.
+
+    A few new readings cannot show which limits are, so the record that was learned from decides.
+    """
+    block = constraints.block
+    model = block.kept and block.kept.censoring
+    lacking = np.ones(len(block.values), bool)
+    ends = np.tile([[np.inf], [-np.inf]], lacking.size)
+    if model:
+        lacking[model.locations], ends[:, model.locations] = False, model.thresholds
+    if found is not None:
+        block.findings.concern(_UNMODELLED, lacking & np.logical_or(*found).any(axis=1))
+    return beyond_thresholds(block, constraints.assumption, ends) if model else None
 
 
 def _of_signal(constraints: Constraints) -> Observations[Line]:

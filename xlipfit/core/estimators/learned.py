@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from xlipfit._types import Bools, Floats
+from xlipfit.core._block import Block
 from xlipfit.core.lipschitz.constraints import Constraints
 from xlipfit.core.lipschitz.estimator import Estimator
 from xlipfit.core.models import learn
-from xlipfit.core.models.model import Posterior
+from xlipfit.core.models.model import Learner, Model, Posterior
 from xlipfit.core.models.partition import Partition
 from xlipfit.core.models.relearned import Relearned
 from xlipfit.core.models.select import is_short
@@ -32,16 +33,21 @@ class Learned(Estimator):
         self._posterior, self._observations = posterior, observations
 
     @classmethod
-    def of(cls, constraints: Constraints, draws: bool = False) -> "Learned":
-        """Return an estimator whose model is ready to be cross-validated and, if asked, to draw."""
-        observations, turn = constraints.observations, constraints.assumption.kind.turn
-        short = is_short(observations)
-        posterior = Partition.learn(
-            replace(observations, use=Use(_targets(constraints, sd=True), draws=draws)),
-            (short, partial(Relearned.learn, turn=turn)),
-            (~short, partial(learn, turn=turn)),
-        )
-        return cls(posterior, observations)
+    def of(cls, constraints: Constraints, draws: bool = False, keeping: bool = False) -> "Learned":
+        """Return an estimator whose model is ready to be cross-validated and, if asked, to draw.
+
+        If it is for `keeping`, it is ready for any use.
+        """
+        use = Use(kept=True) if keeping else Use(_targets(constraints, sd=True), draws=draws)
+        observations = replace(constraints.observations, use=use)
+        learner = partial(_for_folds, turn=constraints.assumption.kind.turn)
+        return cls(posterior_of(observations, constraints.block, learner), constraints.observations)
+
+    @property
+    def model(self) -> Model[Any]:
+        """The model of the posterior that it holds."""
+        assert self._posterior is not None
+        return self._posterior.model
 
     def estimate(self, constraints: Constraints) -> Floats:
         """Return the model's mean at every query."""
@@ -53,9 +59,10 @@ class Learned(Estimator):
         observations = replace(constraints.observations, use=Use.only(targets))
         if posterior is None:
             idle = ~targets.wanted.any(axis=1, keepdims=True) & (observations.group is None)
-            if idle.any():  # A series with nothing to fill needs no model.
+            if idle.any() and constraints.block.kept is None:  # Those need no model.
                 observations = observations.holding(np.where(idle, np.nan, observations.values))
-            posterior = learn(observations, constraints.assumption.kind.turn)
+            learner = partial(learn, turn=constraints.assumption.kind.turn)
+            posterior = posterior_of(observations, constraints.block, learner)
         elif constraints.observations is not self._observations:
             posterior = posterior.model.refit(observations)
         return posterior.predict(targets)
@@ -65,6 +72,31 @@ class Learned(Estimator):
         assert self._posterior is not None
         assert self._observations is not None
         return self._posterior.draw(Targets(self._observations.geometry, wanted), noise)
+
+
+def posterior_of(
+    observations: Observations[Any], block: Block, learner: Learner[Any] = learn
+) -> Posterior[Any]:
+    """Return the posterior of the block's kept model, or else of one that is learned now."""
+    if block.kept is not None:
+        return block.kept.posterior(observations, block)
+    posterior, targets = learner(observations), observations.use.targets
+    if observations.predictors is not None and (targets is None or targets.wanted.any()):
+        from xlipfit.core.models.parts import used_predictors
+
+        count = observations.predictors.count(observations.geometry)
+        block.findings.used.append(used_predictors(posterior.model, len(block.values), count))
+    return posterior
+
+
+def _for_folds(observations: Observations[Any], turn: float | None) -> Posterior[Any]:
+    """Learn the default model, which each fold will learn afresh if the record is short."""
+    short = is_short(observations)
+    return Partition.learn(
+        observations,
+        (short, partial(Relearned.learn, turn=turn)),
+        (~short, partial(learn, turn=turn)),
+    )
 
 
 def _targets(constraints: Constraints, sd: bool) -> Targets[Any]:

@@ -13,7 +13,7 @@ import numpy as np
 from xlipfit._types import Array, Bools, Floats, Ints
 from xlipfit.core._block import Block
 from xlipfit.core._cached import cached
-from xlipfit.core.estimators.cells import CoarseLocation
+from xlipfit.core.estimators.cells import CoarseLocation, Disaggregation
 from xlipfit.core.estimators.stages import fitted
 from xlipfit.core.geometry.cells import Cells, RunningSums
 from xlipfit.core.geometry.line import Line
@@ -39,6 +39,11 @@ class FineAxis:
             Line(x - x[0], None, period, None, line.cycles),
             line.asking(x),
         )
+
+    @property
+    def step(self) -> float:
+        """The mean length of a step, or NaN if there is only one."""
+        return float(np.ptp(self.x) / (self.x.size - 1)) if self.x.size > 1 else np.nan
 
     @cached
     def cycles(self) -> Cycles:
@@ -132,6 +137,8 @@ class Refinement:
             notices=given.notices,
             threads=given.threads,
             group=given.group,
+            kept=given.kept,
+            findings=given.findings,
         )
         return self.coarse.on(self.axis.line, block)
 
@@ -139,6 +146,11 @@ class Refinement:
     def stepped(self) -> Constraints:
         """Constraints in which every step of a cell counts as read. They say where the gaps are."""
         return self._on_axis(np.array([cells.on_steps(cells.means) for cells in self.cells]))
+
+    @cached
+    def points(self) -> Constraints:
+        """Constraints for the ordinary readings, with every step as a query."""
+        return self._on_axis(np.array([cells.points for cells in self.cells]))
 
     @cached
     def ordinary(self) -> Constraints | None:
@@ -152,14 +164,16 @@ class Refinement:
 
     @cached
     def _network(self) -> _Network:
-        """The group's locations that have ordinary readings on at least a third of the steps."""
+        """The group's locations that have ordinary readings on at least a third of the steps.
+
+        A kept model has chosen among them already, and knows them by their rows.
+        """
         counts = np.array([np.count_nonzero(cells.lengths == 1) for cells in self.cells])
-        rows = np.flatnonzero((3 * counts >= self.axis.x.size) & (self._given.group is not None))
+        fine = (3 * counts >= self.axis.x.size) | (self._given.kept is not None)
+        rows = np.flatnonzero(fine & (self._given.group is not None))
         if not rows.size:
             return _Network(rows, RunningSums(np.empty((0, self.axis.x.size))))
-        assert self.ordinary is not None
-        filled = fitted(self._on_axis(self.ordinary.block.values), self._estimator)
-        return _Network(rows, RunningSums(filled[rows]))
+        return _Network(rows, RunningSums(fitted(self.points, self._estimator)[rows]))
 
     def _indicators(self, row: int) -> Indicators:
         """Return the finer series that may inform one location.
@@ -203,4 +217,27 @@ class Refinement:
                 band = CellBand.of(line.labels, line.period, cells, assumption, (lb, bd))
             plausible = np.clip(least[row], *ends), np.clip(most[row], *ends)
             indicators = self._indicators(row) if self._learned else None
-            yield row, CoarseLocation(cells, ends, plausible, band, indicators, self._finer)
+            location = CoarseLocation(cells, ends, plausible, band, indicators, self._finer)
+            if block.kept is not None:
+                self._apply(block.kept.cells[row], row, location)
+            elif indicators is not None and block.predictors is not None:
+                block.findings.used.append(location.model.slopes[location.model.neighbours.size :])
+            yield row, location
+
+    def _apply(self, kept: Disaggregation | None, row: int, location: CoarseLocation) -> None:
+        """Give a location what was `kept` of its cells, or raise if nothing was."""
+        if kept is None:
+            raise ValueError(
+                f"{self._given.findings.name(row)} has cells of several steps, but had none when "
+                "the model was learned; learn it again from a record that has some"
+            )
+        location.use(kept)
+
+    def learned(self) -> tuple[Disaggregation | None, ...]:
+        """Return what is learned of each location's cells, with its neighbours as their rows."""
+        found: list[Disaggregation | None] = [None] * len(self.cells)
+        for row, location in self.locations():
+            kept = location.learned()
+            rows = self._network.rows[kept.model.neighbours]
+            found[row] = kept._replace(model=replace(kept.model, neighbours=rows))
+        return tuple(found)

@@ -8,9 +8,10 @@ import numpy as np
 from scipy.special import expit, ndtri
 
 from xlipfit._types import Floats, Side
+from xlipfit.core._block import Block
+from xlipfit.core.estimators.learned import posterior_of
 from xlipfit.core.geometry.interface import row_median
 from xlipfit.core.lipschitz.constraints import Constraints
-from xlipfit.core.models import learn
 from xlipfit.core.statistics.observations import Observations, Prediction, Targets, Use
 
 #: The weights are found in this many rounds, each of which cross-validates in this many folds.
@@ -21,13 +22,15 @@ _OUTLIERS, _WIDER = 0.1, 5.0
 _LEAST_WEIGHT = 1e-3
 
 
-def learned_signal(observations: Observations[Any], targets: Targets[Any]) -> Floats:
+def learned_signal(observations: Observations[Any], targets: Targets[Any], block: Block) -> Floats:
     """Return the mean of the signal at each ``[location, query]`` that the `targets` want."""
     targets = replace(targets, signal=True)
-    return learn(replace(observations, use=Use.only(targets))).predict(targets).mean
+    return posterior_of(replace(observations, use=Use.only(targets)), block).predict(targets).mean
 
 
-def without_outliers(observations: Observations[Any], sides: Collection[Side]) -> Observations[Any]:
+def without_outliers(
+    observations: Observations[Any], sides: Collection[Side], block: Block
+) -> Observations[Any]:
     """Return the observations, with variances that discount any outliers on these `sides`.
 
     This is iteratively reweighted least squares for contaminated normal errors (Tukey, 1960). A
@@ -37,7 +40,7 @@ def without_outliers(observations: Observations[Any], sides: Collection[Side]) -
     y, weighted = observations.values, observations
     stated = 0.0 if observations.variances is None else observations.variances
     for _ in range(_ROUNDS):
-        mean, sd = _held_out(weighted)
+        mean, sd = _held_out(weighted, block)
         sd = np.sqrt(sd**2 + stated)
         scores = (y - mean) / sd
         suspect = ("low" in sides) & (scores < 0) | ("high" in sides) & (scores > 0)
@@ -52,14 +55,14 @@ def without_outliers(observations: Observations[Any], sides: Collection[Side]) -
     return weighted
 
 
-def _held_out(observations: Observations[Any]) -> Prediction:
+def _held_out(observations: Observations[Any], block: Block) -> Prediction:
     """Return what the signal predicts of each reading, while one in every few is hidden."""
     y = observations.values
     read, turns = np.isfinite(y), np.empty(y.shape, int)
     cells = observations.geometry.in_order(np.arange(y.size).reshape(y.shape))
     turns.put(cells, read.take(cells).cumsum(axis=1) % _FOLDS)
     targets = replace(observations.at_positions(read, sd=True), signal=True)
-    model = learn(replace(observations, use=Use.only(targets))).model
+    model = posterior_of(replace(observations, use=Use.only(targets)), block).model
     held_out = np.full((2, *y.shape), np.nan)
     for turn in range(_FOLDS):
         hidden = read & (turns == turn)
@@ -78,9 +81,8 @@ def discounted(constraints: Constraints) -> Constraints:
     if seen.doubtful is None:
         return constraints
     targets = seen.at_positions(seen.doubtful & np.isfinite(seen.values))
-    mean = (
-        learn(replace(seen, geometry=targets.geometry, use=Use.only(targets))).predict(targets).mean
-    )
+    seen = replace(seen, geometry=targets.geometry, use=Use.only(targets))
+    mean = posterior_of(seen, block).predict(targets).mean
     mean = mean if block.reference is None else mean + block.reference
     values = np.where(
         targets.wanted & np.isfinite(mean),

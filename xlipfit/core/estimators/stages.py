@@ -1,6 +1,6 @@
 """The stages of a fill: estimate and clip, calibrate, bound and flag."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -41,33 +41,37 @@ def clipped(constraints: Constraints, estimator: Estimator, fit: Floats) -> Floa
     return fit if constraints.masked is None else np.where(constraints.masked, np.nan, fit)
 
 
-def cross_validated(
-    constraints: Constraints, estimator: Estimator, learned: Learned
-) -> tuple[Prediction, Iterator[HeldOut]]:
-    """Return the fit with its deviation, and folds in which the same model has fewer readings.
+def predicted(constraints: Constraints, estimator: Estimator, learned: Learned) -> Prediction:
+    """Return the finished fit and its deviation.
 
     An estimator without a model takes the `learned` one's deviation, and its distance from that.
     """
-    difference = constraints.assumption.kind.difference
+    mean, sd = learned.predict(constraints, sd=True)
+    fit = clipped(constraints, learned, mean)
+    if not isinstance(estimator, Learned):
+        mean, fit = fit, fitted(constraints, estimator)
+        sd = np.hypot(sd, constraints.assumption.kind.difference(fit, mean))
+    return Prediction(fit, np.where(np.isnan(fit), np.nan, sd))
 
-    def predict(given: Constraints) -> Prediction:
-        """Return the finished fit and its deviation, for these readings and queries."""
-        mean, sd = learned.predict(given, sd=True)
-        fit = clipped(given, learned, mean)
-        if not isinstance(estimator, Learned):
-            mean, fit = fit, fitted(given, estimator)
-            sd = np.hypot(sd, difference(fit, mean))
-        return Prediction(fit, np.where(np.isnan(fit), np.nan, sd))
+
+def cross_validated(
+    constraints: Constraints,
+    estimator: Estimator,
+    learned: Learned,
+    patterns: Iterable[Bools] | None = None,
+) -> Iterator[HeldOut]:
+    """Return folds in which the same model has fewer readings, each with its fit and its errors.
+
+    The `patterns` are the readings to hide, by default in gaps like the real ones.
+    """
 
     def folds() -> Iterator[HeldOut]:
-        """Yield the fit and its errors in each fold."""
-        for given, truth in constraints.folds(_patterns(constraints), only_hidden=True):
-            mean, sd = predict(given)
-            yield HeldOut(given, mean, sd, difference(truth, mean))
+        for given, truth in constraints.folds(patterns or _patterns(constraints), only_hidden=True):
+            mean, sd = predicted(given, estimator, learned)
+            yield HeldOut(given, mean, sd, constraints.assumption.kind.difference(truth, mean))
 
-    if constraints.block.uncertainty is None:
-        return predict(constraints), folds()
-    return predict(constraints), _without_stated_errors(constraints, folds())
+    exact = constraints.block.uncertainty is None
+    return folds() if exact else _without_stated_errors(constraints, folds())
 
 
 def _without_stated_errors(constraints: Constraints, folds: Iterator[HeldOut]) -> Iterator[HeldOut]:
@@ -94,9 +98,9 @@ def _patterns(constraints: Constraints) -> Iterator[Bools]:
     observations, closed = constraints.observations, constraints.closed
     gaps = ~(closed if constraints.masked is None else closed | constraints.masked).all(axis=0)
     new = new_places(observations, constraints.geometry) & gaps
-    if (gaps & ~new).any() or not new.any():
+    if not constraints.is_map and ((gaps & ~new).any() or not new.any()):
         yield from like_real(observations, constraints.block.mask, even=True)
-    if new.any():
+    if constraints.is_map or new.any():
         yield from whole_stations(observations)
 
 
@@ -104,11 +108,13 @@ def calibrated(
     constraints: Constraints, estimator: Estimator, learned: Learned, draws: bool = False
 ) -> Predictive:
     """Return the fit, with a distribution for each gap, and with what members need if `draws`."""
-    prediction, folds = cross_validated(constraints, estimator, learned)
-    calibration = GapCalibration.learn(constraints, folds, draws)
+    prediction, kept = predicted(constraints, estimator, learned), constraints.block.kept
+    folds = cross_validated(constraints, estimator, learned)
+    calibration = kept.gaps if kept else GapCalibration.learn(constraints, folds, draws)
     predictive = calibration.predictive(constraints, prediction)
     if has_open_ends(constraints):
-        OpenEnds.learn(constraints, predictive.cells).widen(constraints, prediction.sd, predictive)
+        ends = (kept and kept.open_ends) or OpenEnds.learn(constraints, predictive.cells)
+        ends.widen(constraints, prediction.sd, predictive)
     if estimator.automatic:
         predictive.distribution.keep_totals(predictive.fit.take(predictive.cells))
     return predictive

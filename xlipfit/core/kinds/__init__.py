@@ -42,7 +42,7 @@ def constraints_on(
         local = LocalLB(cast(Line, geometry), block.knots, block.local_lb)
         block = replace(block, lb=local.lb, local=local)
     if kind.turn is not None:
-        block = replace(block, start=turn_starts(block.readings, kind))
+        block = replace(block, start=turn_starts(block.ever[0], kind))
     chosen = Circular if kind.turn else Monotone if kind.sign else Coded if kind.coded else None
     return (chosen or Constraints)(geometry, block, assumption, of)
 

@@ -104,6 +104,7 @@ class Assumption:
         negative = (block.readings_summary[1] < 0) | may_be_negative
         if not may_be_negative and negative.any():  # A negative reading may be only rounding noise.
             negative = summarize(block.snapped)[1] < 0
+        negative = negative | (block.earlier[0] < 0)
         for high in (end for end in (block.high, block.query_high) if end is not None):
             negative = negative | (high < 0).any(axis=1)
         return np.where(negative, -np.inf, 0.0)
@@ -116,7 +117,7 @@ class Assumption:
         low, high = np.reshape(self.physical, (2, 1, 1))
         if self.physical == NO_LIMITS:
             return low, high
-        _, least, greatest = np.array(block.readings_summary)[:, :, None]
+        least, greatest = block.ever
         return np.where(least < low, -np.inf, low), np.where(greatest > high, np.inf, high)
 
     def plausible(self, fit: Floats, block: Block) -> Floats:
@@ -127,7 +128,7 @@ class Assumption:
         """
         low, high = self.declared[:2]
         if (low, high) != NO_LIMITS and self.kind.turn is None:
-            _, least, greatest = np.array(block.readings_summary)[:, :, None]
+            least, greatest = block.ever
             fit = np.clip(fit, np.fmin(least, low), np.fmax(greatest, high))
         if self.physical != NO_LIMITS:
             fit = np.clip(fit, *self.possible(block))

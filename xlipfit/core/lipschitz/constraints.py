@@ -229,6 +229,8 @@ class Constraints:
         """Whether the locations are fields of one group, whose only gaps are new places."""
         if self.geometry.ordered or self.block.group is None:
             return False
+        if self.block.kept is not None:
+            return True
         gaps = ~(self.closed | self.hidden).all(axis=0)
         return bool(gaps.any() and new_places(self.observations, self.geometry)[gaps].all())
 

@@ -29,7 +29,7 @@ from xlipfit.kernels.line.cells import add_ar1, ar1_weights
 #: The AR(1)'s correlation time is chosen among these multiples of the usual cell's length.
 _TIMES = 3.0 ** np.arange(-3, 4)
 #: The most other locations that inform one.
-_NEIGHBOURS = 12
+NEIGHBOURS = 12
 #: The filter that takes out a series' quickest changes.
 _BINOMIAL = np.array([1, 4, 6, 4, 1]) / 16
 
@@ -41,6 +41,9 @@ class Cycles(NamedTuple):
     periods: Floats
     #: The period of the whole cycle that each wave is a harmonic of.
     wholes: Floats
+    #: For each pair of a cosine and a sine: its angular frequency on the axis, and its order.
+    frequencies: Floats
+    orders: Floats
 
     @classmethod
     def of(cls, line: Line) -> Self:
@@ -51,11 +54,18 @@ class Cycles(NamedTuple):
         pairs = [(cycle.period, k + 1) for cycle in line.all_cycles for k in range(cycle.harmonics)]
         wholes, orders = np.reshape(pairs, (-1, 2)).T
         step = np.ptp(line.labels) / max(line.size - 1, 1)
-        kept = (wholes / orders > 2 * step) & (wholes <= step * (line.size + 1))
+        kept = wholes / orders > 2 * step
         wholes, orders = wholes[kept], orders[kept]
-        waves = harmonic_basis(line.labels, 2 * np.pi * orders / wholes) / np.tile(orders, 2)
-        periods = np.tile([wholes / orders, wholes], 2) / step
-        return cls(RunningSums(np.ascontiguousarray(waves.T)), *periods)
+        frequencies = 2 * np.pi * orders / wholes
+        waves = harmonic_basis(line.labels, frequencies) / np.tile(orders, 2)
+        periods, wholes = np.tile([wholes / orders, wholes], 2) / step
+        return cls(RunningSums(np.ascontiguousarray(waves.T)), periods, wholes, frequencies, orders)
+
+    def coefficients(self, model: "ChowLin") -> Floats:
+        """Return a model's coefficient on each of these waves."""
+        coefficients = np.zeros(self.periods.size)
+        coefficients[model.waves] = model.amplitudes
+        return coefficients
 
     def shown_by(self, cells: Cells) -> Ints:
         """Return the waves that are over twice as long as the cells, and that the record spans."""
@@ -117,7 +127,7 @@ class ChowLin:
     @classmethod
     def learn(cls, cells: Cells, indicators: Indicators, amounts: bool) -> Self:
         """Learn the model of at least one cell. `amounts` says that values cannot be negative."""
-        neighbours = indicators.most_alike(cells, _NEIGHBOURS)
+        neighbours = indicators.most_alike(cells, NEIGHBOURS)
         means, fine = indicators.means(cells, neighbours), indicators.values(neighbours)
         shares = _pro_rata_weights(cells, means, fine, neighbours.size) if amounts else None
         if shares is not None:
@@ -145,28 +155,28 @@ class ChowLin:
         prior = self.level + self.slopes @ indicators.values(self.neighbours)
         if self.pro_rata:
             return np.asarray(prior)
-        coefficients = np.zeros(indicators.cycles.periods.size)
-        coefficients[self.waves] = self.amplitudes
-        prior += coefficients @ indicators.cycles.waves.values
+        prior += indicators.cycles.coefficients(self) @ indicators.cycles.waves.values
         condition(prior[None], cells, self.phi)
         return np.asarray(prior)
 
-    def candidates(self, cells: Cells, indicators: Indicators, rivals: bool) -> Floats:
-        """Return ``[candidate, step]``: the prediction, and two `rivals` if they are asked for.
+    @classmethod
+    def plain(cls, cells: Cells, indicators: Indicators) -> Self:
+        """Learn the model that takes nothing but the cycles from the indicators."""
+        return cls.learn(cells, indicators.none(), amounts=False)
 
-        The first rival is the prediction without its quickest changes. The second takes nothing
-        from the indicators.
+    def candidates(self, cells: Cells, indicators: Indicators, plain: Self | None) -> Floats:
+        """Return ``[candidate, step]``: the prediction, and two rivals if there is a `plain` model.
+
+        The first rival is the prediction without its quickest changes. The second is that model's.
         """
         fit = self.predict(cells, indicators)[None]
-        if not rivals:
+        if plain is None:
             return fit
-        alone = indicators.none()
-        plain = ChowLin.learn(cells, alone, amounts=False)
         if self.pro_rata:
             cells.keep(fit, np.zeros(1), np.full(1, np.inf), in_proportion=True)
         smoothed = convolve1d(fit, _BINOMIAL, mode="nearest")
         condition(smoothed, cells, plain.phi)
-        return np.vstack([fit, smoothed, plain.predict(cells, alone)])
+        return np.vstack([fit, smoothed, plain.predict(cells, indicators.none())])
 
     def deviation(self, cells: Cells) -> float:
         """Return the AR(1)'s standard deviation, from the `scatter` of its cell means."""

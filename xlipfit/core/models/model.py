@@ -75,6 +75,13 @@ class Posterior(ABC, Generic[G]):
         counts = enumerate(np.count_nonzero(targets.wanted, axis=1))
         return np.vstack([noise.normal(row, count) for row, count in counts])
 
+    def misfit(self) -> Floats | float:
+        """Return how unlike each location's readings are to those that a kept model learned from.
+
+        Over 1 is too unlike. This default is for a model that cannot tell.
+        """
+        return 0.0
+
 
 Learner: TypeAlias = Callable[[Observations[G]], Posterior[G]]
 #: What gives one part of a composite model its readings: `condition` or `refit`.
@@ -113,3 +120,7 @@ class Wrapper(Posterior[G]):
     def draw(self, targets: Targets[G], noise: Noise) -> Floats:
         """Return the inner posterior's scores."""
         return self.inner.draw(targets, noise)
+
+    def misfit(self) -> Floats | float:
+        """Return the inner posterior's misfit."""
+        return self.inner.misfit()

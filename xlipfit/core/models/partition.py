@@ -40,16 +40,17 @@ def _in_parts(observations: Observations[G], parts: list[tuple[Ints, Learner[G]]
     posteriors = in_threads(lambda part: part[1](shared.of_rows(part[0])), parts, threads)
     sets = tuple(rows for rows, _ in parts)
     model = Partition(sets, tuple(posterior.model for posterior in posteriors))
-    return _PartitionPosterior(model, tuple(posteriors), threads)
+    return _PartitionPosterior(model, tuple(posteriors), threads, len(observations.values))
 
 
 @dataclass(frozen=True)
 class _PartitionPosterior(Posterior[G]):
-    """The posterior of each set of locations, which are asked on so many `threads`."""
+    """The posterior of each set among `count` locations. They are asked on so many `threads`."""
 
     model: Partition[G]
     parts: tuple[Posterior[G], ...]
     threads: int
+    count: int
 
     def predict(self, targets: Targets[G]) -> Prediction:
         """Return each set's prediction in its own rows, and NaN in any others."""
@@ -75,6 +76,13 @@ class _PartitionPosterior(Posterior[G]):
 
         in_threads(work, self._asked(targets), self.threads)
         return scores
+
+    def misfit(self) -> Floats:
+        """Return each set's misfit in its own rows, and zero in any others."""
+        misfit = np.zeros(self.count)
+        for rows, posterior in zip(self.model.rows, self.parts, strict=True):
+            misfit[rows] = posterior.misfit()
+        return misfit
 
     def _asked(self, targets: Targets[G]) -> list[tuple[Ints, Posterior[G]]]:
         """Return the rows and the posterior of each set that has any wanted target."""

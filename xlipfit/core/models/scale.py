@@ -31,7 +31,7 @@ _SMALL = 0.25
 Series = TypeVar("Series", Readings, Packed)
 
 
-class _Ranges(NamedTuple):
+class Ranges(NamedTuple):
     """Columns, with a row for each series, of the ranges that its readings call for."""
 
     #: The fences, to which wild readings are winsorized.
@@ -45,7 +45,7 @@ class _Ranges(NamedTuple):
     highest: Floats
 
     @classmethod
-    def of(cls, ordered: Floats) -> "_Ranges":
+    def of(cls, ordered: Floats) -> "Ranges":
         """Return the ranges for ``ordered[series, rank]``, whose rows are sorted, with NaN last."""
         count = np.isfinite(ordered).sum(axis=1, keepdims=True)
         tail = np.maximum(_TAIL * count, count >= FEWEST).astype(int)
@@ -65,7 +65,7 @@ class Scale:
     Every array is a column, with a row for each location or one row for them all.
     """
 
-    ranges: _Ranges
+    ranges: Ranges
     #: Whether square roots are taken, and whether logarithms are.
     rooted: Bools
     logged: Bools
@@ -80,7 +80,7 @@ class Scale:
         Without `logs`, all skewed amounts take square roots.
         """
         ordered = np.sort(y, axis=1)[:, : np.isfinite(y).sum(axis=1).max(initial=0)]
-        ranges = _Ranges.of(ordered)
+        ranges = Ranges.of(ordered)
         low, high = np.maximum(ranges.low, ranges.lowest), np.minimum(ranges.high, ranges.highest)
         ordered = np.minimum(np.maximum(ordered, low), high)
         level, deviation, skewness = three_moments((ordered - low) / (high - low))[:, :, None]
@@ -99,9 +99,20 @@ class Scale:
         """Whether each row takes either power."""
         return self.rooted | self.logged
 
+    @property
+    def power(self) -> Floats:
+        """Each row's Box-Cox power, which is 0 for the logarithm."""
+        return np.where(self.logged, 0.0, np.where(self.rooted, 0.5, 1.0))[:, 0]
+
+    @property
+    def unit(self) -> Floats:
+        """What a change of 1 on this scale is in the readings' units, at each row's centre."""
+        on_logs, on_roots = np.exp(self.centre * self.logged), 2 * self.centre
+        return np.asarray(self.size * np.where(self.rooted, on_roots, on_logs))
+
     def of_rows(self, rows: Ints) -> "Scale":
         """Return the scale of only these rows."""
-        ranges = _Ranges(*(end[rows] for end in self.ranges))
+        ranges = Ranges(*(end[rows] for end in self.ranges))
         return Scale(
             ranges, self.rooted[rows], self.logged[rows], self.centre[rows], self.size[rows]
         )
@@ -118,7 +129,7 @@ class Scale:
         if not rows.size:
             return self
         ordered = np.sort(y[rows], axis=1)
-        new = _Ranges.of(ordered)
+        new = Ranges.of(ordered)
         positive = np.min(ordered, axis=1, where=ordered > 0, initial=np.inf, keepdims=True)
         floor = np.where(self.logged[rows], positive, np.where(self.rooted[rows], 0.0, -np.inf))
         ends, new_ends = (
@@ -127,7 +138,7 @@ class Scale:
         )
         ends[::2, rows] = np.minimum(ends[::2, rows], new_ends[::2])
         ends[1::2, rows] = np.maximum(ends[1::2, rows], new_ends[1::2])
-        return replace(self, ranges=_Ranges(*ends))
+        return replace(self, ranges=Ranges(*ends))
 
     def capped(self, least: Floats, greatest: Floats) -> "Scale":
         """Return this scale with another range for predictions to keep to."""
@@ -171,8 +182,7 @@ class Scale:
             return None
         if self.skewed.any():
             centre = np.where(self.logged, np.exp(self.centre * self.logged), self.centre**2)
-            spread = self.size * np.where(self.logged, centre, 2 * self.centre)
-            y = self.fenced(y)
+            spread, y = self.unit, self.fenced(y)
             shift, most = (centre - y) * stated / (spread**2 + stated), 2 * stated / y
             likely = y + np.fmax(np.fmin(shift, most), -most)
             likely = np.maximum(likely, np.minimum(np.sqrt(stated), spread) / 2)

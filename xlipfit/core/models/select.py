@@ -167,6 +167,11 @@ class FieldLayout(NamedTuple):
     read: Bools
 
 
+def may_be_a_field(cells: int) -> bool:
+    """Return whether a grid of so many cells is too large to be only a network."""
+    return cells > _SMALL_GRID
+
+
 def field_layout(observations: Observations[Any]) -> FieldLayout | None:
     """Return how a group along an axis is filled as a field, or None if it is only a network.
 

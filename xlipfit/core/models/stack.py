@@ -73,6 +73,11 @@ class _StackPosterior(Posterior[G]):
                 )
         return Prediction(mean, sd)
 
+    def misfit(self) -> Floats:
+        """Return the models' misfits, weighted as the models are in ordinary gaps."""
+        pairs = zip(self.model.weights[:, 0].T, self.parts, strict=True)
+        return np.asarray(sum(weight * part.misfit() for weight, part in pairs if weight.any()))
+
     def draw(self, targets: Targets[G], noise: Noise) -> Floats:
         """Return each location's scores, from the model that it is drawn by."""
         drawn_by = np.broadcast_to(self.model.drawn_by, len(targets.wanted))

@@ -32,6 +32,7 @@ from xlipfit.core.operations.scores import Tally, score_outputs
 from xlipfit.core.sampling.members import Members, possible
 from xlipfit.core.statistics.conformal import USUAL
 from xlipfit.core.statistics.noise import hashed, signatures
+from xlipfit.core.statistics.rounding import Rounding
 
 #: The most monitors that are left out in turn, nearest first.
 _LEFT_OUT = 60
@@ -121,6 +122,8 @@ class Borrow(Operation[Monitors | Adjustable]):
         assert block.positions is not None
         assert block.place is not None
         adjustable = monitors if isinstance(monitors, Adjustable) else None
+        if adjustable is not None:
+            block.findings.used.append(adjustable.slopes.any(axis=1))
         network = monitors.network if isinstance(monitors, Adjustable) else monitors
         taken = np.isfinite(block.values + block.positions)
         counts = taken.sum(axis=1)
@@ -277,6 +280,5 @@ class BorrowedMembers(Drawing, Borrow):
         distribution = lent_distribution(fit, cells, truth, residuals, self.assumption.kind)
         ends = possible(site, lower, upper) if isinstance(site, Sites) else (lower, upper)
         scores, known = partial(lent_scores, residuals[:, cells]), np.where(read, fit, np.nan)
-        return Members(
-            Predictive(fit, cells, distribution), scores, ends, site.block.readings, known
-        )
+        rounding = Rounding.of(site.block.readings)
+        return Members(Predictive(fit, cells, distribution), scores, ends, rounding, known)

@@ -16,6 +16,7 @@ from xlipfit.core.estimators.stages import bounded, calibrated, fitted
 from xlipfit.core.geometry.interface import Geometry
 from xlipfit.core.lipschitz.assumption import Origin
 from xlipfit.core.lipschitz.band import FLAGS, STATUS_DTYPE, Bounds, band_outputs, pack_status
+from xlipfit.core.models.disaggregation import Cycles
 from xlipfit.core.operations.fill import Band
 from xlipfit.core.operations.operation import Setting
 from xlipfit.core.operations.sample import Sample, keys_of
@@ -52,6 +53,11 @@ class BandOverCells(Band):
     def _needs_spread(self) -> bool:
         """Whether the operation needs a distribution around the fit."""
         return self.coverage is not None
+
+    @property
+    def _fine_cycles(self) -> Cycles:
+        """The cycles of the fine axis."""
+        return self._axis.cycles
 
     def _refined(self, block: Block) -> Refinement:
         """Return the block's locations on the fine axis."""

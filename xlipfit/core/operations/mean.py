@@ -13,7 +13,7 @@ from xlipfit.core.calibration.means import MeanErrors, shares_of_readings, state
 from xlipfit.core.estimators.censored import Censored
 from xlipfit.core.estimators.learned import Learned
 from xlipfit.core.estimators.signal import discounted
-from xlipfit.core.estimators.stages import bounded, cross_validated, fitted
+from xlipfit.core.estimators.stages import bounded, cross_validated, fitted, predicted
 from xlipfit.core.geometry.circle import wrapped
 from xlipfit.core.geometry.interface import Geometry
 from xlipfit.core.kinds import mean_bounds
@@ -204,11 +204,13 @@ class Mean(Operation[Geometry]):
         """
         if self.coverage is None:
             return fitted(constraints, self._estimator), None
-        (fit, sd), folds = cross_validated(constraints, self._estimator, Learned.of(constraints))
+        learned, kept = Learned.of(constraints), constraints.block.kept
+        fit, sd = predicted(constraints, self._estimator, learned)
+        folds = cross_validated(constraints, self._estimator, learned)
         start = constraints.block.start
         turn = self.assumption.kind.turn
         if start is None or turn is None:
-            errors = MeanErrors.learn(constraints, folds)
+            errors = (kept and kept.means) or MeanErrors.learn(constraints, folds)
             return fit, errors.half_width(constraints, sd, weights, self.coverage)
         # Within the turn that is averaged, a value that crosses its ends errs by nearly all of it.
         folds = (

@@ -1,8 +1,9 @@
 """The base class of the operations, and what they need to know of a call's data."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from functools import partial
-from typing import Any, Generic, Protocol, TypeVar, get_args
+from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar, get_args
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from xlipfit._keywords import Options, refuse_conflicts, warn_of_ignored
 from xlipfit._types import Array, Floats, Length, Method, Of, Sizes
 from xlipfit.core import _checks as checks
 from xlipfit.core._block import Block, Group, Operands
+from xlipfit.core._findings import PredictorTally
 from xlipfit.core._tiles import Output, Results, Task
 from xlipfit.core.estimators import ESTIMATORS, choose_estimator
 from xlipfit.core.geometry.interface import Geometry
@@ -20,6 +22,10 @@ from xlipfit.core.lipschitz.constraints import Constraints
 from xlipfit.core.lipschitz.estimator import Analysed, Estimator
 from xlipfit.core.screening.suspects import notice_suspects
 from xlipfit.core.statistics.observations import FEWEST
+
+if TYPE_CHECKING:
+    from xlipfit.core.models.disaggregation import Cycles
+    from xlipfit.core.storage.stored import Stored
 
 Over = TypeVar("Over")
 
@@ -55,6 +61,8 @@ class Operation(ABC, Generic[Over]):
 
     #: The dtype and sizes of each result at one location, by the result's name.
     outputs: dict[str, Output]
+    #: How to read the model among the operands, if there is one.
+    stored: "Stored | None" = None
 
     def __init__(self, setting: Setting, options: Options) -> None:
         self.assumption, self.dtype = setting.assumption, setting.assumption.dtype
@@ -63,6 +71,8 @@ class Operation(ABC, Generic[Over]):
         self.coverage = None if share is None else checks.fraction("coverage", share)
         refuse_conflicts(coverage=self.coverage, trend=self.of == "trend")
         self.group = setting.group
+        #: Whoever runs the operation may replace this, to hear of predictors that go unused.
+        self.tally = PredictorTally()
         #: The `scratch` of the `Task`. Finding LBs takes twice the usual working arrays.
         self.scratch: float = 2 if self.assumption.origin in (Origin.NOTHING, Origin.BD) else 1
 
@@ -70,6 +80,11 @@ class Operation(ABC, Generic[Over]):
     def basis(self) -> str:
         """What the bounds rest on: "given", "empirical" or "calibrated"."""
         return self.assumption.basis if self.coverage is None else "calibrated"
+
+    @property
+    def _fine_cycles(self) -> "Cycles | None":
+        """The cycles of the fine axis, if the readings are over cells."""
+        return None
 
     def check_pairs_count(self, method: str, shows_band: bool) -> None:
         """Warn if a given `lb`, `bd` or `curve` has no effect on this `method`'s result.
@@ -96,7 +111,12 @@ class Operation(ABC, Generic[Over]):
         block = block.masked()
         if block.uncertainty is not None:
             _check_uncertainty(block.uncertainty + 0 * block.values, block)
+        if self.stored is not None:
+            assert isinstance(over, Geometry)
+            block = replace(block, kept=self.stored.read(over, block, self._fine_cycles))
         results = self.run(over, block)
+        if unused := self.tally.report(len(block.values), block.findings.used):
+            block.notices["unused"] = unused
         assumed = self.assumption
         notice_suspects(block, assumed.declared, assumed.limits, assumed.kind.turn)
         return results

@@ -62,6 +62,7 @@ class OwnPositions:
         elif block.mask is not None:
             first = np.take_along_axis(np.broadcast_to(block.mask, x.shape), _first(x, placed), 1)
             block = replace(block, mask=np.where(placed, block.mask, first))
+        block = replace(block, origin=origin / self.unit)
         if block.knots is not None:
             block = replace(block, knots=(block.knots - origin) / self.unit)
         if block.clocks is not None:

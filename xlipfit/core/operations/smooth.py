@@ -63,9 +63,9 @@ class Smooth(Operation[Geometry]):
         completed = constraints if censored is None else censored.completed
         observations = completed.observations
         if self._sides:
-            observations = without_outliers(observations, self._sides)
+            observations = without_outliers(observations, self._sides, block)
         everywhere = Targets(constraints.geometry, np.ones(constraints.shape, bool))
-        signal = completed.as_signal(learned_signal(observations, everywhere))
+        signal = completed.as_signal(learned_signal(observations, everywhere, block))
         if censored is not None:
             signal.put(censored.queries, constraints.as_signal(signal).take(censored.queries))
         for message, where in guesses(completed).items():

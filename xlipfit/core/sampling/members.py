@@ -38,19 +38,19 @@ class Members:
         predictive: Predictive,
         scores: Callable[[Noise], Floats],
         ends: tuple[Floats, Floats],
-        readings: Floats,
+        rounding: Rounding,
         known: Floats,
     ) -> None:
         """`scores` gives ``[cell, member]``: standard normal scores at the predictive's cells.
 
         The two `ends` bound each ``[location, query]``, and `known` is NaN there except at the
-        readings. Members are rounded as each row of `readings` is.
+        readings. Members get the `rounding` of their row.
         """
         self.fit, self._cells, self._distribution = predictive[:3]
         self._scores = scores
         self._ends = np.column_stack([end.take(self._cells) for end in ends])
         self._rows, self._columns = np.divmod(self._cells, max(self.fit.shape[1], 1))
-        self._rounding, self._known = Rounding.of(readings), known
+        self._rounding, self._known = rounding, known
 
     @classmethod
     def of(cls, constraints: Constraints, estimator: Estimator) -> "Members":
@@ -66,7 +66,9 @@ class Members:
         assert predictive.correlation is not None
         draw = partial(learned.draw, wanted)
         scores = Persistent(draw, predictive.clusters, predictive.correlation)
-        return cls(predictive, scores, ends, constraints.as_read, known)
+        record = constraints.block.kept and constraints.block.kept.record
+        rounding = record.rounding if record else Rounding.of(constraints.as_read)
+        return cls(predictive, scores, ends, rounding, known)
 
     def draw(self, noise: Noise, out: Array) -> None:
         """Write each gap's quantile at its score, and the readings, into `out`."""

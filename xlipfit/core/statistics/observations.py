@@ -46,6 +46,12 @@ class Predictors:
         """Return the predictors of only these locations."""
         return replace(self, **_of_rows(self, rows))
 
+    def count(self, geometry: Geometry) -> int:
+        """Return the number of predictors, for readings in this geometry."""
+        if self.columns is None:
+            return int(self.values.shape[1] // max(geometry.size, 1))
+        return int(self.columns.max(initial=-1)) + 1
+
     @property
     def share_clocks(self) -> bool:
         """Whether all the locations have the same clocks, with any NaN in the same places."""
@@ -105,6 +111,9 @@ class Use(Generic[G]):
     other_gaps: bool = True
     #: Whether its errors will be drawn, for members.
     draws: bool = True
+    #: Whether the model will be kept for other records. It then also remembers what only this one
+    #: can show, such as the phases of its cycles.
+    kept: bool = False
 
     @classmethod
     def only(cls, targets: Targets[G]) -> "Use[G]":

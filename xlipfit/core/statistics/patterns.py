@@ -21,6 +21,8 @@ FOLDS = 5
 #: The folds for hiding whole stations. With only five, a fifth fewer stations would make a map seem
 #: much worse than it is.
 _STATION_FOLDS = 10
+#: In the folds of `long_gaps`, a record is cut into this many blocks.
+_LONG_BLOCKS = (5, 20, 80, 320)
 Seed = int | Sequence[int] | None
 #: Steps of this share of a turn never repeat, and spread evenly.
 _GOLDEN = (5**0.5 - 1) / 2
@@ -146,6 +148,19 @@ def most_like_real(seen: Observations[Any]) -> Bools:
         hidden = seen.geometry.in_order(fold[: len(gaps)])
         shares.append((np.count_nonzero(hidden & beside) + 1) / (np.count_nonzero(hidden) + 1))
     return folds[int(np.argmax(np.array(shares) <= min(shares) + _FEW))]
+
+
+def long_gaps(seen: Observations[Line]) -> Iterator[Bools]:
+    """Yield masks ``[series, position]`` that each hide a fifth of a record in long blocks.
+
+    They show the errors in gaps that other records may have. A group's series take turns.
+    """
+    line = seen.geometry.unfolded
+    turns = 0 if seen.group is None else staggered(seen, FOLDS)
+    places = line.labels / line.extent[:, None] * (1 - TOLERANCE)
+    for fold, count in enumerate(_LONG_BLOCKS):
+        hidden = (np.floor(places * count) + turns + fold + 2) % FOLDS == 0
+        yield np.broadcast_to(hidden, seen.values.shape)
 
 
 def new_places(seen: Observations[Any], geometry: Geometry) -> Bools:

@@ -16,8 +16,11 @@ from xlipfit.kernels.lanes import (
     cosine,
     fused,
     greater,
+    in_lanes,
     lesser,
     load,
+    pick,
+    put,
     sine,
     store,
     total,
@@ -38,6 +41,29 @@ def remove_cycles(x: Floats, y: Floats, counts: Ints, cycles: Floats, fixed: int
     positions `x` must be measured from each series' mean position.
     """
     _remove(x, y, counts, cycles, fixed, np.zeros((2, x.shape[1])))
+
+
+def sum_of_cycles(x: Floats, cycles: Floats) -> Floats:
+    """Return the sum of ``cycles[series, cycle, 3]`` at the positions ``x[series, node]``."""
+    out, turning = np.zeros(x.shape), cycles * [_PER_TURN, 1, 1]
+    _add(np.ascontiguousarray(x), turning.reshape(len(x), -1), in_lanes(len(x)), out)
+    return out
+
+
+@in_place
+def _add(x: Floats, cycles: Floats, groups: Ints, out: Floats) -> None:
+    """Add the cycles to `out`, with the series ``groups[group, lane]`` side by side.
+
+    Each row of `cycles` holds one series' cycles in turn, with their frequencies in turns.
+    """
+    for group in range(len(groups)):
+        rows = groups[group]
+        for k in range(0, cycles.shape[1], 3):
+            rate, a, b = pick(cycles, rows, k), pick(cycles, rows, k + 1), pick(cycles, rows, k + 2)
+            for t in range(x.shape[1]):
+                turns = pick(x, rows, t) * rate
+                wave = fused(a, cosine(turns), b * sine(turns))
+                put(out, rows, t, pick(out, rows, t) + wave)
 
 
 @in_place

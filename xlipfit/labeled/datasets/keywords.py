@@ -14,7 +14,7 @@ _SERIES = ("reference", "monitors")
 
 def split_given(given: Given, names: Sequence[Hashable]) -> dict[Hashable, Given]:
     """Each variable's own keywords. Datasets of curves or series are looked into where read."""
-    keywords = given._asdict()
+    keywords = given._replace(model=None)._asdict()  # Each variable looks up its own model.
     datasets = [key for key, value in keywords.items() if isinstance(value, xr.Dataset)]
     mappings: dict[str, Mapping[Hashable, UserLabels]] = {
         k: v for k, v in keywords.items() if isinstance(v, Mapping) and k not in datasets

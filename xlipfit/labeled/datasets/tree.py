@@ -17,11 +17,14 @@ def each_node(
 ) -> xr.DataTree:
     """Nodes with nothing to fill pass through. A keyword that is a tree gives each node its own."""
     results, skipped = {}, {}
+    learned: dict[str, xr.Dataset] = {}
     for path, node in tree.subtree_with_keys:
         own = {
             k: v[path].to_dataset() if isinstance(v, xr.DataTree) and _has(v, path) else v
             for k, v in keywords.items()
         }
+        if isinstance(models := keywords.get("model"), xr.DataTree) and _has(models, path):
+            own["model"] = models[path]  # Its variables' models are the nodes below it.
         dataset, borrowed = _with_links(node)
         if own.get("across") is not None:  # A name that no node has is kept, to be refused.
             elsewhere = {dim for each in tree.subtree for dim in each.dims} - set(dataset.dims)
@@ -32,9 +35,21 @@ def each_node(
             skipped[path] = node.to_dataset(inherit=False)
             continue
         try:
-            if lacking := [key for key, value in own.items() if isinstance(value, xr.DataTree)]:
+            if lacking := [
+                key
+                for key, value in own.items()
+                if value is keywords[key]
+                and isinstance(value, xr.DataTree)
+                and not _has(value, path)
+            ]:
                 raise ValueError(f"the tree given as {lacking[0]} lacks this node; add it")
             found = getattr(dataset.lipfit, name)(*arguments, **own)
+            if isinstance(found, xr.DataTree):
+                learned |= {
+                    f"{path}/{key}".removeprefix("./"): each.to_dataset()
+                    for key, each in found.children.items()
+                }
+                continue
             results[path] = found.drop_vars(borrowed, errors="ignore")
             for key in dataset.attrs.keys() - node.attrs.keys():
                 results[path].attrs.pop(key, None)
@@ -43,6 +58,8 @@ def each_node(
         except (ValueError, TypeError) as error:
             error.add_note(f"This concerns the node {node.path!r}.")
             raise
+    if learned:
+        return xr.DataTree.from_dict(learned, name=tree.name)
     if not results:
         raise ValueError("no node of the tree has a measured variable along dim; pass another dim")
     for path, dataset in skipped.items():  # Old labels would clash with the new ones below them.

@@ -16,6 +16,7 @@ from xlipfit.labeled.inputs.dimensions import Labeled, as_names, choose_dims, de
 from xlipfit.labeled.inputs.predictors import entries, held_by, is_height, names_of
 from xlipfit.labeled.inputs.roles import Role, measurements, roles, with_positions
 from xlipfit.labeled.inputs.tables import check_not_ragged, check_single_series, with_station_marks
+from xlipfit.labeled.results.attributes import stamped
 from xlipfit.labeled.results.links import (
     STEP_EDGES,
     complete_labels,
@@ -45,20 +46,21 @@ def fills_each(
     def call(data: Data, where: Placement, given: Given, options: Options) -> Data:
         moved = where.at is not None or given.monitors is not None
         if isinstance(data, xr.DataArray):
-            result = method(data, where, given, options).drop_vars(STEP_EDGES, errors="ignore")
-            result = result.copy(deep=False)
+            result = stamped(
+                method(data, where, given, options).drop_vars(STEP_EDGES, errors="ignore")
+            )
             complete_labels(result.coords.variables)
             if moved:
                 drop_dangling({**result.coords.variables, result.name: result.variable})
                 restate_methods(result, data)
             return result
-        prepared, dims, where = _settled(data, where, given)
+        prepared, dims, where, given = _settled(data, where, given)
         fixed = _fixed(prepared, where, given)
         _say_guesses(prepared.drop_vars(fixed), dims, matters=moved)
         found = _run(method, prepared, dims, where, given, options)
         kept = data.drop_dims(dims) if moved else data
         filled: xr.Dataset = kept.assign(
-            {k: v.drop_vars(kept.variables, errors="ignore") for k, v in found.items()}
+            {k: stamped(v.drop_vars(kept.variables, errors="ignore")) for k, v in found.items()}
         )
         for name in fixed if moved else ():
             theirs = held_by(where.at, name)
@@ -73,7 +75,7 @@ def fills_each(
             drop_dangling(filled.variables)
             for name in found:
                 restate_methods(filled[name], data[name])
-        return filled.assign_attrs(history=_history(data, method.__name__, found, dims))
+        return stamped(filled.assign_attrs(history=_history(data, method.__name__, found, dims)))
 
     return _as_one_call(call)
 
@@ -84,7 +86,7 @@ def reports_each(
     """Gather the results as `<variable>_<result>`."""
 
     def report(data: xr.DataArray, where: Placement, given: Given, options: Options) -> Result:
-        return linked(method(data, where, given, options), data)
+        return stamped(linked(method(data, where, given, options), data))
 
     def call(
         data: Labeled, where: Placement, given: Given, options: Options
@@ -93,7 +95,7 @@ def reports_each(
             return cast(
                 Result, report(data, where, given, options).drop_vars(STEP_EDGES, errors="ignore")
             )
-        data, dims, where = _settled(data, where, given)
+        data, dims, where, given = _settled(data, where, given)
         _say_guesses(data.drop_vars(_fixed(data, where, given)), dims, matters=True)
         found = _run(report, data, dims, where, given, options)
         gathered = with_bounds(_gather(found))
@@ -105,7 +107,33 @@ def reports_each(
                 if "grid_mapping_name" in variable.attrs:  # As a coordinate, it needs a name.
                     variable.attrs = {"long_name": "projection"} | variable.attrs
             gathered.attrs |= {"Conventions": "CF-1.11", "title": title, "history": history}
-        return gathered
+        return stamped(gathered)
+
+    return _as_one_call(call)
+
+
+def learns_each(
+    method: Method[xr.Dataset],
+) -> Callable[[Labeled, Placement, Given, Options], xr.Dataset | xr.DataTree]:
+    """Gather the variables' models as the nodes of a tree, since they share no dimension's size."""
+
+    def model(data: xr.DataArray, where: Placement, given: Given, options: Options) -> xr.Dataset:
+        found = stamped(method(data, where, given, options))
+        complete_labels(found.coords.variables)
+        drop_dangling(found.variables)
+        return found
+
+    def call(
+        data: Labeled, where: Placement, given: Given, options: Options
+    ) -> xr.Dataset | xr.DataTree:
+        if isinstance(data, xr.DataArray):
+            return model(data, where, given, options)
+        data, dims, where, given = _settled(data, where, given)
+        _say_guesses(data.drop_vars(_fixed(data, where, given)), dims, matters=False)
+        found = _run(model, data, dims, where, given, options)
+        return xr.DataTree.from_dict(
+            {"/": stamped(xr.Dataset())} | {str(k): v for k, v in found.items()}
+        )
 
     return _as_one_call(call)
 
@@ -147,11 +175,16 @@ def _say_guesses(dataset: xr.Dataset, dims: Dims, matters: bool) -> None:
 
 def _settled(
     dataset: xr.Dataset, where: Placement, given: Given
-) -> tuple[xr.Dataset, Dims, Placement]:
+) -> tuple[xr.Dataset, Dims, Placement, Given]:
+    """Return the prepared Dataset, the dimensions to work along, and the keywords in full."""
     if given.monitors is not None:
-        return *_prepare_sites(dataset, where, given.monitors), where
+        return *_prepare_sites(dataset, where, given.monitors), where, given
+    if given.model is not None:
+        from xlipfit.labeled.reuse.keywords import for_dataset
+
+        where, given = for_dataset(dataset, where, given)
     dataset, dims = _prepare(dataset, where)
-    return dataset, dims, where._replace(dim=dims)
+    return dataset, dims, where._replace(dim=dims), given
 
 
 def _prepare_sites(

@@ -18,6 +18,7 @@ from xlipfit.labeled.inputs.cf import geographic_role
 from xlipfit.labeled.inputs.durations import DAY, mean_year, nanoseconds, unit_name
 from xlipfit.labeled.inputs.labels import (
     Labels,
+    as_numbers,
     check_complete,
     check_not_coded,
     nanoseconds_since,
@@ -66,6 +67,11 @@ class Axis:
     @cached
     def x(self) -> Floats:
         return self.positions(self.labels)
+
+    @property
+    def origin(self) -> float:
+        """Where the position zero lies, in the positions' unit. A time is counted from 1970."""
+        return float(as_numbers(self._origin)[0]) / (self.per / 1e9 if self.is_time else 1.0)
 
     @property
     def cycles(self) -> list[Cycle]:

@@ -32,12 +32,12 @@ def lined_up(
     domain: Domain,
     at: UserLabels,
     align: Align,
-) -> Lined:
-    """The operands that hold them."""
+) -> tuple[Lined, list[xr.DataArray]]:
+    """Return the operands that hold the predictors, and those predictors that can inform a fill."""
     if isinstance(domain, SpaceDomain):
         return _in_space(predictors, data, domain, at, align)
     assert isinstance(domain, LineDomain | OwnDomain)
-    values, clocks = [], []
+    values, clocks, taken = [], [], []
     for predictor in predictors:
         if (found := _on_clock(predictor, data, domain, at)) is None:
             warn(
@@ -46,19 +46,20 @@ def lined_up(
             )
             continue
         dim, clock, parts = found
+        taken.append(predictor)
         for part in parts:
             part = align(title_of(predictor), at_locations(part, data, [dim]), (dim,))
             values.append(_as_entries(part.variable, dim))
             clocks.append(_as_entries(clock, dim))
     if not values:
-        return {}
+        return {}, []
     columns = np.repeat(np.arange(len(values), dtype=float), [v.sizes[_ENTRY] for v in values])
     parts_by_name = {
         "predictors": values,
         "clocks": clocks,
         "columns": [xr.Variable(_ENTRY, columns)],
     }
-    return {name: Operand(_joined(each), (_ENTRY,)) for name, each in parts_by_name.items()}
+    return {name: Operand(_joined(each), (_ENTRY,)) for name, each in parts_by_name.items()}, taken
 
 
 def _as_entries(variable: xr.Variable, dim: Hashable) -> xr.Variable:
@@ -183,11 +184,11 @@ def _in_space(
     domain: SpaceDomain,
     at: UserLabels,
     align: Align,
-) -> Lined:
-    own, asked = [], []
-    for predictor in predictors:
-        title, theirs = title_of(predictor), held_by(at, predictor.name)
-        predictor = _named_as(predictor, data)
+) -> tuple[Lined, list[xr.DataArray]]:
+    own, asked, taken = [], [], []
+    for offered in predictors:
+        title, theirs = title_of(offered), held_by(at, offered.name)
+        predictor = _named_as(offered, data)
         if not set(predictor.dims) & {*domain.dims, *domain.names}:
             if set(predictor.dims) - set(data.dims):
                 raise ValueError(
@@ -197,6 +198,7 @@ def _in_space(
             warn(f"{title} does not vary along {list(domain.dims)}, so it cannot inform a map")
             continue
         dims = domain.reference_dims(predictor)
+        taken.append(offered)
         parts = [align(title, at_locations(p, data, dims), dims) for p in as_numbers(predictor)]
         own += [domain.reference_at_positions(part, title).values for part in parts]
         if theirs is not None:
@@ -211,7 +213,7 @@ def _in_space(
             asked += [domain.reference_at_queries(part, title).values for part in parts]
     sizes = {dim: data.sizes[dim] for dim in domain.dims}
     each = {"predictors": (own, sizes), "query_predictors": (asked, domain.sizes)}
-    return {name: stacked(parts, sizes) for name, (parts, sizes) in each.items() if parts}
+    return {name: stacked(parts, sizes) for name, (parts, sizes) in each.items() if parts}, taken
 
 
 def stacked(parts: Sequence[xr.Variable], sizes: Sizes) -> Operand[xr.Variable]:

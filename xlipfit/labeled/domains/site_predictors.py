@@ -14,12 +14,13 @@ from xlipfit.labeled.inputs.predictors import as_numbers, entries, held_by, titl
 
 def at_monitors_and_sites(
     given: Given, monitors: xr.DataArray, sites: xr.DataArray, samples: tuple[Hashable, ...]
-) -> tuple[Array, Operand[xr.Variable]]:
+) -> tuple[Array, Operand[xr.Variable], list[str]]:
     """The monitors lie over their stations and then time, as both results do after the predictor.
 
-    A name is looked up beside each. Values must cover both: as a grid, or by their labels.
+    A name is looked up beside each. Values must cover both: as a grid, or by their labels. The
+    last result has the title of the predictor that each term belongs to.
     """
-    time, theirs, ours = monitors.dims[-1], [], []
+    time, theirs, ours, titles = monitors.dims[-1], [], [], []
     frame = sites.coords.to_dataset().drop_dims(samples, errors="ignore")
     frame = (
         frame.assign_coords({time: monitors[time].variable}) if time in monitors.coords else frame
@@ -45,12 +46,13 @@ def at_monitors_and_sites(
                 "them; leave it out, or give its values at each place"
             )
         theirs += own
+        titles += [title_of(first)] * len(own)
         ours += [_covering(p, frame, sizes, "sites") for p in as_numbers(second, first)]
     if not theirs:
         raise ValueError("predictors is empty; name at least one, or leave it out")
     whole = stacked(theirs, dict(monitors.sizes))
     order = *monitors.dims[:-1], whole.core[0], time
-    return whole.values.transpose(*order).data, stacked(ours, {time: monitors.sizes[time]})
+    return whole.values.transpose(*order).data, stacked(ours, {time: monitors.sizes[time]}), titles
 
 
 def _beside(name: Hashable, what: str, parent: object, array: xr.DataArray) -> xr.DataArray:

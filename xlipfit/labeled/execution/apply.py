@@ -51,7 +51,7 @@ def apply(
     Groups of locations lie along the dimensions in `together`, in the chunks that it gives.
     """
     order, each, together = location_sizes(operands), bytes_each(outputs), together or {}
-    sizes = dict(sorted(order.items(), key=lambda item: item[0] in together))
+    sizes = {dim: order[dim] for dim in (*(d for d in order if d not in together), *together)}
     if isinstance(task, Task) and not any(is_lazy(o.values) for _, o in operands.items()):
         checks.fits_in_memory("the result", each * math.prod(sizes.values()))
         plain = operands.map(lambda operand: _arrange(operand.values.values, operand, sizes))

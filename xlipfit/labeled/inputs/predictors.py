@@ -1,15 +1,15 @@
 """What `predictors` names, and each of them as real numbers."""
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xlipfit._types import UserLabels
+from xlipfit._types import Array, UserLabels
 from xlipfit.labeled.inputs.arrays import check_values
 from xlipfit.labeled.inputs.declared import warning_of_bad_values
-from xlipfit.labeled.inputs.kinds import holds_codes, real_parts
+from xlipfit.labeled.inputs.kinds import declared_turn, holds_codes, real_parts
 from xlipfit.labeled.inputs.labels import measure
 from xlipfit.labeled.inputs.roles import Role, roles, with_positions
 
@@ -102,20 +102,40 @@ def title_of(predictor: xr.DataArray) -> str:
     return "the predictor" + f" {predictor.name!r}" * (predictor.name is not None)
 
 
+def codes_of(predictor: xr.DataArray) -> Array | None:
+    """Return the categories of a predictor that has them, and else None."""
+    if not (holds_codes(predictor) or predictor.dtype.kind in "OSUT"):
+        return None
+    codes = np.ravel(predictor.attrs.get("flag_values", []))
+    return codes if codes.size else np.sort(pd.Series(np.ravel(predictor.values)).dropna().unique())
+
+
+def term_labels(predictor: xr.DataArray) -> list[str]:
+    """Return a label for each of the parts that `as_numbers` gives."""
+    name, codes = "unnamed" if predictor.name is None else str(predictor.name), codes_of(predictor)
+    if codes is not None:
+        return [f"{name} = {code}" for code in codes.tolist()]
+    turn = declared_turn(predictor, announce=False)
+    return [name] if turn is None else [f"cos {name}", f"sin {name}"]
+
+
+def term_titles(predictors: Sequence[xr.DataArray]) -> list[str]:
+    """Return the title of the predictor that each part belongs to."""
+    return [title_of(each) for each in predictors for _ in term_labels(each)]
+
+
 def as_numbers(predictor: xr.DataArray, like: xr.DataArray | None = None) -> list[xr.DataArray]:
     """A direction as its cosine and sine, and categories as indicators. What it is, and which
     categories there are, follows from `like`."""
     like = predictor if like is None else like
     if like.dtype.kind in "mM":
         return [predictor.copy(data=measure(predictor.variable).data)]
-    if not (holds_codes(like) or like.dtype.kind in "OSUT"):
+    codes = codes_of(like)
+    if codes is None:
         title = title_of(predictor)
         values = warning_of_bad_values(title, check_values(title, predictor)).astype(float)
         parts = real_parts(values.assign_attrs(like.attrs).rename(like.name))
         return [part.rename(like.name) for part in parts]
-    codes = np.ravel(like.attrs.get("flag_values", []))
-    if not codes.size:
-        codes = np.sort(pd.Series(np.ravel(like.values)).dropna().unique())
     if len(codes) > _MOST_CODES:
         raise ValueError(
             f"{title_of(like)} has {len(codes)} categories, but at most {_MOST_CODES} can be used; "

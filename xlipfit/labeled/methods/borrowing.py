@@ -11,6 +11,7 @@ import xarray as xr
 from xlipfit._keywords import Options, changed, refuse_conflicts, warn_of_ignored
 from xlipfit._types import Array, Attrs, Floats, Length, Limits, Sizes
 from xlipfit.core._block import Group, Operands
+from xlipfit.core._findings import PredictorTally
 from xlipfit.core._tiles import Operand
 from xlipfit.core.geometry.folding import distinct_positions
 from xlipfit.core.geometry.interface import Geometry
@@ -59,7 +60,7 @@ from xlipfit.labeled.results.ensembles import check_no_members, label_members
 #: The keywords whose job the monitors do.
 _SUPPLIED = (
     "at across lb bd curve reference monotone mask method methods max_gap gap by_gap pointwise "
-    "uncertainty"
+    "uncertainty model"
 )
 _CALIBRATED = "Calibrated at the monitors, so it assumes that a site is like one of them."
 _WORST = "The worst case is inferred from the monitors: it holds if a site is no more erratic."
@@ -232,8 +233,10 @@ def _from_network(
     rest, theirs = (domain.axis.x, positions.sphere, domain.period, window, operation.k), None
     if given.predictors is not None:
         refuse_conflicts(monitors_and_predictors=True, circular=kind.turn)
-        theirs, ours = at_monitors_and_sites(given, monitors, data, sites.values.core)
+        theirs, ours, titles = at_monitors_and_sites(given, monitors, data, sites.values.core)
         sites = replace(sites, predictors=ours)
+        # The slopes come from the monitors alone, so the first site speaks for all.
+        operation.tally = PredictorTally(titles)
     if is_lazy(monitors) or is_lazy(data):
         task = deferred(
             operation.task, deferred(make_monitors, kind, theirs, monitors.data, rows, *rest)

@@ -21,6 +21,7 @@ from xlipfit.labeled.inputs.kinds import check_not_codes, declared_turn
 from xlipfit.labeled.inputs.predictors import names_of
 from xlipfit.labeled.methods.problem import Problem
 from xlipfit.labeled.methods.refining import refining, steps_of_mean
+from xlipfit.labeled.methods.reusing import add_model, taking_model
 from xlipfit.labeled.results.attributes import (
     label_band,
     label_mean,
@@ -32,11 +33,13 @@ from xlipfit.labeled.results.stored import CHANCE
 
 
 @fills_each
+@taking_model
 def fit(data: xr.DataArray, where: Placement, given: Given, options: Options) -> xr.DataArray:
     problem = Problem(with_plain_labels(data, where), where, given)
     problem.restore_reference()
     steps = refining(problem, where, given, options)
     problem.add_inexact(given, options, steps is not None)
+    add_model(problem, given, steps and steps.axis)
     operation = (
         Fit(problem, options) if steps is None else FitOverCells(problem, options, steps.axis)
     )
@@ -48,11 +51,16 @@ def fit(data: xr.DataArray, where: Placement, given: Given, options: Options) ->
 
 
 @fills_each
+@taking_model
 def smooth(data: xr.DataArray, where: Placement, given: Given, options: Options) -> xr.DataArray:
     problem = Problem(data, where, given)
     _check_smoothable(data)
     if given.uncertainty is not None or is_learned(problem, options):
         problem.add_inexact(given, options)
+    trend = not is_learned(problem, options)
+    add_model(
+        problem, given, smoothing=True, nearest_trend=trend, robust=options.robust is not False
+    )
     operation = Smooth(problem, options)
     return like_data(problem.at_queries(operation)["fit"], data, _stays_in_range(problem))
 
@@ -70,12 +78,14 @@ def _stays_in_range(problem: Problem) -> bool:
 
 
 @reports_each
+@taking_model
 def band(data: xr.DataArray, where: Placement, given: Given, options: Options) -> xr.Dataset:
     check_not_codes(data, "bounds")
     problem = Problem(with_plain_labels(data, where), where, given)
     problem.restore_reference()
     steps = refining(problem, where, given, options)
     problem.add_inexact(given, options, steps is not None)
+    add_model(problem, given, steps and steps.axis)
     operation = (
         Band(problem, options) if steps is None else BandOverCells(problem, options, steps.axis)
     )
@@ -92,12 +102,14 @@ def band(data: xr.DataArray, where: Placement, given: Given, options: Options) -
 
 
 @reports_each
+@taking_model
 def mean(data: xr.DataArray, where: Placement, given: Given, options: Options) -> xr.Dataset:
     check_not_codes(data, "mean")
     problem = Problem(data, where, given)
     operation: Mean | MeanOverCells
     steps = steps_of_mean(problem, where, given)
     problem.add_inexact(given, options, steps is not None)
+    add_model(problem, given, steps, mean_coverage=options.coverage is not None)
     if steps is not None:
         operation = MeanOverCells(problem, options, steps)
     else:
@@ -145,6 +157,8 @@ def _record(problem: Problem, where: Placement, given: Given, operation: Band | 
         record["across"] = " ".join(map(str, names))
     if given.predictors is not None:
         record["predictors"] = " ".join(map(str, names_of(given.predictors))) or "unnamed"
+    if given.model is not None:
+        record["model"] = "stored"
     if problem.operands.uncertainty is not None:
         record["uncertainty"] = "stated"
     ruler = problem.domain.ruler

@@ -1,5 +1,6 @@
 """`sample` with another call's members among its keywords: each member is drawn with its match."""
 
+import secrets
 from collections.abc import Iterator, Sequence
 from functools import wraps
 from typing import Any
@@ -16,8 +17,16 @@ from xlipfit.labeled.inputs.dimensions import Labeled
 from xlipfit.labeled.inputs.predictors import names_of
 
 
+def with_seed(options: Options) -> Options:
+    """Return the options with a new seed if they have none. All of a call's variables share it."""
+    return options._replace(seed=secrets.randbits(31)) if options.seed is None else options
+
+
 def matching_members(sample: Method[xr.DataArray]) -> Method[xr.DataArray]:
-    """Return the `sample` that calls this one for each ``realization`` that its keywords have."""
+    """Return the `sample` that calls this one for each ``realization`` that its keywords have.
+
+    Its members record their seed.
+    """
 
     @wraps(sample)
     def matched(
@@ -26,17 +35,23 @@ def matching_members(sample: Method[xr.DataArray]) -> Method[xr.DataArray]:
         named = [*names_of(given.predictors), given.uncertainty]
         parent = xr.Dataset() if given.parent is None else given.parent
         beside = [parent[name] for name in named if isinstance(name, str) and name in parent]
-        found = list(_ensembles([*given._replace(parent=None, others=None), where.at, beside]))
+        found = list(
+            _ensembles([*given._replace(parent=None, others=None, model=None), where.at, beside])
+        )
+        seed = checks.count("seed", options.seed, 0)
+        # Every file format can hold a number of 32 bits.
+        record = {"seed": np.int32(seed) if seed < 2**31 else str(seed)}
         if not found or REALIZATION in data.dims:
-            return sample(data, where, given, options)
+            return sample(data, where, given, options).assign_attrs(record)
         labels = _shared_labels(found, options.n)
-        seed = None if options.seed is None else checks.count("seed", options.seed, 0)
         seeds = np.random.SeedSequence(seed).generate_state(labels.size).tolist()
         members = [
             sample(
                 data,
                 where._replace(at=_member(where.at, k, label)),
-                Given._make(_member(value, k, label) for value in given),
+                Given._make(_member(value, k, label) for value in given)._replace(
+                    model=given.model
+                ),
                 options._replace(n=1, seed=seeds[k]),
             )
             for k, label in enumerate(labels.values)
@@ -48,6 +63,7 @@ def matching_members(sample: Method[xr.DataArray]) -> Method[xr.DataArray]:
             .isel({REALIZATION: [0] * labels.size})
             .copy(data=whole.data)
             .assign_coords({REALIZATION: numbers})
+            .assign_attrs(record)
         )
 
     return matched

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
@@ -11,6 +12,7 @@ from xlipfit._keywords import Options, refuse_conflicts
 from xlipfit._types import Length, Sizes, UserLabels
 from xlipfit.core import _checks as checks
 from xlipfit.core._block import Group, Operands
+from xlipfit.core._findings import PredictorTally
 from xlipfit.core._tiles import Operand
 from xlipfit.core.geometry.interface import Geometry
 from xlipfit.core.kinds import of_kind
@@ -32,7 +34,7 @@ from xlipfit.labeled.domains.sides import (
     query_frame,
 )
 from xlipfit.labeled.domains.single import LineDomain
-from xlipfit.labeled.execution.apply import apply, apply_in_tiles, location_sizes
+from xlipfit.labeled.execution.apply import LabeledOperands, apply, apply_in_tiles, location_sizes
 from xlipfit.labeled.execution.overlap import Tiles
 from xlipfit.labeled.inputs.arrays import (
     align,
@@ -59,9 +61,12 @@ from xlipfit.labeled.inputs.kinds import (
     real_parts,
 )
 from xlipfit.labeled.inputs.limits import physical_range, read_limits
-from xlipfit.labeled.inputs.predictors import find_predictors, names_of
+from xlipfit.labeled.inputs.predictors import find_predictors, names_of, term_titles
 from xlipfit.labeled.inputs.uncertainty import linked_errors, stated_errors
 from xlipfit.labeled.results.stored import CHANCE, check_curve, stored_meaning
+
+if TYPE_CHECKING:
+    from xlipfit.labeled.reuse.applying import Applied
 
 
 def make_domain(data: xr.DataArray, where: Placement) -> Domain:
@@ -105,7 +110,7 @@ class Problem:
             Operand(data.variable, self.domain.dims, as_stored=True),
             positions=self.domain.positions,
         )
-        self._frame, self._reference = data.coords.to_dataset(), None
+        self.frame, self._reference = data.coords.to_dataset(), None
         self._turn = read_circular(data, given.circular, given.limits)
         if given.reference is not None:
             reference = warning_of_bad_values(
@@ -122,13 +127,17 @@ class Problem:
         self.assumption = self._assume(given)
         if given.mask is not None:
             mask = read_mask(given.mask, data.name)
-            self._add_beside("mask", "mask", mask, mask_on_queries(mask, self.domain, self._frame))
+            self._add_beside("mask", "mask", mask, mask_on_queries(mask, self.domain, self.frame))
         flagged = flagged_bad(data, given.parent)
         if flagged is not None:
             sizes = {dim: data.sizes[dim] for dim in self.domain.dims}
             self.operands = replace(self.operands, flagged=spanning("a flag", flagged, sizes))
         self.informed = bool(predictors)
-        lined = lined_up(predictors, data, self.domain, where.at, self._align)
+        lined, taken = lined_up(predictors, data, self.domain, where.at, self._align)
+        #: The predictors that were offered, those that can inform a fill, and their terms' titles.
+        self.offered, self.predictors, self.titles = predictors, taken, term_titles(taken)
+        #: The stored model that the call applies, if there is one.
+        self.applied: Applied | None = None
         self.operands = replace(self.operands, **lined)
         self.group: Group | None = None
         self._tiles: Mapping[Hashable, Tiles] = {}
@@ -152,7 +161,7 @@ class Problem:
         sizes = domain.sizes if on_queries else {dim: self.data.sizes[dim] for dim in domain.dims}
         whole = set(sizes) & set(array.dims) or (domain.positions is not None and name == "mask")
         core = tuple(sizes) if whole else ()
-        array = align(keyword, array, query_frame(domain) if on_queries else self._frame, core)
+        array = align(keyword, array, query_frame(domain) if on_queries else self.frame, core)
         values = self.operand(keyword, array, core).values
         operand = spanning(keyword, values, {dim: sizes[dim] for dim in core})
         self.operands = replace(self.operands, **{"query_" * on_queries + name: operand})
@@ -214,7 +223,7 @@ class Problem:
         assumption = of_kind(plain, self.geometry, self._turn, given.monotone)
         refuse_conflicts(circular=assumption.kind.turn, varying_limits=varying)
         for name, end in varying.items():
-            on_queries = limit_on_queries(end, self.domain, self._frame)
+            on_queries = limit_on_queries(end, self.domain, self.frame)
             self._add_beside(name, "limits", end, on_queries)
             if on_queries and self._reaches(end):
                 self._reaching[name] = end
@@ -304,13 +313,13 @@ class Problem:
     def _align(self, name: str, array: xr.DataArray, core: tuple[Hashable, ...]) -> xr.DataArray:
         """Match the locations so far by label, and take up the labels of any new dimension."""
         locations = [dim for dim in array.dims if dim not in core]
-        array = align(name, array, self._frame, locations)
-        new = {dim for dim in locations if dim not in self._frame.dims}
+        array = align(name, array, self.frame, locations)
+        new = {dim for dim in locations if dim not in self.frame.dims}
         if new:
             theirs = array.coords.to_dataset().drop_dims(set(array.dims) - new, errors="ignore")
-            self._frame = self._frame.drop_vars(new & set(self._frame.coords))
-            taken = [key for key in theirs.coords if key in self._frame or not theirs[key].ndim]
-            self._frame = self._frame.assign_coords(theirs.drop_vars(taken).coords)
+            self.frame = self.frame.drop_vars(new & set(self.frame.coords))
+            taken = [key for key in theirs.coords if key in self.frame or not theirs[key].ndim]
+            self.frame = self.frame.assign_coords(theirs.drop_vars(taken).coords)
         return array
 
     def restore_reference(self, as_mean: bool = False) -> None:
@@ -325,11 +334,31 @@ class Problem:
             self.operands = replace(self.operands, offset=offset)
 
     def run(self, operation: Operation[Geometry]) -> dict[str, xr.Variable]:
-        work = self.domain.task(operation), self.operands, operation.outputs
+        """Return the operation's results, with any stored model."""
+        if self.applied is not None:
+            return self.applied.run(operation)
+        self.count_predictors(operation, self.operands)
+        return self.run_on(self.operands, operation)
+
+    def run_on(
+        self, operands: LabeledOperands, operation: Operation[Geometry]
+    ) -> dict[str, xr.Variable]:
+        """Return the operation's results for these `operands`, in any tiles that a group needs."""
+        self._tiles = self.tiles()
+        work = self.domain.task(operation), operands, operation.outputs
         if self.group is None:
             return apply(*work)
-        self._tiles = self._locations.tiles()
         return apply_in_tiles(*work, self._locations.dims, self._tiles, self.fades)
+
+    def tiles(self) -> Mapping[Hashable, Tiles]:
+        """Return the tiles along each dimension of a group that has to be cut."""
+        return {} if self.group is None else self._locations.tiles()
+
+    def count_predictors(self, operation: Operation[Geometry], operands: LabeledOperands) -> None:
+        """Have the operation warn of the predictors that none of the locations uses."""
+        if self.titles:
+            sizes = location_sizes(operands) | {k: v.entries.size for k, v in self.tiles().items()}
+            operation.tally = PredictorTally(self.titles, math.prod(sizes.values()))
 
     def together(self) -> int:
         """The locations that one task must take."""
@@ -347,7 +376,7 @@ class Problem:
 
     def at_queries(self, operation: Operation[Geometry]) -> xr.Dataset:
         """Results at the queries, whose dimensions stand where the data's own did."""
-        domain, frame = self.domain, self._frame
+        domain, frame = self.domain, self.frame
         order: list[Hashable] = list(self.data.dims)
         if not self.geometry.own:
             frame = self._without(frame.drop_dims(domain.dims, errors="ignore"), domain.sizes)
@@ -364,7 +393,7 @@ class Problem:
 
     def per_location(self, operation: Operation[Geometry]) -> xr.Dataset:
         """Results that replace the fitted dimensions with their own, which come last."""
-        frame = self._frame.drop_dims(self.domain.dims, errors="ignore")
+        frame = self.frame.drop_dims(self.domain.dims, errors="ignore")
         new = {dim for output in operation.outputs.values() for dim in output.sizes}
         return assemble(self._without(frame, new), self.run(operation))
 

@@ -14,10 +14,12 @@ from xlipfit.labeled.inputs.identity import identity
 from xlipfit.labeled.methods.matching import matching_members
 from xlipfit.labeled.methods.problem import Problem
 from xlipfit.labeled.methods.refining import refining
+from xlipfit.labeled.methods.reusing import add_model, taking_model
 from xlipfit.labeled.results.ensembles import check_no_members, in_sets, label_members
 
 
 @fills_each
+@taking_model
 @matching_members
 def sample(data: xr.DataArray, where: Placement, given: Given, options: Options) -> xr.DataArray:
     check_no_members(data)
@@ -25,6 +27,7 @@ def sample(data: xr.DataArray, where: Placement, given: Given, options: Options)
     problem.restore_reference()
     steps, kind = refining(problem, where, given, options), problem.assumption.kind
     problem.add_inexact(given, options, steps is not None)
+    add_model(problem, given, steps and steps.axis)
     operation = (
         Sample(problem, options) if steps is None else SampleOverCells(problem, options, steps.axis)
     )

@@ -1,16 +1,19 @@
 """The names, units and flags that results carry."""
 
 from collections.abc import Hashable, Sequence
+from typing import cast
 
 import numpy as np
 import xarray as xr
 
+import xlipfit
 from xlipfit._types import Attrs, UserLabels
 from xlipfit.core.lipschitz.band import FLAGS, STATUS_DTYPE
 from xlipfit.core.operations.operation import Operation, Over
 from xlipfit.labeled.domains.domain import Ruler
 from xlipfit.labeled.inputs.cf import find_geographic
 from xlipfit.labeled.inputs.dimensions import coords_within, is_time_dim
+from xlipfit.labeled.results.links import Result
 from xlipfit.labeled.results.storage import inherited, stored_like
 from xlipfit.labeled.results.stored import CHANCE, describe_kind, describe_process, describe_ruler
 
@@ -33,6 +36,11 @@ _SHARE = (
     "The coverage is a share of single values, so a mean over these bounds is not a calibrated "
     "interval; mean(coverage=...) gives one."
 )
+
+
+def stamped(result: Result) -> Result:
+    """Return a result that records the version of xlipfit which made it."""
+    return cast(Result, result.assign_attrs(xlipfit_version=xlipfit.__version__))
 
 
 def subject(data: xr.DataArray) -> str:

@@ -1,7 +1,7 @@
 """The values of censored readings, with the doubt about the shape of the tail that they lie in."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 from xlipfit._types import Bools, Floats, Ints
 from xlipfit.core.geometry.interface import row_variance
 from xlipfit.core.geometry.line import Line
-from xlipfit.core.models.censored.tobit import Latent, infer
+from xlipfit.core.models.censored.tobit import Latent, Tobit
 from xlipfit.core.statistics.noise import Noise
 from xlipfit.core.statistics.observations import Observations, Targets
 from xlipfit.core.statistics.rounding import Rounding
@@ -27,6 +27,42 @@ _FURTHEST = 4.0
 _POINTS, _WEIGHTS = hermegauss(5)
 #: These numbers tell the random numbers for scores, and for their shifts, from all others.
 _SCORES, _SHIFTS = 21, 22
+
+
+class PlainReadings(NamedTuple):
+    """What the readings that are not censored were like. Each array has an entry for each row."""
+
+    number: Floats
+    least: Floats
+    greatest: Floats
+    mean: Floats
+    sd: Floats
+    rounding: Rounding
+
+
+class Censoring(NamedTuple):
+    """What is learned of the `locations` that have censored readings, or of their whole group."""
+
+    locations: Ints
+    tobit: Tobit
+    plain: PlainReadings
+    #: ``[2, those locations]``: a low limit over the first is a reading, and so is a high limit
+    #: under the second. Only a kept model needs to remember this.
+    thresholds: Floats | None = None
+
+    @classmethod
+    def learn(cls, observations: Observations[Line], low: Floats, high: Floats) -> Self:
+        """Learn from the readings, and from intervals as `Unseen.of` takes them."""
+        used = ~np.isnan(low).all(axis=1)
+        if observations.group is not None:
+            used = np.isfinite(observations.values).any(axis=1)
+        subset = observations.of_rows(np.flatnonzero(used))
+        y = subset.values
+        count, least, greatest = summarize(y)
+        moments = row_mean(y), np.sqrt(row_variance(y))
+        plain = PlainReadings(count, least, greatest, *moments, Rounding.of(y))
+        tobit = Tobit.learn(subset, *_before_rounding(low[used], high[used], plain))
+        return cls(np.flatnonzero(used), tobit, plain)
 
 
 @dataclass(frozen=True)
@@ -53,29 +89,27 @@ class Unseen:
     rounding: Rounding
 
     @classmethod
-    def learn(cls, observations: Observations[Line], low: Floats, high: Floats) -> Self:
-        """Learn what lies in the intervals from ``low[location, position]`` to `high`.
+    def of(
+        cls, model: Censoring, observations: Observations[Line], low: Floats, high: Floats
+    ) -> Self:
+        """Return what a model says of the intervals from ``low[location, position]`` to `high`.
 
-        Those are NaN wherever there is no interval.
+        Those are NaN wherever there is no interval, and at any location that the model lacks.
         """
-        cells, used = np.flatnonzero(~np.isnan(low)), ~np.isnan(low).all(axis=1)
-        if observations.group is not None:
-            used = np.isfinite(observations.values).any(axis=1)
-        locations, line = np.flatnonzero(used), observations.geometry
-        line = line.of_rows(locations).unfolded.at_positions
-        subset, low, high = observations.of_rows(locations), low[used], high[used]
-        censored, rounding = ~np.isnan(low), Rounding.of(subset.values)
-        rows, (count, least, greatest) = np.nonzero(censored)[0], summarize(subset.values)
-        ends = np.array([low[censored], high[censored]])
-        low[censored], high[censored] = _before_rounding(ends, rounding, rows, least, greatest)
-        reach = _FURTHEST * (np.fmax(greatest[rows], ends[0]) - np.fmin(least[rows], ends[1]))
+        locations, plain, cells = model.locations, model.plain, np.flatnonzero(~np.isnan(low))
+        subset, low, high = observations.of_rows(locations), low[locations], high[locations]
+        censored, line = ~np.isnan(low), subset.geometry.unfolded.at_positions
+        rows, ends = np.nonzero(censored)[0], np.array([low[censored], high[censored]])
+        latent = model.tobit.condition(subset, *_before_rounding(low, high, plain))
+        count, least, greatest, mean, sd = (each[rows] for each in plain[:5])
+        reach = _FURTHEST * (np.fmax(greatest, ends[0]) - np.fmin(least, ends[1]))
         ends = np.where(np.isinf(ends), ends[::-1] + reach * [[-1], [1]], ends)
-        latent = infer(subset, low, high)
-        shift = np.sqrt(_TAIL_DOUBT + _SAMPLING_DOUBT / (count[rows] + _SAMPLING_DOUBT))
-        shift *= _unlike_readings(ends, subset.values, rows)
+        shift = np.sqrt(_TAIL_DOUBT + _SAMPLING_DOUBT / (count + _SAMPLING_DOUBT))
+        # An interval that holds many of the plain readings is no unseen tail.
+        shift *= 1 - np.nan_to_num(np.diff(ndtr((ends - mean) / sd), axis=0)[0])
         # Predictors narrow each value's own doubt, but not that about the tail as a whole.
         shift *= np.sqrt(latent.narrowing.clip(1.0, _NARROWEST))
-        return cls(latent, locations, censored, line, rows, cells, ends, shift, rounding)
+        return cls(latent, locations, censored, line, rows, cells, ends, shift, plain.rounding)
 
     def values(self, scores: Floats) -> Floats:
         """Return the values at ``scores[..., value]``."""
@@ -109,26 +143,18 @@ class Unseen:
         return values
 
 
-def _unlike_readings(ends: Floats, y: Floats, rows: Ints) -> Floats:
-    """Return about what share of the readings ``y[row, position]`` lie outside each interval.
+def _before_rounding(low: Floats, high: Floats, plain: PlainReadings) -> tuple[Floats, Floats]:
+    """Return the intervals from `low` to `high`, as they were before the values were rounded.
 
-    An interval that holds many of them is no unseen tail.
+    Among whole numbers, "under 11" means under 10.5. Only a limit that some of the `plain` readings
+    lie beyond is strict in that way.
     """
-    mean, sd = row_mean(y), np.sqrt(row_variance(y))
-    return np.asarray(1 - np.nan_to_num(np.diff(ndtr((ends - mean[rows]) / sd[rows]), axis=0)[0]))
-
-
-def _before_rounding(
-    ends: Floats, rounding: Rounding, rows: Ints, least: Floats, greatest: Floats
-) -> Floats:
-    """Return the intervals ``ends[2, value]`` of the values before they were rounded.
-
-    Among whole numbers, "under 11" means under 10.5. Only a limit that some of the row's readings,
-    from `least` to `greatest`, lie beyond is strict in that way.
-    """
-    origin, step, power = np.array(rounding)[:, rows]
+    censored, (low, high) = ~np.isnan(low), (low.copy(), high.copy())
+    rows, ends = np.nonzero(censored)[0], np.array([low[censored], high[censored]])
+    origin, step, power = np.array(plain.rounding)[:, rows]
     steps = ((ends * power - origin) / step).round(6)
     edges = (np.array([np.floor(steps[0]) + 0.5, np.ceil(steps[1]) - 0.5]) * step + origin) / power
-    strict = np.array([least[rows] < ends[0], greatest[rows] > ends[1]])
+    strict = np.array([plain.least[rows] < ends[0], plain.greatest[rows] > ends[1]])
     inner = np.where(strict & (ends[0] < edges) & (edges < ends[1]), edges, ends)
-    return np.where(inner[0] < inner[1], inner, ends)
+    low[censored], high[censored] = np.where(inner[0] < inner[1], inner, ends)
+    return low, high

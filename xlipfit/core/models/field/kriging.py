@@ -19,7 +19,7 @@ from xlipfit.core.models.model import Model, Posterior
 from xlipfit.core.models.select import is_gridded, is_surface
 from xlipfit.core.statistics.noise import Noise
 from xlipfit.core.statistics.observations import Observations, Prediction, Targets
-from xlipfit.kernels.tree.kriging import krige
+from xlipfit.kernels.tree.kriging import NUGGET, krige
 
 #: The readings in a moving neighbourhood.
 _NEIGHBOURS = 30
@@ -89,6 +89,23 @@ class Kriging(Model[Space]):
         trend = patches.learn_trend(gridded, levels, observations.geometry.threads)
         model = replace(posterior.model, trend=trend)
         return replace(posterior, model=model, patches=patches)
+
+    @property
+    def correlation_length(self) -> float:
+        """The distance at which the covariance falls to 1/e of its sill, in the geometry's unit."""
+        (length, _, sill, smooth), ranges = self.matern.parameters, np.linspace(1, 2.2, 25)
+        left = (1 + smooth / sill * ranges) * np.exp(-ranges)
+        return float(np.interp(-1 / np.e, -left, ranges) * length * self.frame.extent)
+
+    def noise(self, observations: Observations[Space]) -> float:
+        """Return the deviation of the nugget in one field, in the units of these readings."""
+        points, values, _ = _single(observations, self.frame)
+        tree = cKDTree(points @ self.matern.stretch)
+        some = tree.data[:: tree.n // _SAMPLED + 1].copy()
+        chosen = tree.query(some, range(1, min(_NEIGHBOURS, tree.n) + 1))[1]
+        parameters = self.matern.parameters
+        scales = krige(tree.data, values - values.mean(), some, chosen, parameters, None)[2]
+        return float(np.sqrt(parameters[NUGGET] * scales.mean()))
 
     def condition(self, observations: Observations[Space]) -> Posterior[Space]:
         """Return the posterior for these readings."""

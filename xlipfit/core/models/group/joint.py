@@ -14,11 +14,12 @@ from xlipfit.kernels.basics import TOLERANCE, row_mean
 
 #: The earlier series that predict each, the rounds of learning, and the most steps of conjugate
 #: gradients in each.
-_EARLIER, _ROUNDS, _STEPS = 12, 2, 24
+EARLIER, _ROUNDS, _STEPS = 12, 2, 24
 #: A fill starts afresh, and may need this many steps where many series are out at once.
 _FINAL_STEPS = 100
-#: The steps stop sooner if only this share of the residual is left.
-_LEFT = 0.01
+#: The steps stop sooner if only this share of the residual is left: in learning, and in a fill. A
+#: rougher fill would change throughout whenever new readings were appended.
+_LEFT, _FINAL_LEFT = 0.01, 0.003
 #: The least deviation of an innovation, which keeps duplicates from stalling the solver.
 _LEAST = 0.01
 
@@ -41,7 +42,7 @@ class JointModel:
     @classmethod
     def learn(cls, steps: Steps, z: Floats, similarity: Similarity, threads: int) -> "JointModel":
         """Return the model of ``z[series, step]``. The most complete series should come first."""
-        known, climatology, shape = np.isfinite(z), Climatology.learn(steps, z), (len(z), _EARLIER)
+        known, climatology, shape = np.isfinite(z), Climatology.learn(steps, z), (len(z), EARLIER)
         anomalies, coefficients = (
             climatology.bridged(steps, z),
             climatology.seasons.coefficients.copy(),
@@ -50,7 +51,7 @@ class JointModel:
         spreads, rho, unknown = np.zeros((3, len(z)))
 
         def regress(row: int) -> None:
-            chosen, worth = similarity.best(row, _EARLIER, similarity.candidates[row] < row)
+            chosen, worth = similarity.best(row, EARLIER, similarity.candidates[row] < row)
             if chosen.size:
                 scales = np.sqrt(worth) / spreads[chosen]
                 design = anomalies[chosen] * scales[:, None]
@@ -87,7 +88,7 @@ class JointModel:
         """Return ``z[series, step]`` with each gap at its mean, given all the readings."""
         precision = SparsePrecision(self.factor, steps.autoregression(self.rho))
         start, gaps = self.climatology.bridged(steps, z), 1.0 * np.isnan(z)
-        anomalies = precision.conditional_mean(start, gaps, _FINAL_STEPS, _LEFT)
+        anomalies = precision.conditional_mean(start, gaps, _FINAL_STEPS, _FINAL_LEFT)
         return np.asarray(np.add(anomalies, self.climatology.seasons.at(steps), out=anomalies))
 
 

@@ -25,7 +25,7 @@ from xlipfit.kernels.witnesses import guarded
 
 #: Each series leans on this many others, and on the best few of them a step earlier and later too,
 #: with this share of their prior deviation.
-_CHOSEN, _LAGGED, _LAG_SCALE = 24, 4, 0.5
+CHOSEN, LAGGED, LAG_SCALE = 24, 4, 0.5
 #: Missing neighbours are filled from each other, so their share of the variance is lost only as
 #: this power of their share of the weights.
 _LOSS = 4
@@ -67,11 +67,32 @@ class Neighbours(Coupling):
         z = z[order]
         similarity = Similarity.of(steps, steps.anomalies(z))
         joint = JointModel.learn(steps, z, similarity, observations.threads)
-        chosen, worth = np.zeros((count, _CHOSEN), int), np.zeros((count, _CHOSEN))
+        chosen, worth = np.zeros((count, CHOSEN), int), np.zeros((count, CHOSEN))
         for location, row in enumerate(np.argsort(order)[:count]):
-            rows, priors = similarity.best(row, _CHOSEN, np.sqrt(similarity.cover[row]))
+            rows, priors = similarity.best(row, CHOSEN, np.sqrt(similarity.cover[row]))
             chosen[location, : rows.size], worth[location, : rows.size] = rows, priors
         return cls(calendar, useful, scale, order, interleaved, joint, chosen, worth)
+
+    def columns(self) -> tuple[Ints, Floats]:
+        """Return ``[location, 3, rank]`` twice: where each neighbour's terms are, and their scales.
+
+        The three are its value at the step itself, a step later and a step earlier. A term that
+        does not exist has the scale zero. The steps must have an order.
+        """
+        sizes, ranks = np.count_nonzero(self.worth, axis=1)[:, None, None], np.arange(CHOSEN)
+        lags = np.arange(3)[:, None]
+        starts = (lags > 0) * (sizes + (lags - 1) * np.minimum(sizes, LAGGED))
+        scales = np.sqrt(self.worth)[:, None] * np.where(lags, LAG_SCALE * (ranks < LAGGED), 1.0)
+        return (starts + ranks) * (scales > 0), scales
+
+    def slopes_of(self, present: Floats, lagged: Floats) -> Floats:
+        """Undo `NeighbourRegression.effects`."""
+        columns, scales = self.columns()
+        effects, used = np.zeros(scales.shape), scales > 0
+        effects[:, 0], effects[:, 1:, :LAGGED] = present, lagged
+        slopes = np.zeros((len(scales), CHOSEN + 2 * LAGGED))
+        slopes[np.nonzero(used)[0], columns[used]] = effects[used] / scales[used]
+        return slopes
 
     def filled(self, observations: Observations[Any]) -> tuple[Steps, Bools, Floats]:
         """Return the steps, a mask of the reliable ``[row, step]``, and the filled rows.
@@ -152,6 +173,16 @@ class NeighbourRegression(Model[Any]):
         """Keep the neighbours, and estimate the regressions on them again."""
         return self._estimate(self.neighbours, observations)
 
+    def effects(self) -> tuple[Floats, Floats]:
+        """Return the slopes on the neighbours' standardized anomalies themselves, along an axis.
+
+        They are ``[location, rank]`` at the same step, and ``[location, 2, rank]`` a step later and
+        a step earlier.
+        """
+        columns, scales = self.neighbours.columns()
+        effects = self.slopes[np.arange(len(scales))[:, None, None], columns] * scales
+        return effects[:, 0], effects[:, 1:, :LAGGED]
+
     def condition(self, observations: Observations[Any]) -> Posterior[Any]:
         """Return the table that these slopes make of the neighbours' readings."""
         steps, known, filled = self.neighbours.filled(observations)
@@ -188,7 +219,7 @@ class NeighbourRegression(Model[Any]):
         standardized = anomalies / spreads[:, None]
         # Whitening compares steps, and series on different clocks do not share their steps.
         rho = neighbours.joint.rho * ~neighbours.interleaved[neighbours.order]
-        leeway, slopes = np.full((count, _CHOSEN), np.nan), np.zeros((count, _CHOSEN + 2 * _LAGGED))
+        leeway, slopes = np.full((count, CHOSEN), np.nan), np.zeros((count, CHOSEN + 2 * LAGGED))
         mean = np.zeros((count, anomalies.shape[1]))
 
         def regress(location: int) -> None:
@@ -224,7 +255,7 @@ class NeighbourRegression(Model[Any]):
         """
         back, sd = np.argsort(steps.order), None
         if use.deviations:
-            sizes = np.abs(self.slopes[:, :_CHOSEN]) * np.sqrt(self.neighbours.worth)
+            sizes = np.abs(self.slopes[:, :CHOSEN]) * np.sqrt(self.neighbours.worth)
             shares = sizes / (sizes.sum(axis=1, keepdims=True) + TOLERANCE)
             pairs = zip(shares, self.neighbours.chosen, strict=True)
             lost = np.array([weights @ ~known[rows] for weights, rows in pairs])
@@ -248,10 +279,10 @@ def _terms(
     neighbours follow again at the steps `beside` each.
     """
     size = int(np.count_nonzero(neighbours.worth[location]))
-    lagged = min(size, _LAGGED) * ordered
+    lagged = min(size, LAGGED) * ordered
     terms = np.empty((size + 2 * lagged, standardized.shape[1]))
     chosen, worth = neighbours.chosen[location, :size], neighbours.worth[location, :size]
     guarded(standardized, chosen, np.sqrt(worth), known, leeway, terms)
     for shifted, out in zip(beside, np.split(terms[size:], 2), strict=True):
-        np.take(_LAG_SCALE * terms[:lagged], shifted, axis=1, out=out, mode="clip")
+        np.take(LAG_SCALE * terms[:lagged], shifted, axis=1, out=out, mode="clip")
     return terms

@@ -56,10 +56,10 @@ class Calendar(NamedTuple):
         size = geometry.size
         if not isinstance(geometry, Line):
             ticks = np.linspace(0, 1e6 * size, size)
-            return Steps(np.arange(size), ticks, np.tile(self.rotation, (size, 1)), ordered=False)
+            return Steps(np.arange(size), ticks, np.ones((size, 1)), self.rotation, ordered=False)
         x, order = sort_positions(geometry.labels)
-        basis = np.c_[np.ones(size), harmonic_basis(x, self.frequencies)] @ self.rotation
-        return Steps(order, x / self.step, basis)
+        waves = np.c_[np.ones(size), harmonic_basis(x, self.frequencies)]
+        return Steps(order, x / self.step, waves, self.rotation)
 
 
 class Seasons(NamedTuple):
@@ -68,10 +68,15 @@ class Seasons(NamedTuple):
     level: Floats
     coefficients: Floats
 
+    def plain(self, rotation: Floats) -> Floats:
+        """Return ``[series, wave]``: the coefficients on a constant and the `harmonic_basis`."""
+        plain = self.coefficients @ rotation.T
+        plain[:, 0] += self.level
+        return np.asarray(plain)
+
     def at(self, steps: "Steps") -> Floats:
         """Return ``[series, step]``: the seasonal means at these steps."""
-        means = self.coefficients @ steps.basis.T
-        return np.asarray(np.add(means, self.level[:, None], out=means))
+        return np.asarray(self.plain(steps.rotation) @ steps.waves.T)
 
 
 class Steps(NamedTuple):
@@ -83,9 +88,15 @@ class Steps(NamedTuple):
     #: The column of the data that each step is, and its position, counted in usual steps.
     order: Ints
     ticks: Floats
-    #: ``[step, column]``: the calendar's columns, of which seasonal means are made.
-    basis: Floats
+    #: ``[step, wave]``: a constant and the `harmonic_basis`. Also the calendar's rotation of those.
+    waves: Floats
+    rotation: Floats
     ordered: bool = True
+
+    @property
+    def basis(self) -> Floats:
+        """``[step, column]``: the calendar's columns, of which seasonal means are made."""
+        return self.waves @ self.rotation
 
     @property
     def lags(self) -> Floats:

@@ -11,7 +11,7 @@ from xlipfit.core.models.select import can_grow_trees
 from xlipfit.core.statistics.stacking import stacking_weights
 
 #: Trees learn from at most this many terms.
-_MOST_TERMS = 24
+MOST_TERMS = 24
 #: With more predictors, only their squares are taken, and not their products.
 _PAIRED = 6
 
@@ -61,7 +61,7 @@ class Bends:
         x, rest, folds = x[:, read], rest[read], folds[read]
         worth, usable = np.abs(index[:-1]), np.flatnonzero(design.factor[row, :-1])
         worth[design.starts[:-1]] = worth[design.starts[-1] :] = np.inf
-        chosen = np.sort(usable[np.argsort(-worth[usable], kind="stable")[:_MOST_TERMS]])
+        chosen = np.sort(usable[np.argsort(-worth[usable], kind="stable")[:MOST_TERMS]])
         bends = cls(at[read], folds, index, design.starts[:-1], slopes, chosen, (), np.ones(2))
         if can_grow_trees(rest.size):
             inputs = bends._for_trees(x)
@@ -74,6 +74,16 @@ class Bends:
         held_out = np.full(at.size, np.nan)
         held_out[read] = bends.weights @ parts
         return bends, held_out
+
+    def for_readings(self, at: Floats) -> "Bends":
+        """Return these bends for readings at the positions `at`, whose record may be another.
+
+        A reading that lies within a block that was learned from takes that block's fold.
+        """
+        inside = np.sort(at[(at >= self.positions[0]) & (at <= self.positions[-1])])
+        positions = np.concatenate([self.positions[:1], inside, self.positions[-1:]])
+        folds = self.folds[self.positions.searchsorted(positions)]
+        return replace(self, positions=positions, folds=folds)
 
     def predict(self, x: Floats, at: Floats) -> Floats:
         """Return the bends at some points, whose positions are `at`."""

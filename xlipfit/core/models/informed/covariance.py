@@ -86,6 +86,13 @@ class Covariance(NamedTuple):
         """The variance of a reading's own noise, with a floor that keeps the matrix definite."""
         return float(self.weights[3] + 1e-9 * self.weights.sum())
 
+    @property
+    def correlation_length(self) -> float:
+        """The distance at which the covariance, without its nugget, falls to 1/e."""
+        distances = np.geomspace(self.ranges.min(), 3 * _RATIO * self.ranges.max(), 200)
+        left = self._sum(distances, self._parts(distances), *np.empty((2, 0))) - _LEVEL
+        return float(np.interp(-self.weights[:3].sum() / np.e, -left, distances))
+
     def placed(self, points: Floats, terms: Floats) -> Floats:
         """Return the points with a further axis for each predictor, on which d is measured."""
         return np.hstack([points, terms * self.lengths])

@@ -65,6 +65,8 @@ class Design:
     ends: Floats
     #: ``[row, term, term]``: the means of their products.
     moments: Floats
+    #: The position at which the harmonics have the phase zero.
+    origin: float = 0.0
 
     @classmethod
     def learn(cls, line: Line, y: Floats, series: list[Series]) -> tuple["Design", Terms]:
@@ -75,7 +77,7 @@ class Design:
         lags = tuple(Lags.learn(predictor).with_delays(predictor, at, y) for predictor in series)
         starts = np.cumsum([0, *(predictor.size for predictor in lags)])
         frequencies, shown = _cycles(line, y)
-        x, gone = _raw(lags, series, frequencies, at)
+        x, gone = _raw(lags, series, harmonic_basis(at, frequencies), at)
         count, centre, size, *ends = moments_at(x, y)
         usable, present, lagged = size > 0, starts[:-1], np.arange(x.shape[1]) < starts[-1]
         greatest = np.transpose([np.abs(summarize(values)[1:]).max(0) for _, values in series])
@@ -99,7 +101,7 @@ class Design:
 
     def terms(self, series: list[Series], at: Floats) -> Terms:
         """Return the terms that these predictors give at the points `at`."""
-        x, gone = _raw(self.lags, series, self.frequencies, at)
+        x, gone = _raw(self.lags, series, harmonic_basis(at - self.origin, self.frequencies), at)
         self._standardize(x)
         return self._completed(x, gone)
 
@@ -133,18 +135,19 @@ class Design:
 
 
 def _raw(
-    lags: Sequence[Lags], series: list[Series], frequencies: Floats, at: Floats
+    lags: Sequence[Lags], series: list[Series], waves: Floats, at: Floats
 ) -> tuple[Floats, Bools]:
     """Return the terms ``[row, term, point]`` before they are standardized, with NaN where unknown.
 
-    Also return a mask of the ``[row, predictor, point]`` at which a predictor is absent.
+    ``waves[point, wave]`` are the harmonics. Also return a mask of the ``[row, predictor, point]``
+    at which a predictor is absent.
     """
     terms = [predictor.terms(values, at) for predictor, values in zip(lags, series, strict=True)]
     gone = np.stack([np.isnan(part[:, 0]) for part in terms], axis=1)
     for row, k in np.argwhere(gone.any(axis=2)).tolist():
         gone[row, k, gone[row, k].copy()] = lags[k].absent(series[k], row, at[gone[row, k]])
         terms[k][row][:, gone[row, k]] = np.nan  # Its slow means would be stale.
-    shared = np.column_stack([harmonic_basis(at, frequencies), np.ones(at.size)]).T.copy()
+    shared = np.column_stack([waves, np.ones(at.size)]).T.copy()
     terms.append(np.broadcast_to(shared, (len(gone), *shared.shape)))
     x = np.empty((len(gone), sum(part.shape[1] for part in terms), at.size))
     return np.concatenate(terms, axis=1, out=x), gone

@@ -34,6 +34,8 @@ from xlipfit.core.statistics.patterns import (
 #: The trial of a map hides about this many readings in all, and takes about this many times at
 #: least.
 _CASES, _TIMES = 8000, 8
+#: A kept model has at most this many submodels. Other patterns take the fullest that fits them.
+MOST_KEPT = 6
 
 
 def learn_in_space(observations: Observations[Space]) -> Posterior[Space]:
@@ -44,7 +46,7 @@ def learn_in_space(observations: Observations[Space]) -> Posterior[Space]:
     return Partition.learn(observations, *((rows == row, Submodels.learn) for row in rows))
 
 
-class _Pattern(NamedTuple):
+class Pattern(NamedTuple):
     """What sets some targets apart from the rest."""
 
     #: The numbers of the predictors that they lack.
@@ -53,10 +55,10 @@ class _Pattern(NamedTuple):
     new: bool
 
 
-class _Submodel(NamedTuple):
+class Submodel(NamedTuple):
     """The model for one pattern of targets, and a mask of the predictors that it takes."""
 
-    pattern: _Pattern
+    pattern: Pattern
     columns: Bools
     model: Model[Space]
 
@@ -71,31 +73,37 @@ class Submodels(Model[Space]):
 
     #: Whether enough readings have each predictor. All targets are taken to lack the others.
     usable: Bools
-    submodels: tuple[_Submodel, ...]
+    submodels: tuple[Submodel, ...]
+    #: Whether every target counts as a new place. A model that is kept for other times has nothing
+    #: but the covariance in space to go by.
+    all_new: bool = False
 
     @classmethod
     def learn(cls, observations: Observations[Space]) -> Posterior[Space]:
         """Learn a submodel for each pattern that the use of the observations will meet."""
         whole, use, space = _with_others(observations), observations.use, observations.geometry
-        model = cls(is_widely_known(map_predictors(whole, space.at_positions), whole.values), ())
+        usable = is_widely_known(map_predictors(whole, space.at_positions), whole.values)
+        model = cls(usable, (), all_new=use.kept and whole.group is not None)
         needed, everything = model._needed(whole), tuple(range(model.usable.size))
         # Hidden readings stand in for each kind of target, with their own predictors.
         if use.other_gaps:
             at_readings = model.patterns(whole, whole.at_positions(np.isfinite(whole.values)))
             kinds = {pattern.new for pattern in needed} or {False}
-            needed += [_Pattern(pattern.lacking, new) for pattern in at_readings for new in kinds]
+            needed += [Pattern(pattern.lacking, new) for pattern in at_readings for new in kinds]
         if use.targets is None:  # Any pattern can fall back on one without predictors.
             kinds = {False, whole.group is not None and len(whole.values) > 1}
-            needed += [_Pattern(everything, new) for new in kinds]
-        return model._with(
-            whole, {pattern: _learn_submodel(whole, pattern) for pattern in sorted(set(needed))}
-        )
+            needed += [Pattern(everything, new) for new in kinds if new or not model.all_new]
+        needed = sorted(set(needed))
+        if use.kept and len(needed) > MOST_KEPT:
+            needed.sort(key=lambda pattern: len(pattern.lacking))
+            del needed[MOST_KEPT - 1 : -1]
+        return model._with(whole, {pattern: _learn_submodel(whole, pattern) for pattern in needed})
 
     def condition(self, observations: Observations[Space]) -> Posterior[Space]:
         """Return the posterior of each submodel for these readings."""
         whole = _with_others(observations)
         parts = [
-            model.condition(_taking(whole, columns, pattern))
+            model.condition(taking(whole, columns, pattern))
             for pattern, columns, model in self.submodels
         ]
         return _SubmodelsPosterior(self, whole, tuple(parts))
@@ -107,27 +115,29 @@ class Submodels(Model[Space]):
         for pattern in self._needed(whole):
             if pattern in known:
                 columns, model = known[pattern]
-                parts[pattern] = columns, model.refit(_taking(whole, columns, pattern))
+                parts[pattern] = columns, model.refit(taking(whole, columns, pattern))
             else:
                 parts[pattern] = _learn_submodel(whole, pattern)
         return self._with(whole, parts)
 
-    def patterns(
-        self, whole: Observations[Space], targets: Targets[Space]
-    ) -> dict[_Pattern, Bools]:
+    def new(self, whole: Observations[Space], space: Space) -> Bools:
+        """Return whether each query of `space` counts as a new place."""
+        return np.ones(space.queries, bool) if self.all_new else new_places(whole, space)
+
+    def patterns(self, whole: Observations[Space], targets: Targets[Space]) -> dict[Pattern, Bools]:
         """Return a mask of the wanted ``[field, query]`` for each pattern that they have."""
         wanted, count = targets.wanted, self.usable.size
         lacking = np.isnan(map_predictors(whole, targets.geometry)) | ~self.usable[:, None]
-        new = np.broadcast_to(new_places(whole, targets.geometry), wanted.shape)
+        new = np.broadcast_to(self.new(whole, targets.geometry), wanted.shape)
         marks = np.vstack([np.moveaxis(lacking, 1, 0), [new], [wanted]]).reshape(count + 2, -1)
         masks = {}
         for marked, cells in patterns(marks & wanted.ravel()) if wanted.any() else ():
             mask = np.zeros(wanted.shape, bool)
             mask.put(cells, True)
-            masks[_Pattern(tuple(marked[marked < count].tolist()), count in marked)] = mask
+            masks[Pattern(tuple(marked[marked < count].tolist()), count in marked)] = mask
         return masks
 
-    def drawn_by(self, whole: Observations[Space], masks: dict[_Pattern, Bools]) -> list[_Pattern]:
+    def drawn_by(self, whole: Observations[Space], masks: dict[Pattern, Bools]) -> list[Pattern]:
         """Return the pattern whose submodel draws the errors of old places, and that of new ones.
 
         It is the commonest among the `masks` of that kind. Other variables are drawn jointly only
@@ -137,10 +147,10 @@ class Submodels(Model[Space]):
             pattern.new: pattern for pattern in sorted(masks, key=lambda p: masks[p].sum())
         }
         if whole.others is not None and False in commonest:
-            commonest[False] = _Pattern(tuple(range(self.usable.size)), False)
+            commonest[False] = Pattern(tuple(range(self.usable.size)), False)
         return list(commonest.values())
 
-    def _needed(self, whole: Observations[Space]) -> list[_Pattern]:
+    def _needed(self, whole: Observations[Space]) -> list[Pattern]:
         """Return the patterns that will predict or draw. For any use, those at all the queries."""
         every = Targets(whole.geometry, np.ones((len(whole.values), whole.geometry.queries), bool))
         masks = self.patterns(whole, whole.use.targets or every)
@@ -149,11 +159,11 @@ class Submodels(Model[Space]):
         )
 
     def _with(
-        self, whole: Observations[Space], parts: dict[_Pattern, tuple[Bools, Posterior[Space]]]
+        self, whole: Observations[Space], parts: dict[Pattern, tuple[Bools, Posterior[Space]]]
     ) -> Posterior[Space]:
         """Return the posterior that has these columns and this posterior for each pattern."""
         submodels = tuple(
-            _Submodel(pattern, columns, part.model) for pattern, (columns, part) in parts.items()
+            Submodel(pattern, columns, part.model) for pattern, (columns, part) in parts.items()
         )
         posteriors = tuple(part for _, part in parts.values())
         return _SubmodelsPosterior(replace(self, submodels=submodels), whole, posteriors)
@@ -179,7 +189,7 @@ class _SubmodelsPosterior(Posterior[Space]):
     def draw(self, targets: Targets[Space], noise: Noise) -> Floats:
         """Return the scores of old places from one submodel, and those of new ones from another."""
         new, scores = (
-            new_places(self.whole, targets.geometry),
+            self.model.new(self.whole, targets.geometry),
             np.empty((targets.wanted.sum(), noise.members)),
         )
         for pattern in self.model.drawn_by(self.whole, self.model.patterns(self.whole, targets)):
@@ -189,7 +199,7 @@ class _SubmodelsPosterior(Posterior[Space]):
             )
         return scores
 
-    def _part(self, pattern: _Pattern) -> Posterior[Space]:
+    def _part(self, pattern: Pattern) -> Posterior[Space]:
         """Return the posterior for a pattern.
 
         If it has none, take the fullest that its targets can use.
@@ -216,7 +226,7 @@ def _with_others(observations: Observations[Space]) -> Observations[Space]:
     )
 
 
-def _taking(whole: Observations[Space], columns: Bools, pattern: _Pattern) -> Observations[Space]:
+def taking(whole: Observations[Space], columns: Bools, pattern: Pattern) -> Observations[Space]:
     """Return the observations that a pattern's submodel sees, with the predictors in this mask.
 
     At new places, other variables count only as predictors.
@@ -233,9 +243,7 @@ def _taking(whole: Observations[Space], columns: Bools, pattern: _Pattern) -> Ob
     return replace(whole, predictors=Predictors(values, asked))
 
 
-def _learn_submodel(
-    whole: Observations[Space], pattern: _Pattern
-) -> tuple[Bools, Posterior[Space]]:
+def _learn_submodel(whole: Observations[Space], pattern: Pattern) -> tuple[Bools, Posterior[Space]]:
     """Return a mask of the predictors for one pattern of targets, and the posterior with them.
 
     A station's other times already show the effect of a predictor that never changes.
@@ -249,7 +257,7 @@ def _learn_submodel(
         alike = new_places(whole, targets.geometry) == pattern.new
         whole = whole.used_for(targets=replace(targets, wanted=targets.wanted & alike))
     return columns, (_at_new_places if pattern.new else _with_drift)(
-        _taking(whole, columns, pattern)
+        taking(whole, columns, pattern)
     )
 
 

@@ -21,7 +21,7 @@ from xlipfit.kernels.lanes import LANES
 from xlipfit.kernels.regression import fold_grams, moments_at
 
 #: The readings are cut into this many blocks, which are dealt into this many folds.
-_BLOCKS, _FOLDS = 15, 5
+BLOCKS, FOLDS = 15, 5
 #: Errors that lie close together are alike, so this many readings count as one. A short record
 #: still counts for the second number.
 _ALIKE, _LEAST = 25, 20
@@ -65,7 +65,7 @@ class Response(Model[Line]):
         design, terms = Design.learn(line, observations.values, series)
         y = np.where(terms.absent, np.nan, observations.values)
         folds, sets, cycles = _folds(line, y), _sets(design), slice(design.starts[-1], None)
-        grams = fold_grams(terms.x, y, folds, _FOLDS)
+        grams = fold_grams(terms.x, y, folds, FOLDS)
         informed, plain = _Average.of(grams, sets), _Average.of(grams[..., cycles, cycles])
         whole = grams.sum(axis=1)
         slopes, count = _averaged(whole, sets, informed.weights), whole[:, -2, -2]
@@ -92,8 +92,11 @@ class Response(Model[Line]):
         return ResponsePosterior(model, series, observations.geometry.labels.ravel(), terms)
 
     def condition(self, observations: Observations[Line]) -> Posterior[Line]:
-        """Return the response to these predictors, which is the same whatever the readings."""
-        return ResponsePosterior(self, self._series(observations), None, None)
+        """Return the response to these predictors. The readings' values play no part in it."""
+        at, read = observations.geometry.labels.ravel(), np.isfinite(observations.reliable().values)
+        pairs = zip(self.bends, read, strict=True)
+        bends = tuple(each and each.for_readings(at[own]) for each, own in pairs)
+        return ResponsePosterior(replace(self, bends=bends), self._series(observations), None, None)
 
     def refit(self, observations: Observations[Line]) -> Posterior[Line]:
         """Estimate the slopes again, with the same weights on the penalties and sets of terms."""
@@ -102,6 +105,21 @@ class Response(Model[Line]):
         grams = fold_grams(terms.x, y, (np.isfinite(y) & ~terms.absent) - 1, 1)[:, 0]
         model = replace(self, slopes=_averaged(grams, _sets(self.design), self.weights))
         return ResponsePosterior(model, series, observations.geometry.labels.ravel(), terms)
+
+    def effects(self) -> Floats:
+        """Return ``[row, used predictor]``: the slope on each predictor, in its own unit.
+
+        The regression's terms overlap, so their own slopes say little. This is the slope of the
+        regression's values on the predictors as they stand, or after any delay, and on the cycles.
+        """
+        design, present = self.design, self.design.starts[:-1]
+        kept = np.concatenate(
+            [present, present + 2, np.arange(design.starts[-1], self.slopes.shape[1])]
+        )
+        moments = design.moments[:, kept]
+        slopes = np.linalg.pinv(moments[:, :, kept], 1e-9, True) @ moments @ self.slopes[:, :, None]
+        slopes = (slopes[:, :, 0] * design.factor[:, kept])[:, : 2 * present.size]
+        return np.asarray(slopes.reshape(len(slopes), 2, -1).sum(axis=1))
 
     def _series(self, observations: Observations[Line]) -> list[Series]:
         """Return the predictors that are used."""
@@ -228,8 +246,8 @@ def _folds(line: Line, y: Floats) -> Ints:
     order, folds = line.unfolded.order.ravel(), np.empty(y.shape, int)
     read = np.isfinite(y).take(order, axis=1)
     ranks = read.cumsum(axis=1)
-    blocks = ((ranks - 0.999) * (_BLOCKS / np.maximum(ranks[:, -1:], 1))).astype(int)
-    folds[:, order] = ((np.arange(_BLOCKS) % _FOLDS).take(blocks) + 1) * read - 1
+    blocks = ((ranks - 0.999) * (BLOCKS / np.maximum(ranks[:, -1:], 1))).astype(int)
+    folds[:, order] = ((np.arange(BLOCKS) % FOLDS).take(blocks) + 1) * read - 1
     return folds
 
 
@@ -243,7 +261,7 @@ def _bends(
     x = design.clipped(terms).x
     spread = moments_at(terms.times(slopes)[:, None], rest)[2]
     index = slopes / (np.nan_to_num(spread) + TOLERANCE)
-    grams = fold_grams(quadratic(design.starts[:-1], index, x), rest, folds, _FOLDS)
+    grams = fold_grams(quadratic(design.starts[:-1], index, x), rest, folds, FOLDS)
     average, whole = _Average.of(grams), grams.sum(axis=1)
     for row in np.flatnonzero(
         explains_enough(average.squares, whole[:, -1, -1], whole[:, -2, -2])

@@ -31,7 +31,7 @@ _PRIOR = 5.0
 _BATCH = 2**22
 #: A place's error is a sum of AR(1) processes with these correlations, fitted to at most so many
 #: successive times.
-_KEPT, _FOLLOWED = np.array([0.0, 0.6, 0.95, 1.0]), 400
+MEMORIES, _FOLLOWED = np.array([0.0, 0.6, 0.95, 1.0]), 400
 
 
 class _Stations(NamedTuple):
@@ -57,7 +57,7 @@ class SharedKriging(Model[Space]):
     centre: Floats
     size: Floats
     covariance: Covariance
-    #: The share of an error's variance that persists as each of `_KEPT` says. It is None if no
+    #: The share of an error's variance that persists as each of `MEMORIES` says. It is None if no
     #: errors were to be drawn.
     persistence: Floats | None
 
@@ -81,6 +81,32 @@ class SharedKriging(Model[Space]):
     def condition(self, observations: Observations[Space]) -> Posterior[Space]:
         """Return the posterior for these readings, which may be of any times and stations."""
         return _SharedKrigingPosterior(self, observations, self._stations(observations))
+
+    @property
+    def correlation_length(self) -> float:
+        """The distance at which the covariance falls to 1/e of its sill, in the geometry's unit."""
+        return self.covariance.correlation_length * self.frame.extent
+
+    def slopes_and_noise(self, observations: Observations[Space]) -> tuple[Floats, float]:
+        """Return the mean slope of the readings on each predictor, and the deviation of the nugget.
+
+        They are generalized least-squares estimates under this covariance, from some of the times,
+        and are in the units of the readings and predictors.
+        """
+        stations, count = self._stations(observations), len(self.size)
+        rows = np.argsort(fingerprints(stations.y))[:_FOLLOWED]
+        gram, moments, squares, freedom = np.zeros((count, count)), np.zeros(count), 0.0, 0
+        for times, read, factor in _factors(
+            self.covariance, stations, rows, len(stations.terms) == 1
+        ):
+            terms = stations.terms[times[0] % len(stations.terms), read]
+            solved = factor.solve(terms.copy()) if count else terms
+            gram += times.size * terms.T @ solved
+            y = stations.y[np.ix_(times, read)]
+            moments += y.sum(axis=0) @ solved
+            squares, freedom = squares + factor.explained(y.T).sum(), freedom + y.size - len(y)
+        slopes = np.linalg.lstsq(gram, moments)[0] / self.size[:, 0]
+        return slopes, float(np.sqrt(self.covariance.nugget * squares / max(freedom, 1)))
 
     def terms(self, observations: Observations[Space], space: Space, columns: Ints) -> Floats:
         """Return ``[time, column, predictor]``: the standardized predictors at some queries."""
@@ -175,16 +201,16 @@ class _SharedKrigingPosterior(Posterior[Space]):
             stations, points[order], covariance.as_matern(stations.shape[1], float(spacing))
         )
         back, group, scores = np.argsort(order)[which], self.observations.group, []
-        states = np.zeros((_KEPT.size, len(points), noise.members))
+        states = np.zeros((MEMORIES.size, len(points), noise.members))
         name = np.array([[zlib.crc32(group.name.encode() if group else b"")]], np.uint64)
         for row, wanted in enumerate(targets.wanted):
             for k in np.flatnonzero(shares).tolist():
                 if not row:  # What lasts is the same in every stretch of a long record.
-                    keys = name if _KEPT[k] == 1 else noise.keys
+                    keys = name if MEMORIES[k] == 1 else noise.keys
                     states[k] = replace(noise, keys=keys).apart(10 + k).normal(0, len(points))
-                elif _KEPT[k] < 1:
+                elif MEMORIES[k] < 1:
                     fresh = noise.apart(10 + k).normal(row, len(points))
-                    states[k] = _KEPT[k] * states[k] + np.sqrt(1 - _KEPT[k] ** 2) * fresh
+                    states[k] = MEMORIES[k] * states[k] + np.sqrt(1 - MEMORIES[k] ** 2) * fresh
             white = (np.sqrt(shares)[:, None, None] * states).sum(axis=0)
             scores.append(path.correlated(white)[back[wanted[columns]]])
         return np.vstack(scores)
@@ -241,7 +267,7 @@ def _factors(
 
 
 def _persistence(covariance: Covariance, stations: _Stations, in_time: bool) -> Floats:
-    """Return the share of an error's variance that persists as each of `_KEPT` says.
+    """Return the share of an error's variance that persists as each of `MEMORIES` says.
 
     The shares are fitted to the autocorrelation of the stations' leave-one-out errors, by
     non-negative least squares. Unless the fields follow each other `in_time`, an error either
@@ -257,7 +283,7 @@ def _persistence(covariance: Covariance, stations: _Stations, in_time: bool) -> 
         errors[np.ix_(times, read)] = scores / np.sqrt(np.mean(scores**2, axis=1, keepdims=True))
     errors, lags = errors[rows], 2 ** np.arange(int(np.log2(max(rows.size / 2, 1))) + 1)
     correlations = [row_mean((errors[k:] * errors[:-k]).reshape(1, -1))[0] for k in lags]
-    kept = np.where(in_time | (_KEPT == 1), _KEPT, 0.0)
+    kept = np.where(in_time | (MEMORIES == 1), MEMORIES, 0.0)
     shares = nnls(kept[1:] ** lags[:, None], np.nan_to_num(correlations))[0]
     shares /= max(shares.sum(), 1.0)
     return np.append(max(1 - shares.sum(), 0.0), shares)

@@ -20,6 +20,7 @@ from xlipfit.kernels.line.harmonics import remove_cycles
 _ROUNDS = 4
 #: The most peaks that are taken in each round.
 _EACH_ROUND = 6
+MOST_FOUND = _ROUNDS * _EACH_ROUND
 #: The readings must span this many periods of a cycle that the axis suggests.
 SPANNED = 0.9
 #: They must span this many periods of it if the series wanders.
@@ -60,7 +61,7 @@ def find_cycles(
     frequencies = _suggested(series, suggested, np.where(wandering, _REPEATED, SPANNED)[:, None])
     rows = np.arange(len(frequencies))
     fixed = frequencies.shape[1]
-    cycles = np.zeros((rows.size, fixed + _ROUNDS * _EACH_ROUND, 3))
+    cycles = np.zeros((rows.size, fixed + MOST_FOUND, 3))
     cycles[:, :fixed, 0] = frequencies
     trend = _trend(series)
     rest = series.y - trend

@@ -1,7 +1,7 @@
 """A series' model blended with the straight line, by how each does in gaps of each length."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -88,6 +88,8 @@ class GapBlend(Model[Line]):
                     weights[rows[tried], k] = learned[tried]
         if scaled.variances is not None:
             weights[:, 1:] = 1 - (1 - weights[:, 1:]) * _trust_in_line(scaled, every)
+        if use.kept:
+            model = replace(model, process=process.kept())
         return _GapBlendPosterior(model, process, scale, series.readings, lines)
 
     def lines(self, readings: Readings, targets: Targets[Line]) -> _Lines:
@@ -109,6 +111,10 @@ class GapBlend(Model[Line]):
         return _GapBlendPosterior(
             self, process, scale, readings.holding(scale.fenced(readings.y)), None
         )
+
+    def refit(self, observations: Observations[Line]) -> Posterior[Line]:
+        """Return the posterior in which these readings alone give the level and the cycles."""
+        return replace(self, process=replace(self.process, steady=None)).condition(observations)
 
 
 @dataclass(frozen=True)
@@ -134,6 +140,8 @@ class _GapBlendPosterior(Wrapper[Line]):
         if lines is None or not lines.targets.same_as(targets):
             lines = self.model.lines(self.readings, targets)
         _, straight, lacking, cells = lines
+        if not self.readings.size.all():  # A kept model may be given no readings of a series.
+            straight = np.where(self.readings.size[:, None], straight, mean)
         weights = self.model.weights.take(cells)
         beyond = lacking > 2 * longest
         if beyond.any():

@@ -23,7 +23,7 @@ from xlipfit.kernels.basics import TOLERANCE
 _CHANCE, _FEWEST_LIKE = 1e-5, 3
 
 
-class _Atoms(NamedTuple):
+class Atoms(NamedTuple):
     """Some series, the atom that each rests on, and for each a length along the axis."""
 
     rows: Ints
@@ -42,9 +42,12 @@ class Inflated(Composite[Line]):
 
     inner: Model[Line]
     #: The atoms that may follow a cycle, whose `lengths` are its period.
-    cycles: tuple[_Atoms, ...]
+    cycles: tuple[Atoms, ...]
     #: The atoms that are left only for lasting spells, whose `lengths` are the shortest spell.
-    spells: tuple[_Atoms, ...]
+    spells: tuple[Atoms, ...]
+    #: For a kept model, the last position that each series was learned at. Later readings are no
+    #: like readings of earlier targets, or a wet week could change the fills of past years.
+    ends: Floats | None = None
 
     @classmethod
     def around(cls, inner: Posterior[Line], observations: Observations[Line]) -> Posterior[Line]:
@@ -58,16 +61,16 @@ class Inflated(Composite[Line]):
             shortest = _shortest_spell(series, atoms[rows])
             lasting = shortest > 0
             if lasting.any():
-                spells.append(_Atoms(rows[lasting], atoms[rows[lasting]], shortest[lasting]))
+                spells.append(Atoms(rows[lasting], atoms[rows[lasting]], shortest[lasting]))
             for periods in _periods(observations.geometry, series):
                 shown = shows(series, periods)
                 if shown.any():
-                    cycles.append(_Atoms(rows[shown], atoms[rows[shown]], periods[shown]))
+                    cycles.append(Atoms(rows[shown], atoms[rows[shown]], periods[shown]))
         if not (cycles or spells):
             return inner
-        return _InflatedPosterior(
-            cls(inner.model, tuple(cycles), tuple(spells)), inner, observations
-        )
+        last = observations.geometry.unfolded.extent if observations.use.kept else None
+        model = cls(inner.model, tuple(cycles), tuple(spells), last)
+        return _InflatedPosterior(model, inner, observations)
 
     def assemble(self, observations: Observations[Line], update: Update[Line]) -> Posterior[Line]:
         """Return the posterior that looks for like readings among these."""
@@ -92,18 +95,30 @@ class _InflatedPosterior(Wrapper[Line]):
 
     def _at_rest(self, targets: Targets[Line]) -> Iterator[tuple[Ints, Floats, Bools]]:
         """Yield some series, their atoms, and a mask of the ``[series, query]`` at rest."""
-        for rows, atoms, periods in self.model.cycles:
-            series = _packed(self.observations, rows)
-            yield (
-                rows,
-                atoms,
-                _all_alike(series, Phases.of(series, periods), atoms, targets.of_rows(rows)),
-            )
+        for seen, asked in self._eras(targets):
+            for rows, atoms, periods in self.model.cycles:
+                series = _packed(seen, rows)
+                phases = Phases.of(series, periods)
+                yield rows, atoms, _all_alike(series, phases, atoms, asked.of_rows(rows))
         for rows, atoms, shortest in self.model.spells:
             above = self.observations.values[rows] - atoms[:, None]
             back, ahead, before, after = targets.geometry.of_rows(rows).unfolded.flanks(above)
             brief = back + ahead < shortest[:, None] * (1 - TOLERANCE)
             yield rows, atoms, brief & (before == 0) & (after == 0)
+
+    def _eras(self, targets: Targets[Line]) -> list[tuple[Observations[Line], Targets[Line]]]:
+        """Return some readings and the targets that go by them: once, or for each side of `ends`."""
+        seen, ends = self.observations, self.model.ends
+        later = False if ends is None else seen.geometry.labels > ends[:, None] * (1 + TOLERANCE)
+        if ends is None or not np.any(later):
+            return [(seen, targets)]
+        after = targets.geometry.at > ends[:, None] * (1 + TOLERANCE)
+        eras = (seen.holding(np.where(later, np.nan, seen.values)), ~after), (seen, after)
+        return [
+            (readings, replace(targets, wanted=targets.wanted & era))
+            for readings, era in eras
+            if era.any()
+        ]
 
 
 def _packed(observations: Observations[Line], rows: Ints) -> Packed:

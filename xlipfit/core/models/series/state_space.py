@@ -1,7 +1,7 @@
 """A Gaussian process along one axis, in state-space form."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from xlipfit._types import Bools, Floats, Ints
 from xlipfit.core.geometry.line import Cycle, Line, spacing_of
 from xlipfit.core.models.model import Model, Posterior
 from xlipfit.core.models.series.cycles import find_cycles
+from xlipfit.core.models.series.steady import Steady, is_steady, without_steady
 from xlipfit.core.models.series.terms import learn_terms
 from xlipfit.core.statistics.noise import Noise
 from xlipfit.core.statistics.observations import Observations, Prediction, Targets
@@ -18,11 +19,13 @@ from xlipfit.core.statistics.stationarity import drifts, wanders
 from xlipfit.kernels.basics import choose, row_mean
 from xlipfit.kernels.line.flanks import interleave
 from xlipfit.kernels.line.simulation import simulate
-from xlipfit.kernels.line.smoother import RATE, WEIGHT, smooth
+from xlipfit.kernels.line.smoother import FREQUENCY, RATE, WEIGHT, smooth
 from xlipfit.kernels.line.variogram import local_mean
 
 #: The variance follows the residuals within about this many spacings, so calm spells get less.
 _LOCAL = 4.0
+#: A cycle of under this many steps may differ from a kept model's by this share of its variance.
+_QUICK, _BEATS = 32, 0.02
 #: This number tells the random numbers for the readings' stated errors from all others.
 _STATED = 20
 
@@ -65,6 +68,8 @@ class StateSpace(Model[Line]):
     #: Whether each series fails to return to its mean, and whether it has a trend.
     wandering: Bools
     drifting: Bools
+    #: The level and cycles that a kept model takes as known. Otherwise the readings give them.
+    steady: Steady | None = None
 
     @classmethod
     def learn(
@@ -86,8 +91,22 @@ class StateSpace(Model[Line]):
         """``[series, term, 4]``: the noise and then the signal, which together make a reading."""
         return np.concatenate([self.noise[:, None], self.signal], axis=1)
 
+    def terms_for(self, sizes: Ints) -> Floats:
+        """Return the `terms` that give the variances of series with so many readings.
+
+        The level and the cycles are as doubtful as the longer record leaves them. If that is the
+        one that was learned from, the doubt is slight. But the beats of quick cycles, such as
+        tides, are never all resolved, so those may differ a little in a shorter record.
+        """
+        if self.steady is None:
+            return self.terms
+        terms, shorter = self.terms, (sizes < self.steady.readings)[:, None]
+        quick = terms[:, :, FREQUENCY] * self.spacing[:, None] * _QUICK > 2 * np.pi
+        terms[:, :, WEIGHT] *= np.where(is_steady(terms) & shorter, _BEATS * quick, 1.0)
+        return terms
+
     def of_rows(self, rows: Ints) -> "StateSpace":
-        """Return the model of these series, which may be repeated."""
+        """Return the covariance of these series, which may be repeated."""
         kinds = self.wandering[rows], self.drifting[rows]
         return StateSpace(
             self.noise[rows], self.signal[rows], self.spacing[rows], self.period, *kinds
@@ -105,23 +124,61 @@ class StateSpacePosterior(Posterior[Line]):
     model: StateSpace
     readings: Readings
 
+    def kept(self) -> StateSpace:
+        """Return the model, with the level and the cycles that these readings show.
+
+        Readings that wrap round a period have no such parts apart from the rest.
+        """
+        model = self.model
+        if model.period < np.inf:
+            return model
+        settled = ~(model.wandering | model.drifting)
+        return replace(model, steady=Steady.of(model.terms, self.readings, settled))
+
+    def misfit(self) -> Floats | float:
+        """Return how far each series is from behaving as it did when its model was kept."""
+        return 0.0 if self.model.steady is None else self.model.steady.misfit(self.readings)
+
     def predict(self, targets: Targets[Line]) -> Prediction:
         """Return the smoother's mean and, for the series that want it, its local deviation."""
         if targets.signal:
             return self._signal(targets)
-        x, y, counts, places, stated = self._nodes(targets)
+        x, _, _, places, stated = nodes = self._nodes(targets)
         wants_sd: Bools = np.broadcast_to(targets.sd, len(x))
-        mean, variance, _, _ = smooth(x, y, counts, self.model.terms, wants_sd, stated)
-        estimate = mean if stated is None else _without_errors(y, mean, variance, stated)
+        estimate, residuals, variance = self._smoothed(nodes, wants_sd)
         if not wants_sd.any():
             return Prediction(each_at(estimate, places))
-        rows = slice(None) if wants_sd.all() else wants_sd
-        squares = (y[rows] - mean[rows]) ** 2 / variance[rows]
+        rows, steady = slice(None) if wants_sd.all() else wants_sd, self.model.steady
+        squares = residuals[rows] ** 2 / variance[rows]
         if stated is not None:
             variance = np.maximum(variance - stated, self.model.noise[:, :1])
+        usual = row_mean(squares) if steady is None else steady.usual[rows]
         reach = _LOCAL * self.model.spacing[rows]
-        variance[rows] *= local_mean(x[rows], squares, reach, row_mean(squares))
+        variance[rows] *= local_mean(x[rows], squares, reach, np.nan_to_num(usual, nan=1.0))
         return Prediction(each_at(estimate, places), np.sqrt(each_at(variance, places)))
+
+    def _smoothed(self, nodes: _Nodes, wants_sd: Bools) -> tuple[Floats, Floats, Floats]:
+        """Return the estimate, the leave-one-out residual and the variance at each node.
+
+        The last two hold only for the series that `wants_sd` marks.
+        """
+        (x, y, counts, _, stated), terms, steady = nodes, self.model.terms, self.model.steady
+        known, rest, longer = np.zeros(1), y, np.zeros(len(y), bool)
+        if steady is not None:
+            known, longer = steady.at(x), wants_sd & (self.readings.size >= steady.readings)
+            rest, enough = y - known, (self.readings.size >= steady.readings)[:, None, None]
+            terms = np.where(
+                enough, without_steady(terms), self.model.terms_for(self.readings.size)
+            )
+        mean, variance, _, _ = smooth(x, rest, counts, terms, wants_sd & ~longer, stated)
+        estimate = mean if stated is None else _without_errors(rest, mean, variance, stated)
+        residuals = rest - mean if wants_sd.any() else rest
+        if longer.any():  # See `terms_for`.
+            rows = slice(None) if longer.all() else longer
+            parts = x[rows], y[rows], counts[rows], self.model.terms[rows]
+            whole = smooth(*parts, True, None if stated is None else stated[rows])
+            residuals[rows], variance[rows] = y[rows] - whole.mean, whole.variance
+        return estimate if steady is None else estimate + known, residuals, variance
 
     def _signal(self, targets: Targets[Line]) -> Prediction:
         """Return the mean of the signal, and the deviation of a new reading from that mean.
@@ -131,13 +188,16 @@ class StateSpacePosterior(Posterior[Line]):
         x, y, counts, places, stated = self._nodes(targets)
         terms, step = self.model.signal.copy(), spacing_of(self.readings.x, self.readings.size)[0]
         step = np.fmin(step, self.model.spacing)[:, None]
+        known = np.zeros((1, 1))
+        if self.model.steady is not None:
+            known, terms = self.model.steady.at(x), without_steady(terms)
         fast = np.maximum(terms[:, :, WEIGHT], 0.0) * (terms[:, :, RATE] * step > 1)
         terms[:, :, WEIGHT] -= fast
         noise = self.model.noise[:, :1] + fast.sum(axis=1, keepdims=True)
         stated = noise * np.isfinite(y) + (0.0 if stated is None else stated)
-        mean, variance, _, _ = smooth(x, y, counts, terms, targets.sd, stated)
+        mean, variance, _, _ = smooth(x, y - known, counts, terms, targets.sd, stated)
         doubt = np.where(stated > 0, stated * np.maximum(1 - stated / variance, 0.0), variance)
-        signal = _without_errors(y, mean, variance, stated)
+        signal = known + _without_errors(y - known, mean, variance, stated)
         return Prediction(each_at(signal, places), np.sqrt(each_at(doubt + noise, places)))
 
     def draw(self, targets: Targets[Line], noise: Noise) -> Floats:
@@ -146,7 +206,7 @@ class StateSpacePosterior(Posterior[Line]):
         A target may be a reading with a stated error. Its score is that of its true value.
         """
         x, y, counts, places, stated = self._nodes(targets)
-        terms, scores = self.model.terms, []
+        terms, scores = self.model.terms_for(self.readings.size), []
         variance = smooth(x, y, counts, terms, True, stated).variance
         if stated is not None:
             variance = np.where(

@@ -14,9 +14,13 @@ integrated Ornstein-Uhlenbeck process (Taylor, Cumberland and Sy, 1994), whose v
 ``w·(cτ - 1 + exp(-cτ))``: a random walk, less a Matérn 1/2. Those are the scale's two rows.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from xlipfit._types import Bools, Floats, Ints
+from xlipfit.core.geometry.line import Cycle
+from xlipfit.core.models.series.cycles import MOST_FOUND
 from xlipfit.core.statistics.packed import Packed, each_at
 from xlipfit.kernels.algebra import nonnegative
 from xlipfit.kernels.basics import row_mean
@@ -88,6 +92,11 @@ def learn_terms(
     return terms[:, _NOISE], terms[:, _NOISE + 1 :]
 
 
+def most_terms(suggested: Sequence[Cycle]) -> tuple[int, int]:
+    """Return the most terms that decay, and the most steady cycles, if these are `suggested`."""
+    return _LEVEL + _MOST_DAMPED, sum(cycle.harmonics for cycle in suggested) + MOST_FOUND
+
+
 def random_walk(extent: Floats) -> Floats:
     """Return the terms of a random walk alone, for series whose readings have these extents."""
     terms = np.zeros((len(extent), 1, 4))
@@ -98,7 +107,8 @@ def random_walk(extent: Floats) -> Floats:
 
 def has_cycles(terms: Floats) -> Bools:
     """Return whether each series has any steady cycle among all its ``terms[series, term, 4]``."""
-    return np.asarray(terms[:, _STEADY, WEIGHT].any(axis=1))
+    weights, rates, frequencies = (terms[:, :, k] for k in (WEIGHT, RATE, FREQUENCY))
+    return np.asarray(((weights != 0) & (rates == 0) & (frequencies > 0)).any(axis=1))
 
 
 def _mean_stated(series: Packed) -> Floats:
