@@ -9,7 +9,11 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+import xlipfit
+
 NAN = np.nan
+#: The attribute that every result gains.
+VERSION = {"xlipfit_version": xlipfit.__version__}
 OBSERVED, EXTRAPOLATED, WIDENED, TOO_FEW, EMPTY, EMPIRICAL = 1, 2, 4, 8, 16, 32
 
 

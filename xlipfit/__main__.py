@@ -37,6 +37,7 @@ def _exercise() -> None:
     driver = xr.DataArray(rng.normal(size=2000))  # A long, bent response is fitted by trees.
     abs(driver).where(np.arange(2000) % 8 > 0).lipfit.fit(predictors=driver)
     site.lipfit.fit(lb=1)
+    site.lipfit.fit(model=site.lipfit.learn())
     means = site.assign_coords(time=line)[1::4]
     means.lipfit.band(at=line, cells="start", lb=1, bd=1, method="learned")
     codes = {"flag_values": [0, 1], "flag_meanings": "dry wet"}

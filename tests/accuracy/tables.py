@@ -16,6 +16,7 @@ from tests.accuracy import (
     data,
     gaps,
     inexact,
+    kept,
     kinds,
     members,
     network,
@@ -228,6 +229,11 @@ def _censored_rows(name):
         yield [name if share == inexact.SHARES[0] else "", f"{share:.0%}", *scores]
 
 
+def _kept_rows(name):
+    *errors, held, moved = kept.quarters(name)
+    yield [name, *(f"{error:.2f}" for error in errors), f"{held:.0%}", f"{moved:.3f}"]
+
+
 def _uncertain_rows():
     for name in inexact.COVARIANCES:
         places = (False,) if "cycle" in name else (False, True)
@@ -422,6 +428,11 @@ TABLES = {
         "Smoothing",
         ["Readings used", "Scored readings", "xlipfit", "Whittaker", "… with the best penalty"],
         [partial(_smooth_rows, name) for name in inexact.WEIGHTS],
+    ),
+    "kept": Table(
+        "A new quarter from a kept model",
+        ["Network", "From the model", "By itself", "Held by the 90% band", "Greatest move"],
+        [partial(_kept_rows, name) for name in kept.NETWORKS],
     ),
     "curves": Table(
         "A curve that new records obey",

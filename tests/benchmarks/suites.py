@@ -4,6 +4,7 @@ from tests.benchmarks import (
     archive,
     cells,
     inexact,
+    kept,
     learned,
     maps,
     network,
@@ -33,10 +34,13 @@ SUITES = {
     "network": network.borrowing,
     "cells": cells.months_to_days,
     "inexact": inexact.beside_plain,
+    "model": kept.bands,
+    "daily": kept.new_day,
     "across": together.scaling,
     "ensembles": maps.at_scale,
     "startup": startup.first_calls,
     "archive": archive.archives,
 }
 #: The archive needs 13 GB of disk, and the others several minutes, so they run only by name.
-DEFAULT = [name for name in SUITES if name not in ("clouds", "across", "ensembles", "archive")]
+_BY_NAME = "clouds", "daily", "across", "ensembles", "archive"
+DEFAULT = [name for name in SUITES if name not in _BY_NAME]

@@ -158,9 +158,7 @@ def test_variables_inform_each_other(rng):
     for data in (kept, kept.chunk(station=2)):
         fit = data.lipfit.fit(across="variable")
         assert error(fit.a, truth.a, kept.a) < 0.1 * error(kept.a.lipfit.fit(), truth.a, kept.a)
-        xr.testing.assert_identical(
-            fit.drop_vars("a").drop_attrs(deep=False).compute(), kept.drop_vars("a")
-        )
+        xr.testing.assert_identical(fit.drop_vars("a").drop_attrs().compute(), kept.drop_vars("a"))
     assert error(kept.lipfit.fit(across=("variable", "station")).a, truth.a, kept.a) < 0.2
     assert kept.lipfit.band(across="variable").attrs["across"] == "variable"
 

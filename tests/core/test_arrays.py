@@ -86,7 +86,7 @@ def test_both_front_doors_take_the_same_keywords(name):
         for door in (core, LipfitDataArrayAccessor)
     )
     needing_labels = {"self", "dim", "reference", "per", "periodic", "coords", "scale"}
-    needing_labels |= {"monitors", "k", "window", "predictors", "cells"}
+    needing_labels |= {"monitors", "k", "window", "predictors", "cells", "model"}
     assert {k: v for k, v in ours.items() if k not in ("x", "y")} == {
         k: v for k, v in theirs.items() if k not in needing_labels
     }

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 from tests.calls import as_dataset, every_method, run, same_numbers, sites_and_monitors, standalone
-from tests.helpers import NAN, close, computes_at_most
+from tests.helpers import NAN, VERSION, close, computes_at_most
 
 MEASURED = ["o3", "temp"]
 PLACE = ("lat", "lon")
@@ -83,7 +83,8 @@ def test_all_else_passes_through(ds, name):
     assert list(result) == list(ds)
     assert result[MEASURED].to_dataarray().notnull().all()
     xr.testing.assert_identical(
-        result.drop_vars(MEASURED), ds.drop_vars(MEASURED).assign_attrs(history=result.history)
+        result.drop_vars(MEASURED),
+        ds.drop_vars(MEASURED).assign_attrs(VERSION, history=result.history),
     )
     assert result.time.encoding == ds.time.encoding | {"_FillValue": None}  # As CF asks.
 
@@ -110,7 +111,10 @@ def test_at_drops_only_what_lay_on_the_old_labels(ds, at, tmp_path):
     ds.encoding["unlimited_dims"] = {"time"}
     result = ds.lipfit.fit(lb=1, at=at)
     assert list(result) == [*PLACE, *MEASURED, "crs", "elevation"]
-    assert (result.attrs, result.time.attrs) == (ds.attrs | {"history": result.history}, {})
+    assert (result.attrs, result.time.attrs) == (
+        ds.attrs | VERSION | {"history": result.history},
+        {},
+    )
     assert "ancillary_variables" not in result.o3.attrs  # What it names lay on the old labels.
     alone = ds.o3.lipfit.fit(lb=1, at=at)  # It has no projection to name.
     xr.testing.assert_identical(result.o3, alone.assign_attrs(grid_mapping="crs"))

@@ -10,7 +10,16 @@ from scipy.ndimage import gaussian_filter
 from scipy.signal import lfilter
 
 import xlipfit
-from tests.helpers import NAN, close, computes_at_most, follow_remedy, network, series, stations
+from tests.helpers import (
+    NAN,
+    VERSION,
+    close,
+    computes_at_most,
+    follow_remedy,
+    network,
+    series,
+    stations,
+)
 from xlipfit.labeled.domains import groups
 
 
@@ -44,7 +53,7 @@ def kept(rng):
 def test_members_are_complete_and_depend_only_on_the_data_and_the_seed(kept, keywords):
     members = kept.lipfit.sample(n=35, **keywords)
     check_complete(members, kept)
-    assert (members.name, members.attrs) == (kept.name, kept.attrs)
+    assert (members.name, members.attrs) == (kept.name, kept.attrs | VERSION | {"seed": 0})
     xr.testing.assert_identical(kept.lipfit.sample(n=3, **keywords), members[:3])
     with xlipfit.set_options(threads=1):
         turned = kept[::-1].T.lipfit.sample(n=35, **keywords)

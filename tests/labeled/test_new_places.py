@@ -65,7 +65,8 @@ def test_elevation_informs_new_places(split, across):
     assert abs(with_it - truth).mean() < 0.25 * abs(without - truth).mean()
     xr.testing.assert_identical(with_it.elevation, truth.elevation)
     unknown = places(truth).assign_coords(elevation=truth.elevation * NAN)
-    close(known.lipfit.fit(at=unknown, predictors="elevation", **keywords), without)
+    with pytest.warns(UserWarning, match="left out everywhere"):
+        close(known.lipfit.fit(at=unknown, predictors="elevation", **keywords), without)
 
 
 @pytest.mark.parametrize("across", [None, "time"])

@@ -78,6 +78,7 @@ def test_a_predictor_that_starts_earlier_informs_the_start(rng):
     assert whole < 0.4 * cut
 
 
+@pytest.mark.filterwarnings("ignore:.*left out everywhere")
 @pytest.mark.parametrize("useless", ["noise", "constant", "walk", "empty"])
 def test_a_useless_predictor_costs_nothing(rng, useless):
     truth = network(rng, 12, 500)

@@ -12,6 +12,7 @@ from tests.helpers import (
     NAN,
     OBSERVED,
     TOO_FEW,
+    VERSION,
     WIDENED,
     close,
     computes_at_most,
@@ -87,7 +88,7 @@ def test_each_cell_keeps_its_mean(rng, held, rule, place, shift):
     with computes_at_most(0):
         fit = held(moved).lipfit.fit(at=days, cells=place)
     keeps(fit, coarse, rule=rule)
-    assert fit.attrs == {"units": "degC", "cell_methods": "time: mean"}
+    assert fit.attrs == {"units": "degC", "cell_methods": "time: mean"} | VERSION
     assert set(fit.coords) == {"time"}
     steps = coarse.reindex(time=truth.time, method="bfill" if place == "end" else "ffill")
     assert abs(fit - truth).mean() < abs(steps - truth).mean() * (1.01 if rule == "YE" else 1)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from tests.helpers import close, computes_at_most, network, series
+from tests.helpers import VERSION, close, computes_at_most, network, series
 
 _ = np.nan
 
@@ -43,7 +43,7 @@ def test_declared_values_are_removed(held, case):
         screened = held(data).lipfit.screen()
     given, kept = (getattr(each, "v", each) for each in (data, screened))
     xr.testing.assert_identical(
-        kept, given.where(xr.DataArray([True, False, True, True], dims="x"))
+        kept, given.where(xr.DataArray([True, False, True, True], dims="x")).assign_attrs(VERSION)
     )
     screened.lipfit.fit().compute()  # Without a warning, which would fail the test.
 
@@ -82,7 +82,7 @@ def test_readings_outside_the_limits(held):
 
 def test_steps_stay(rng):
     data = series(rng.normal(size=400) + 50 * (np.arange(400) > 200))
-    xr.testing.assert_identical(data.lipfit.screen(spikes=True), data)
+    xr.testing.assert_identical(data.lipfit.screen(spikes=True), data.assign_attrs(VERSION))
 
 
 def test_a_fit_keeps_a_range_that_it_cannot_break():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from tests.helpers import EMPTY, NAN, close, computes_at_most, flagged, stations
+from tests.helpers import EMPTY, NAN, VERSION, close, computes_at_most, flagged, stations
 
 CALLS = {
     "fit": {"lb": 0.5},
@@ -92,7 +92,7 @@ def test_results_carry_names_units_and_flags(da):
     fit, band, curve = da.lipfit.fit(lb=1), da.lipfit.band(lb=1, bd=1), da.lipfit.lbbd()
     assert (fit.name, fit.attrs, band.fit.attrs) == (
         da.name,
-        da.attrs,
+        da.attrs | VERSION,
         da.attrs | {"ancillary_variables": "lower upper error status"},
     )
     assert [band[name].units for name in ("lower", "upper", "error")] == ["ppb"] * 3

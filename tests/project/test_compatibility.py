@@ -5,6 +5,7 @@
 
 import inspect
 import json
+import tarfile
 from operator import attrgetter
 from pathlib import Path
 
@@ -15,11 +16,12 @@ import xlipfit
 from tests.calls import as_dataset, run, sites_and_monitors
 from tests.helpers import close
 from xlipfit._keywords import Options
+from xlipfit.core.storage.schema import KINDS, TABLES
 from xlipfit.labeled.arguments import Given, Placement
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 SIGNATURES = json.loads((FIXTURES / "signatures.json").read_text())
-V1, V2 = FIXTURES / "v1", FIXTURES / "v2"
+V1, V2, V3 = FIXTURES / "v1", FIXTURES / "v2", FIXTURES / "v3"
 BAND = {"fit", "lower", "upper", "error", "status"}
 
 
@@ -145,3 +147,33 @@ def test_a_released_pair_from_tune_stays_empirical(dense):
     assert "pair_origin" not in pair.bd.attrs
     for bd in (pair.bd, pair.bd.assign_attrs(long_name="noise")):
         assert dense.lipfit.band(lb=pair.lb, bd=bd).basis == "empirical"
+
+
+@pytest.fixture(scope="module")
+def models(tmp_path_factory):
+    """A folder for each kind of model, with its data, its array keywords and the band it gave."""
+    folder = tmp_path_factory.mktemp("v3")
+    with tarfile.open(V3 / "models.tar.xz") as archive:
+        archive.extractall(folder, filter="data")
+    return {path: xr.load_dataset(path) for path in sorted(folder.glob("*/model.*"))}
+
+
+@pytest.mark.filterwarnings("ignore::xlipfit.XlipfitWarning")
+def test_version_3_models_give_the_bands_that_they_gave(models):
+    for path, model in models.items():
+        files = {each.stem: each for each in path.parent.glob("*.nc") if each != path}
+        stored, data = xr.load_dataset(files.pop("band")), xr.load_dataarray(files.pop("data"))
+        keywords = {"at": xr.load_dataset(files.pop("at"))} if "at" in files else {}
+        keywords |= {name: xr.load_dataarray(file) for name, file in files.items()}
+        if "high" in keywords:
+            keywords["limits"] = 0, keywords.pop("high")
+        band = data.lipfit.band(model=model, coverage=0.9, **keywords)
+        xr.testing.assert_allclose(band[list(stored)], stored, rtol=1e-4, atol=1e-4)
+
+
+def test_those_models_use_every_part_and_table(models):
+    kinds = {int(kind) for model in models.values() for kind in model.part_kind.fillna(0).data.flat}
+    used = {name for model in models.values() for name, array in model.items() if array.count()}
+    assert kinds == set(range(len(KINDS)))
+    for table, columns in TABLES.items():
+        assert used & {f"{table}_{column}" for column in columns}, table

@@ -62,7 +62,7 @@ def _rows(array: xr.DataArray, dim: Hashable) -> Floats:
 
 def _dots(ax: Axes, x: Floats, y: Floats, style: Attrs) -> Artist:
     """Draw one dot for each location, fainter if there are many."""
-    usual = {"s": 18, "alpha": 0.8 if x.size < 100 else 0.3, "linewidths": 0}
+    usual: Attrs = {"s": 18, "alpha": 0.8 if x.size < 100 else 0.3, "linewidths": 0}
     return ax.scatter(x.ravel(), y.ravel(), **(usual | style))
 
 
@@ -129,6 +129,7 @@ def _neighbours(summary: xr.Dataset, ax: Axes, style: Attrs) -> list[Artist]:
     )
     ax.figure.colorbar(image, ax=ax, label="weight")
     ax.set(title="Neighbours", xlabel="neighbour", ylabel=", ".join(map(str, ours)))
+    ax.locator_params(integer=True)
     for dims, label, turn in (theirs, ax.set_xticks, 90), (ours, ax.set_yticks, 0):
         if len(dims) == 1 and weights.sizes[dims[0]] <= _NAMED:
             names = [*map(str, weights[dims[0]].values)]
@@ -141,7 +142,7 @@ def _slopes(summary: xr.Dataset, ax: Axes, style: Attrs) -> list[Artist]:
     pairs = zip(summary["predictor"].values, summary["predictor_units"].values, strict=True)
     labels = [f"{name} [{units}]" if units else str(name) for name, units in pairs]
     units = summary["noise"].attrs.get("units", "data")
-    ax.set(title="Predictors", xlabel=f"slope [{units} for each unit of the predictor]")
+    ax.set(title="Predictors", xlabel=f"slope [{units} per unit]")
     ax.locator_params(axis="x", nbins=4)
     return _by_label(ax, _rows(summary["predictor_weight"], "predictor"), labels, style)
 

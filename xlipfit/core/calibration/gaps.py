@@ -157,8 +157,9 @@ class GapCalibration:
         if long.size and self.in_long_gaps is not None:
             deep = Estimates._make(part[long] for part in gaps)
             # A location without any reading is like one in the middle of the longest gap.
-            deepest = self.in_long_gaps.deepest[deep.pool]
-            deep = deep._replace(depth=np.where(deep.depth < np.inf, deep.depth, deepest))
+            read, deepest = np.isfinite(deep.depth), self.in_long_gaps.deepest[deep.pool]
+            depth, gap = np.where(read, [deep.depth, deep.gap], [deepest, 2 * deepest])
+            deep = deep._replace(depth=depth, gap=gap)
             others = self.in_long_gaps.at(deep, _flat(table), kind)
             distribution = distribution.with_others(long, others)
         certain = (gaps.sd == 0) & self.doubtful[gaps.row]
@@ -177,11 +178,11 @@ class GapCalibration:
         last = geometry.labels.max(axis=-1, keepdims=True, initial=0.0)
         inside = ((geometry.at >= 0) & (geometry.at <= last)).take(cells % max(geometry.at.size, 1))
         middle = np.where(constraints.outside.take(cells), gaps.depth, gaps.gap / 2)
-        return np.flatnonzero((middle > self.deepest[gaps.row]) & inside | (gaps.depth == np.inf))
+        return np.flatnonzero((middle > self.deepest[gaps.row]) & inside | ~np.isfinite(gaps.depth))
 
 
 def _greatest_depth(line: Line, y: Floats) -> Floats:
-    """Return how far from a reading of each series the axis gets, from its first label to its last."""
+    """Return the greatest distance from a reading that each series has anywhere along its axis."""
     x, _, count = line.pack(y)
     first, last = x[:, 0], x[np.arange(len(x)), count - 1]
     ends = (

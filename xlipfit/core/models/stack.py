@@ -65,12 +65,11 @@ class _StackPosterior(Posterior[G]):
             if not wanted.any():
                 continue
             other = part.predict(replace(targets, wanted=wanted))
-            counts = wanted & np.isfinite(other.mean)
-            mean = mean + np.where(counts, weight * (other.mean - first.mean), 0.0)
+            known = wanted & np.isfinite(other.mean)
+            mean = mean + np.where(known, weight * (other.mean - first.mean), 0.0)
             if np.any(targets.sd):
-                sd = sd + np.where(
-                    counts & np.isfinite(other.sd), weight * (other.sd - first.sd), 0.0
-                )
+                known = wanted & np.isfinite(other.sd)
+                sd = sd + np.where(known, weight * (other.sd - first.sd), 0.0)
         return Prediction(mean, sd)
 
     def misfit(self) -> Floats:

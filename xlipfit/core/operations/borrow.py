@@ -123,7 +123,7 @@ class Borrow(Operation[Monitors | Adjustable]):
         assert block.place is not None
         adjustable = monitors if isinstance(monitors, Adjustable) else None
         if adjustable is not None:
-            block.findings.used.append(adjustable.slopes.any(axis=1))
+            block.findings.used.append(np.asarray(adjustable.slopes.any(axis=1)))
         network = monitors.network if isinstance(monitors, Adjustable) else monitors
         taken = np.isfinite(block.values + block.positions)
         counts = taken.sum(axis=1)

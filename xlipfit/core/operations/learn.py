@@ -1,6 +1,7 @@
 """The operation `learn`, which keeps what `fit`, `band`, `sample` and `mean` would learn."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -23,7 +24,7 @@ from xlipfit.core.lipschitz.censoring import thresholds
 from xlipfit.core.lipschitz.constraints import Constraints
 from xlipfit.core.models.select import field_layout, shares_a_covariance
 from xlipfit.core.operations.operation import Operation, Setting, chosen_method
-from xlipfit.core.statistics.patterns import long_gaps
+from xlipfit.core.statistics.patterns import like_real, long_gaps
 from xlipfit.core.storage.schema import slot_dim
 from xlipfit.core.storage.sheet import Layout, Sheet
 from xlipfit.core.storage.sizes import Needs, count_entries, count_slots
@@ -75,12 +76,13 @@ class Learn(Operation[Geometry]):
 
     def run(self, geometry: Geometry, block: Block) -> Results:
         """Return the summary and the model of each location."""
-        kept, constraints, folds = self._kept(geometry, block)
+        kept, constraints, learned, folds = self._kept(geometry, block)
         summary = Summary(kept.model, constraints, self._needs)
         if self._axis is not None:
             summary.add_cells(kept.cells, self._axis.cycles, self._axis.step)
         cycles = None if self._axis is None else self._axis.cycles
-        rows = [self._row(summary.finished(folds)), *write_kept(kept, self._stored, block, cycles)]
+        arrays = summary.finished(folds, _in_turn(constraints, learned))
+        rows = [self._row(arrays), *write_kept(kept, self._stored, block, cycles)]
         results = dict(zip(self.layouts, rows, strict=True))
         for name in self.shared & results.keys():
             results[name] = np.resize(results[name], (len(block.values), *self.outputs[name].shape))
@@ -95,8 +97,10 @@ class Learn(Operation[Geometry]):
             sheet.arrays[name][:] = arrays[name]
         return sheet.sealed()
 
-    def _kept(self, geometry: Geometry, block: Block) -> tuple[Kept, Constraints, list[HeldOut]]:
-        """Return all that is learned, the constraints of the ordinary gaps, and their folds."""
+    def _kept(
+        self, geometry: Geometry, block: Block
+    ) -> tuple[Kept, Constraints, Learned, list[HeldOut]]:
+        """Return all that is learned, and the ordinary gaps' constraints, estimator and folds."""
         constraints, censoring = self._as_network(self.constraints(geometry, block)), None
         block, constraints.is_map = constraints.block, self.is_map
         cells: tuple[Disaggregation | None, ...] = ()
@@ -119,7 +123,8 @@ class Learn(Operation[Geometry]):
             gaps, record = gaps.extended(constraints, longer), Record.of(block, constraints)
         means = MeanErrors.learn(constraints, folds) if "sum_unit" in self.tables else None
         ends = OpenEnds.learn(constraints) if has_open_ends(constraints) else None
-        return Kept(learned.model, gaps, means, ends, record, censoring, cells), constraints, folds
+        kept = Kept(learned.model, gaps, means, ends, record, censoring, cells)
+        return kept, constraints, learned, folds
 
     def _as_network(self, constraints: Constraints) -> Constraints:
         """Return the constraints without the places, if those would make a field of a network."""
@@ -128,3 +133,9 @@ class Learn(Operation[Geometry]):
             return constraints
         block.notices["field"] = _AS_NETWORK
         return constraints.on(constraints.geometry, replace(block, place=None))
+
+
+def _in_turn(constraints: Constraints, learned: Learned) -> Iterator[HeldOut]:
+    """Yield folds in which each series hides short blocks, whether or not it has any real gaps."""
+    patterns = like_real(constraints.observations, mask=np.zeros((1, 1)))
+    yield from cross_validated(constraints, learned, learned, patterns)

@@ -8,6 +8,7 @@ multiples of that record's own extremes, and no normal quantiles.
 import numpy as np
 
 from xlipfit._types import Floats, Ints
+from xlipfit.kernels.basics import row_mean
 
 #: The numbers of successive readings that are averaged.
 WINDOWS = np.array([8, 24, 72, 216])
@@ -34,9 +35,14 @@ def excursions(y: Floats) -> Floats:
 
 
 def control_limits(y: Floats, sizes: Ints) -> Floats:
-    """Return the limits for later `excursions`, from series that have so many readings `y`."""
-    enough = sizes[:, None, None] >= _REPEATS * WINDOWS
-    return np.where(enough, _ROOM * excursions(y), np.inf)
+    """Return the limits for later `excursions`, from series that have so many readings `y`.
+
+    A level may always move by one standard deviation. Its long means are too tame in this record,
+    as the seasons that they depart from were fitted to it.
+    """
+    limits, enough = _ROOM * excursions(y), sizes[:, None, None] >= _REPEATS * WINDOWS
+    limits[:, 0] = np.fmax(limits[:, 0], np.sqrt(row_mean(y**2))[:, None])
+    return np.where(enough, limits, np.inf)
 
 
 def out_of_control(y: Floats, limits: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """What a kept model says in the field's own terms, for people to read. No fill depends on it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -223,28 +223,36 @@ class Summary:
                 sizes = np.hypot(*np.split(cycles.coefficients(model), 2)) / cycles.orders
                 self._add_cycles(own, 2 * np.pi / cycles.frequencies[None], sizes[None])
 
-    def finished(self, folds: Sequence[HeldOut]) -> dict[str, Floats]:
-        """Return the arrays, with the errors of the model and of a simple fill in these `folds`."""
+    def finished(self, folds: Iterable[HeldOut], spare: Iterable[HeldOut]) -> dict[str, Floats]:
+        """Return the arrays, with the errors of the model and of a simple fill in these `folds`.
+
+        A location that has no hidden reading in them takes its errors from the `spare` ones.
+        """
+        errors = self._errors(folds)
+        if self._constraints.geometry.ordered and self._count > 1:
+            untried = np.isnan(errors[0]) & (self._constraints.block.summary[0] > 1)
+            errors = np.where(untried, self._errors(spare), errors) if untried.any() else errors
+        periods, amplitudes = np.where(self._cycles[1] > 0, self._cycles, np.nan)
+        return self.arrays | {
+            "weight": np.column_stack(list(self._weights.values())),
+            "held_out_error": errors[0],
+            "straight_line_error": errors[1],
+            "nearest_reading_error": errors[1],
+            "cycle_period": periods,
+            "cycle_amplitude": amplitudes,
+            "neighbour_weight": _mean(*self._neighbours),
+            "predictor_weight": _mean(*self._slopes),
+        }
+
+    def _errors(self, folds: Iterable[HeldOut]) -> Floats:
+        """Return ``[2, location]``: the mean absolute errors of the model and of a simple fill."""
         constraints, sizes = self._constraints, []
         simple = Linear() if constraints.geometry.ordered else Nearest()
         for fold in folds:
             fills = np.array([fold.fit, fitted(fold.constraints, simple)])
             errors = constraints.assumption.kind.difference(fills, constraints.as_read)
             sizes.append(np.abs(errors) + 0 * (fold.residuals + errors.sum(axis=0)))
-        ours, theirs = (
-            row_mean(each.reshape(self._count, -1)) for each in np.concatenate(sizes, 2)
-        )
-        periods, amplitudes = np.where(self._cycles[1] > 0, self._cycles, np.nan)
-        return self.arrays | {
-            "weight": np.column_stack(list(self._weights.values())),
-            "held_out_error": ours,
-            "straight_line_error": theirs,
-            "nearest_reading_error": theirs,
-            "cycle_period": periods,
-            "cycle_amplitude": amplitudes,
-            "neighbour_weight": _mean(*self._neighbours),
-            "predictor_weight": _mean(*self._slopes),
-        }
+        return np.array([row_mean(e.reshape(self._count, -1)) for e in np.concatenate(sizes, 2)])
 
 
 def _mean(totals: Floats, shares: Floats) -> Floats:

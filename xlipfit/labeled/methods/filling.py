@@ -21,7 +21,7 @@ from xlipfit.labeled.inputs.kinds import check_not_codes, declared_turn
 from xlipfit.labeled.inputs.predictors import names_of
 from xlipfit.labeled.methods.problem import Problem
 from xlipfit.labeled.methods.refining import refining, steps_of_mean
-from xlipfit.labeled.methods.reusing import add_model, taking_model
+from xlipfit.labeled.methods.reusing import Purpose, add_model, taking_model
 from xlipfit.labeled.results.attributes import (
     label_band,
     label_mean,
@@ -58,9 +58,8 @@ def smooth(data: xr.DataArray, where: Placement, given: Given, options: Options)
     if given.uncertainty is not None or is_learned(problem, options):
         problem.add_inexact(given, options)
     trend = not is_learned(problem, options)
-    add_model(
-        problem, given, smoothing=True, nearest_trend=trend, robust=options.robust is not False
-    )
+    purpose = Purpose(smoothing=True, nearest_trend=trend, robust=options.robust is not False)
+    add_model(problem, given, purpose=purpose)
     operation = Smooth(problem, options)
     return like_data(problem.at_queries(operation)["fit"], data, _stays_in_range(problem))
 
@@ -109,7 +108,7 @@ def mean(data: xr.DataArray, where: Placement, given: Given, options: Options) -
     operation: Mean | MeanOverCells
     steps = steps_of_mean(problem, where, given)
     problem.add_inexact(given, options, steps is not None)
-    add_model(problem, given, steps, mean_coverage=options.coverage is not None)
+    add_model(problem, given, steps, Purpose(mean_coverage=options.coverage is not None))
     if steps is not None:
         operation = MeanOverCells(problem, options, steps)
     else:

@@ -1,6 +1,7 @@
 """How a method takes `model=`. A call without one imports nothing of the stored format."""
 
 from functools import wraps
+from typing import NamedTuple
 
 import xarray as xr
 
@@ -9,6 +10,18 @@ from xlipfit.core.estimators.refinement import FineAxis
 from xlipfit.labeled.arguments import Given, Placement
 from xlipfit.labeled.datasets.variables import Method, Result
 from xlipfit.labeled.methods.problem import Problem
+
+
+class Purpose(NamedTuple):
+    """What a call asks for beyond a fill. Not every model can serve each of these."""
+
+    smoothing: bool = False
+    nearest_trend: bool = False
+    robust: bool = False
+    mean_coverage: bool = False
+
+
+_FILLING = Purpose()
 
 
 def taking_model(method: Method[Result]) -> Method[Result]:
@@ -29,10 +42,10 @@ def taking_model(method: Method[Result]) -> Method[Result]:
 
 
 def add_model(
-    problem: Problem, given: Given, steps: FineAxis | None = None, **facts: object
+    problem: Problem, given: Given, steps: FineAxis | None = None, purpose: Purpose = _FILLING
 ) -> None:
-    """Have a problem apply the given model, if there is one. `facts` are what the call asks for."""
+    """Have a problem apply the given model, if there is one."""
     if given.model is not None:
         from xlipfit.labeled.reuse.applying import Applied
 
-        problem.applied = Applied(problem, given, steps, facts)
+        problem.applied = Applied(problem, given, steps, purpose)

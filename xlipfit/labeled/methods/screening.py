@@ -22,6 +22,7 @@ from xlipfit.labeled.inputs.kinds import holds_codes
 from xlipfit.labeled.inputs.packing import stored_dtype
 from xlipfit.labeled.inputs.roles import measurements
 from xlipfit.labeled.methods.problem import Problem
+from xlipfit.labeled.results.attributes import stamped
 from xlipfit.labeled.results.storage import stored_like
 
 
@@ -37,11 +38,10 @@ def screen(data: Data, where: Placement, given: Given, options: Options) -> Data
     if along or where.dim is not None:
         screened = _screen(data, where, given, options)
         screened.attrs = dict(data.attrs)
-        return screened
+        return stamped(screened)
     given = given._replace(parent=data)
-    return data.assign(
-        {k: _screen(data[k], where, given, options).variable for k in measurements(data)}
-    )
+    found = {k: _screen(data[k], where, given, options).variable for k in measurements(data)}
+    return stamped(data.assign(found))
 
 
 @fills_each

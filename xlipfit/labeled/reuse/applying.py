@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from xlipfit._keywords import refuse_conflicts
-from xlipfit._types import Attrs, Ints
+from xlipfit._types import Ints
 from xlipfit._warn import warn
 from xlipfit.core._tiles import Operand
 from xlipfit.core.estimators.refinement import FineAxis
@@ -20,6 +20,7 @@ from xlipfit.labeled.arguments import Given
 from xlipfit.labeled.execution.apply import LabeledOperands, apply, location_sizes
 from xlipfit.labeled.inputs.units import same_units
 from xlipfit.labeled.methods.problem import Problem
+from xlipfit.labeled.methods.reusing import Purpose
 from xlipfit.labeled.reuse.arrays import as_rows, checked_layouts, neighbour_dims, number_of
 from xlipfit.labeled.reuse.keywords import contradiction
 from xlipfit.labeled.reuse.locations import Members, Names, matched, naming
@@ -34,17 +35,14 @@ class Applied:
     """A model that has been checked against a `Problem`, and matched with its locations."""
 
     def __init__(
-        self, problem: Problem, given: Given, steps: FineAxis | None, facts: Attrs
+        self, problem: Problem, given: Given, steps: FineAxis | None, purpose: Purpose
     ) -> None:
-        """`given` holds the model, and `steps` is the fine axis of any cells.
-
-        `facts` say what the call asks for, as `refuse_conflicts` takes them.
-        """
+        """`given` holds the model, and `steps` is the fine axis of any cells."""
         model, call = given.model, Call.of(given.model)
         assert isinstance(model, xr.Dataset)
         layouts, self._problem = checked_layouts(model, call), problem
         _check_setting(call, describe_setting(problem, steps))
-        _check_use(call, problem, given, facts)
+        _check_use(call, problem, given, purpose)
         sizes, frame = location_sizes(problem.operands), problem.frame
         labels, numbers = {}, dict[Hashable, Ints]()
         for dim in call.locations:
@@ -164,7 +162,7 @@ def _refuse_steps(call: Call, step: float | None) -> None:
     )
 
 
-def _check_use(call: Call, problem: Problem, given: Given, facts: Attrs) -> None:
+def _check_use(call: Call, problem: Problem, given: Given, purpose: Purpose) -> None:
     """Raise ValueError if the model cannot serve what a call asks of it."""
     refuse_conflicts(
         model=True,
@@ -172,7 +170,10 @@ def _check_use(call: Call, problem: Problem, given: Given, facts: Attrs) -> None
         space=not call.on_axis,
         informed=call.grouped or any(each.terms for each in call.predictors),
         uncalibrated="sum_unit" not in call.tables,
-        **facts,
+        smoothing=purpose.smoothing,
+        nearest_trend=purpose.nearest_trend,
+        robust=purpose.robust,
+        mean_coverage=purpose.mean_coverage,
     )
     errors = problem.operands.uncertainty is not None or given.uncertainty is not None
     if call.uncertainty is True and not errors:

@@ -92,6 +92,12 @@ def inherited(
         predictors=_predictors(call.predictors, data, where, given),
         others=_others(call.others, data, given.others),
     )
+    labels = data.coords.get(call.coords[0]) if where.coords is None else None
+    if call.on_axis and call.calendar and labels is not None and labels.dtype.kind in "fiu":
+        raise ValueError(
+            f"the model was learned along times, but here {labels.name!r} holds plain numbers; "
+            "give the data times, as decode_cf() does"
+        )
     return _measured(call, where), given, options._replace(method="learned")
 
 

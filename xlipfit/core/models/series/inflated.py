@@ -107,7 +107,7 @@ class _InflatedPosterior(Wrapper[Line]):
             yield rows, atoms, brief & (before == 0) & (after == 0)
 
     def _eras(self, targets: Targets[Line]) -> list[tuple[Observations[Line], Targets[Line]]]:
-        """Return some readings and the targets that go by them: once, or for each side of `ends`."""
+        """Return readings and the targets that go by them: once, or for each side of `ends`."""
         seen, ends = self.observations, self.model.ends
         later = False if ends is None else seen.geometry.labels > ends[:, None] * (1 + TOLERANCE)
         if ends is None or not np.any(later):

@@ -15,6 +15,10 @@ from xlipfit.core.statistics.packed import Readings
 from xlipfit.kernels.basics import row_mean
 from xlipfit.kernels.line.flanks import join
 
+#: A kept model may be given no readings of a series. The line then has no value, and the deviation
+#: of the longest gap that it was calibrated on, which is this share of its record.
+_UNREAD = 0.2
+
 
 def straight_lines(
     readings: Readings, spacing: Floats, period: float, targets: Targets[Line]
@@ -68,6 +72,9 @@ class _StraightLinePosterior(Posterior[Line]):
         mean, lacking = straight_lines(self.readings, model.spacing, model.period, targets)
         if not np.any(targets.sd):
             return Prediction(mean)
+        if not self.readings.size.all():
+            unread = _UNREAD * model.extent / model.spacing
+            lacking = np.where(self.readings.size[:, None], lacking, unread[:, None])
         each_step = (model.rate * model.spacing)[:, None]
         return Prediction(mean, np.sqrt(each_step * (np.maximum(lacking, 1) + 1) / 4))
 
