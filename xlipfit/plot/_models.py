@@ -102,6 +102,8 @@ def _memory(summary: xr.Dataset, ax: Axes, style: Attrs) -> list[Artist]:
     name = "correlation_time" if "correlation_time" in summary else "correlation_length"
     dots = _dots(ax, summary[name].values, summary["noise"].values, style)
     ax.set(title="Noise and memory", xlabel=_label(summary, name), ylabel=_label(summary, "noise"))
+    ax.update_datalim([(0, 0)])
+    ax.autoscale_view()
     ax.set(xlim=(0, None), ylim=(0, None))
     return [dots]
 

@@ -31,6 +31,7 @@ from xlipfit.labeled.arguments import Given, Placement
 from xlipfit.labeled.datasets.variables import fills_each, reports_each
 from xlipfit.labeled.domains.axis import Axis
 from xlipfit.labeled.domains.cells import find_cells, whole_steps
+from xlipfit.labeled.domains.choosing import make_domain
 from xlipfit.labeled.domains.positions import JOINED_FILES, Positions, Variables, as_rows, flatten
 from xlipfit.labeled.domains.resample import check_overlap
 from xlipfit.labeled.domains.single import LineDomain
@@ -46,7 +47,7 @@ from xlipfit.labeled.inputs.kinds import check_not_codes, read_circular
 from xlipfit.labeled.inputs.limits import physical_range, read_limits
 from xlipfit.labeled.inputs.roles import with_positions
 from xlipfit.labeled.methods.matching import matching_members
-from xlipfit.labeled.methods.problem import assemble, make_domain, spanning
+from xlipfit.labeled.methods.problem import spanning
 from xlipfit.labeled.results.attributes import (
     described,
     label_band,
@@ -56,6 +57,7 @@ from xlipfit.labeled.results.attributes import (
     subject,
 )
 from xlipfit.labeled.results.ensembles import check_no_members, label_members
+from xlipfit.labeled.results.frames import assemble
 
 #: The keywords whose job the monitors do.
 _SUPPLIED = (

@@ -25,9 +25,10 @@ from xlipfit.labeled.execution.apply import apply, location_sizes
 from xlipfit.labeled.inputs.cf import names_stations
 from xlipfit.labeled.inputs.dimensions import as_names, is_time_dim
 from xlipfit.labeled.inputs.predictors import is_height
-from xlipfit.labeled.methods.problem import Problem, assemble
+from xlipfit.labeled.methods.problem import Problem
 from xlipfit.labeled.methods.refining import refining
 from xlipfit.labeled.results.attributes import subject
+from xlipfit.labeled.results.frames import assemble
 from xlipfit.labeled.results.summary import summary_labels, summary_titles
 from xlipfit.labeled.reuse.arrays import as_variables, neighbour_dims, number_of
 from xlipfit.labeled.reuse.record import Call

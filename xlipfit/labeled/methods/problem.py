@@ -21,11 +21,8 @@ from xlipfit.core.lipschitz.band import result_dtype
 from xlipfit.core.operations.operation import Operation
 from xlipfit.labeled.arguments import Given, Names, Placement
 from xlipfit.labeled.domains.cells import Cells
-from xlipfit.labeled.domains.domain import Domain
+from xlipfit.labeled.domains.choosing import make_domain
 from xlipfit.labeled.domains.groups import Locations
-from xlipfit.labeled.domains.joint import SpaceDomain
-from xlipfit.labeled.domains.own_positions import OwnDomain
-from xlipfit.labeled.domains.positions import position_names
 from xlipfit.labeled.domains.predictors import lined_up
 from xlipfit.labeled.domains.sides import (
     check_placed,
@@ -52,7 +49,7 @@ from xlipfit.labeled.inputs.assumed import (
 )
 from xlipfit.labeled.inputs.cf import find_geographic, is_temperature
 from xlipfit.labeled.inputs.declared import read_declared, warning_of_bad_values
-from xlipfit.labeled.inputs.dimensions import as_names, choose_dims, coordinate
+from xlipfit.labeled.inputs.dimensions import as_names
 from xlipfit.labeled.inputs.flags import flagged_bad
 from xlipfit.labeled.inputs.kinds import (
     components,
@@ -63,21 +60,11 @@ from xlipfit.labeled.inputs.kinds import (
 from xlipfit.labeled.inputs.limits import physical_range, read_limits
 from xlipfit.labeled.inputs.predictors import find_predictors, names_of, term_titles
 from xlipfit.labeled.inputs.uncertainty import linked_errors, stated_errors
+from xlipfit.labeled.results.frames import assemble
 from xlipfit.labeled.results.stored import CHANCE, check_curve, stored_meaning
 
 if TYPE_CHECKING:
     from xlipfit.labeled.reuse.applying import Applied
-
-
-def make_domain(data: xr.DataArray, where: Placement) -> Domain:
-    dims = choose_dims(data, where.dim, where.coords, where.scale)
-    names = position_names(data, dims, where)
-    if len(dims) == len(names) == 1:
-        labels = coordinate(data, names[0])
-        # One profile of a padded array keeps its padding.
-        shared = labels.ndim == 1 and (names[0] in data.indexes or not labels.isnull().any())
-        return (LineDomain if shared else OwnDomain)(data, dims[0], names[0], where)
-    return SpaceDomain(data, dims, names, where)
 
 
 def _positions_in(
@@ -417,16 +404,3 @@ def spanning(name: str, variable: xr.Variable, sizes: Sizes) -> Operand[xr.Varia
                 f"{size}; give both labels there, so that they can be aligned"
             )
     return Operand(variable.set_dims({**variable.sizes, **sizes}), tuple(sizes))
-
-
-def assemble(frame: xr.Dataset, variables: Mapping[str, xr.Variable]) -> xr.Dataset:
-    """A coordinate that bears a result's name gives way to it, and lazy ones take its chunks."""
-    clashes = [name for name in variables if name in frame.coords]
-    result = (frame.drop_vars(clashes) if clashes else frame).assign(variables)
-    chunks = {d: c for v in variables.values() if is_lazy(v) for d, c in v.chunksizes.items()}
-    lazy = {k: v for k, v in result.coords.variables.items() if chunks and is_lazy(v)}
-    if not lazy:
-        return result
-    return result.assign_coords(
-        {k: v.chunk({d: chunks[d] for d in v.dims if d in chunks}) for k, v in lazy.items()}
-    )
