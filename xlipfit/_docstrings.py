@@ -16,9 +16,10 @@ _KEYWORDS = {
     An ``lb`` along ``dim`` is a local one. On a Dataset, they may be mappings by variable.""",
     "curve": """curve : DataArray or Dataset, optional
     A result of `lbbd`, shared or per location, in place of ``lb`` and ``bd``.""",
-    "method": """method : {"learned", "lipfit", "linear", "nearest", "mean"}, optional
+    "method": """method : {"learned", "lipfit", "linear", "nearest", "previous", "mean"}, optional
     The estimate. Default: "lipfit" if ``lb``, ``bd`` or ``curve`` is given, else "learned".
-    A certain band clips the learned estimate, and an empirical band stretches to hold it.""",
+    A certain band clips the learned estimate, and an empirical band stretches to hold it.
+    "previous" holds the last reading, and leaves NaN before the first.""",
     "model": """model : Dataset or DataTree, optional
     A result of `learn`, aligned by label. Its parameters and calibration are used as they are, and
     the keywords that it was learned with need not be repeated. Arrays among them must be passed

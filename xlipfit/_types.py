@@ -23,7 +23,7 @@ Limits: TypeAlias = tuple[float, float]
 Ends: TypeAlias = tuple[Floats, Floats]
 
 # The options that are words.
-Method: TypeAlias = Literal["lipfit", "linear", "nearest", "mean", "learned"]
+Method: TypeAlias = Literal["lipfit", "linear", "nearest", "previous", "mean", "learned"]
 Of: TypeAlias = Literal["signal", "trend"]
 Measure: TypeAlias = Literal["spwe", "dspwe", "mpwe", "dmpwe", "ie", "die"]
 Norm: TypeAlias = Literal["max", "l1", "l2"]

@@ -910,6 +910,41 @@ class _Accessor(Generic[Data]):
         return borrow(self._data, *sort_keywords(locals()))
 
     @shared_keywords
+    def gaps(self, dim: Names | None = None, *, coords: Names | None = None) -> xr.Dataset:
+        """Say how much of each series is missing, and where.
+
+        Rows that a regular axis lacks count as missing, and the result has labels for them. Lengths
+        are numbers of steps, and the attribute ``step`` says how long one is. The stretches before
+        the first reading and after the last are gaps too.
+
+        Parameters
+        ----------
+        {dim}
+        coords : str, optional
+            The coordinate that gives position along ``dim``. If each location has its own, the
+            result keeps the data's labels.
+
+        Returns
+        -------
+        Dataset
+            For each location: ``capture``, the share that was read; ``gap_count``; and
+            ``longest_gap``. For each label: ``read``, and ``gap_length``, which is zero at a
+            reading. ``read.groupby("time.year").mean()`` is the capture in each year.
+
+        Examples
+        --------
+        >>> da = xr.DataArray([1.0, np.nan, 3.0, 4.0, 5.0], {"x": [0, 1, 2, 3, 7]})
+        >>> gaps = da.lipfit.gaps()
+        >>> gaps.gap_length.values
+        array([0, 1, 0, 0, 3, 3, 3, 0])
+        >>> gaps.capture.item()
+        0.5
+        """
+        from xlipfit.labeled.methods.gaps import gaps
+
+        return gaps(self._data, *sort_keywords(locals()))
+
+    @shared_keywords
     def screen(
         self,
         dim: Names | None = None,
@@ -1090,6 +1125,7 @@ class LipfitDataTreeAccessor:
     validate = _on_nodes("validate")
     plan = _on_nodes("plan")
     borrow = _on_nodes("borrow")
+    gaps = _on_nodes("gaps")
     screen = _on_nodes("screen")
 
     def plot(

@@ -188,9 +188,11 @@ def test_a_station_that_never_had_gaps_has_a_band_and_an_error(rng):
 
 def test_smooth_takes_a_model(rng):
     data = holed(rng, network(rng, 2))
-    for options in {}, {"robust": True}:
-        kept = data.lipfit.smooth(model=data.lipfit.learn(), **options)
-        close(kept, data.lipfit.smooth(**options), atol=0.01)
+    model = data.lipfit.learn()
+    close(data.lipfit.smooth(model=model), data.lipfit.smooth(), atol=0.01)
+    data[0, 100] += 20
+    with quietly():
+        assert data.lipfit.smooth(model=model, robust=True)[0, 100] < 5
 
 
 def test_a_cycle_keeps_its_phase_in_another_calendar_and_other_units_of_time(rng):

@@ -124,6 +124,8 @@ def limits(value: object, array: type | tuple[type, ...]) -> tuple[Limits, dict[
     if not (is_number(low) and is_number(high) and low <= high):
         kind = "arrays" if array is np.ndarray else "DataArrays"
         raise ValueError(f"limits must be numbers, {kind} or None with low <= high, not {value!r}")
+    if low == np.inf or high == -np.inf:
+        raise ValueError(f"limits={value!r} leave no room for any value; use None for no limit")
     return (float(low), float(high)), arrays
 
 

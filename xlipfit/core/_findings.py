@@ -71,3 +71,19 @@ def unused_predictors(titles: Sequence[str], used: Array) -> str | None:
         f"{' and '.join(unused)} {was} left out everywhere, as the readings showed no clear gain "
         f"from {it}, or too few of them had {it}; check the values and labels, or leave {it} out"
     )
+
+
+@dataclass
+class Completeness:
+    """Gives a `message` once all the `expected` locations have reported that they lack no value."""
+
+    message: str
+    expected: int
+    _counts: list[int] = field(default_factory=list)
+
+    def report(self, values: Array) -> str | None:
+        """Take ``values[location, position]`` of some locations, and return any warning."""
+        if not np.isfinite(values).all():
+            return None
+        self._counts.append(len(values))
+        return self.message if sum(self._counts) >= self.expected else None

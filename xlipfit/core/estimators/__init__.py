@@ -8,7 +8,7 @@ from xlipfit.core import _checks as checks
 from xlipfit.core.estimators.learned import Learned
 from xlipfit.core.geometry.interface import Geometry
 from xlipfit.core.lipschitz.assumption import Assumption
-from xlipfit.core.lipschitz.estimator import Estimator, Level, Linear, Nearest
+from xlipfit.core.lipschitz.estimator import Estimator, Level, Linear, Nearest, Previous
 from xlipfit.core.lipschitz.lipfit import Lipfit
 
 #: By the name that ``method`` takes.
@@ -16,6 +16,7 @@ ESTIMATORS: dict[Method, type[Estimator]] = {
     "lipfit": Lipfit,
     "linear": Linear,
     "nearest": Nearest,
+    "previous": Previous,
     "mean": Level,
     "learned": Learned,
 }

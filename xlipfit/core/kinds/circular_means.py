@@ -42,9 +42,9 @@ class OverArcs(Integrals):
         """Return whether the domain reaches beyond each series' readings, as for real values."""
         return self._real.overhangs()
 
-    def quadrature(self) -> tuple[Geometry, Floats]:
+    def quadrature(self, stepwise: bool = False) -> tuple[Geometry, Floats]:
         """Return the same queries and weights as for real values."""
-        return self._real.quadrature()
+        return self._real.quadrature(stepwise)
 
     def from_neighbours(self, joined: bool = False, cap: Floats | None = None) -> Remoteness:
         """Return the remoteness from neighbouring readings, as for real values."""

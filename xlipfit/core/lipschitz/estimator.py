@@ -1,4 +1,4 @@
-"""The interface of an estimator, and the paper's three simple ones: linear, nearest and mean.
+"""The interface of an estimator, and the simple ones: linear, nearest, previous and mean.
 
 `Analysed` adds what the closed forms of means and errors need. Lipfit is in ``lipfit.py``.
 """
@@ -91,6 +91,20 @@ class Nearest(Analysed):
         return Outline(y)
 
 
+class Previous(Estimator):
+    """The last reading, carried forward. No band clips it, as that rests on later readings."""
+
+    geometry = Line
+    clipped = held = False
+
+    def estimate(self, constraints: Constraints) -> Floats:
+        """Return the last reading at or before each query, or NaN before the first."""
+        line = constraints.geometry
+        assert isinstance(line, Line)
+        back, _, before, _ = line.flanks(_latest(line, constraints.block.y))
+        return np.where(back < np.inf, before, np.nan)
+
+
 class Level(Analysed):
     """The mean of the readings."""
 
@@ -105,6 +119,19 @@ class Level(Analysed):
     def remoteness(self, domain: Integrals) -> Remoteness:
         """Return the distances to all the readings, weighted equally."""
         return domain.from_all()
+
+
+def _latest(line: Line, y: Floats) -> Floats:
+    """Return ``y[series, position]`` with only the last of any readings that share a position."""
+    x, order, _ = line.axis
+    if not (np.diff(x) == 0).any():
+        return y
+    ordered, latest = np.take_along_axis(y, order, 1), np.empty(y.shape)
+    read_at = np.where(np.isfinite(ordered), x, np.inf)
+    next_read = np.minimum.accumulate(read_at[:, ::-1], axis=1)[:, -2::-1]
+    ordered[:, :-1][next_read == x[:, :-1]] = np.nan
+    np.put_along_axis(latest, order, ordered, 1)
+    return latest
 
 
 def straight(line: Geometry, y: Floats) -> Floats:

@@ -95,7 +95,7 @@ class Integrals(ABC):
         return np.fmax.reduce(band.lower - widening, 1), np.fmin.reduce(band.upper + widening, 1)
 
     @abstractmethod
-    def quadrature(self) -> tuple[Geometry, Floats]:
+    def quadrature(self, stepwise: bool = False) -> tuple[Geometry, Floats]:
         """Return a geometry with the same positions and new queries, and those queries' weights.
 
         The weights are ``[series or 1, query]``. The weighted sum of values at the queries is their
@@ -145,8 +145,11 @@ class OverSpan(Integrals):
         low, high = (np.broadcast_to(end[:, 0], len(lb)).copy() for end in limits)
         return Averages(*means.averages(*self._series, lb, slack, knots, joined, low, high))
 
-    def quadrature(self) -> tuple[Geometry, Floats]:
-        """Return the trapezoid rule on the labels, with more nodes where those lie far apart."""
+    def quadrature(self, stepwise: bool = False) -> tuple[Geometry, Floats]:
+        """Return the trapezoid rule on the labels, with more nodes where those lie far apart.
+
+        For a `stepwise` fit, each node stands instead for the stretch up to the next.
+        """
         line = self._line
         labels = np.atleast_2d(self._line.labels)
         start, stop = np.atleast_2d(line.span).T[:, :, None]
@@ -161,7 +164,7 @@ class OverSpan(Integrals):
         usual = np.maximum(usual, length / (_PARTS_EACH * count + _PARTS))
         nodes = subdivided(ends, np.nan_to_num(np.maximum(np.rint(steps / usual), 1)).astype(int))
         widths = np.pad(np.diff(nodes) / np.where(length > 0, length, 1.0), [(0, 0), (1, 1)])
-        weights = 0.5 * (widths[:, 1:] + widths[:, :-1])
+        weights = widths[:, 1:] if stepwise else 0.5 * (widths[:, 1:] + widths[:, :-1])
         weights[:, :1] += length == 0
         return line.asking(nodes[0] if line.shared else nodes), weights
 
@@ -221,7 +224,7 @@ class _OverPoints(Integrals):
             out[3:, :, k] = self._peak(error), self._mean(error)
         return Averages(*np.where(np.isnan(lb + slack), np.nan, out))
 
-    def quadrature(self) -> tuple[Geometry, Floats]:
+    def quadrature(self, stepwise: bool = False) -> tuple[Geometry, Floats]:
         """Return the space itself, and weights that sum to one over each series' missing points."""
         return self._space, self._weights / np.where(self.unknown > 0, self.unknown, 1.0)[:, None]
 

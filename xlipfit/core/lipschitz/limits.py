@@ -30,12 +30,12 @@ def limits_at(geometry: Geometry, block: Block, assumption: Assumption) -> Ends:
     varying_high = _at_queries(geometry, block.high, block.query_high)
     if varying_high is not None:
         high = np.fmin(high, varying_high)
-    crossed = low > high
+    crossed = (low > high) | (low == np.inf) | (high == -np.inf)
     if crossed.any():
         ends = (np.broadcast_to(end, crossed.shape)[crossed][0] for end in (low, high))
         raise ValueError(
-            "limits must have low <= high, but in places they are {:g} and {:g}; mend them there, "
-            "or set one to NaN for no limit".format(*ends)
+            "limits must have low <= high and leave room for a value, but in places they are {:g} "
+            "and {:g}; mend them there, or set one to NaN for no limit".format(*ends)
         )
     return low, high
 

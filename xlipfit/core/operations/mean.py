@@ -21,7 +21,7 @@ from xlipfit.core.lipschitz.arcs import mean_on_circle, with_moving_cut
 from xlipfit.core.lipschitz.assumption import Origin
 from xlipfit.core.lipschitz.band import FLAGS, Bounds, band_outputs, pack_status
 from xlipfit.core.lipschitz.constraints import Constraints
-from xlipfit.core.lipschitz.estimator import Analysed
+from xlipfit.core.lipschitz.estimator import Analysed, Previous
 from xlipfit.core.lipschitz.limits import without_limits
 from xlipfit.core.lipschitz.means import MeanBounds, cut_off, mean_limits, vary
 from xlipfit.core.lipschitz.straying import check_mean
@@ -226,7 +226,7 @@ class Mean(Operation[Geometry]):
 
         The sum of a fit at those nodes, times the weights, is its mean over the domain.
         """
-        (geometry, weights) = means.domain.quadrature()
+        geometry, weights = means.domain.quadrature(isinstance(self._estimator, Previous))
         block = means.constraints.block
         signed = self.assumption.signed or block.offset is not None
         block = replace(block, values=block.y, reference=None, offset=None)

@@ -11,7 +11,7 @@ from xlipfit._keywords import Options, refuse_conflicts, warn_of_ignored
 from xlipfit._types import Array, Floats, Length, Method, Of, Sizes
 from xlipfit.core import _checks as checks
 from xlipfit.core._block import Block, Group, Operands
-from xlipfit.core._findings import PredictorTally
+from xlipfit.core._findings import Completeness, PredictorTally
 from xlipfit.core._tiles import Output, Results, Task
 from xlipfit.core.estimators import ESTIMATORS, choose_estimator
 from xlipfit.core.geometry.interface import Geometry
@@ -63,6 +63,8 @@ class Operation(ABC, Generic[Over]):
     outputs: dict[str, Output]
     #: How to read the model among the operands, if there is one.
     stored: "Stored | None" = None
+    #: Whoever runs the operation may set this, to hear that there was nothing to fill.
+    completeness: Completeness | None = None
 
     def __init__(self, setting: Setting, options: Options) -> None:
         self.assumption, self.dtype = setting.assumption, setting.assumption.dtype
@@ -117,6 +119,8 @@ class Operation(ABC, Generic[Over]):
         results = self.run(over, block)
         if unused := self.tally.report(len(block.values), block.findings.used):
             block.notices["unused"] = unused
+        if self.completeness and (idle := self.completeness.report(block.values)):
+            block.notices["complete"] = idle
         assumed = self.assumption
         notice_suspects(block, assumed.declared, assumed.limits, assumed.kind.turn)
         return results

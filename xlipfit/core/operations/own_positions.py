@@ -93,4 +93,6 @@ def _first(x: Floats, placed: Bools) -> Ints:
 
 def _nothing(name: str) -> float:
     """Return the value that the output called `name` takes at a column without a position."""
-    return {"status": FLAGS["empty"], "bad": False}.get(name, np.nan)
+    return {"status": FLAGS["empty"], "bad": False, "read": False, "gap_length": 0}.get(
+        name, np.nan
+    )

@@ -32,9 +32,8 @@ class Validate(Band):
         chosen = methods if method is None else method
         if chosen is None:  # An automatic estimate is a default only when nothing is given.
             given = self.method == "lipfit"
-            chosen = [
-                name for name in methods_on(geometry) if not (given and ESTIMATORS[name].automatic)
-            ]
+            usual = (name for name in methods_on(geometry) if name != "previous")
+            chosen = [name for name in usual if not (given and ESTIMATORS[name].automatic)]
         self.methods = [chosen] if isinstance(chosen, str) else list(chosen)
         if not self.methods:
             raise ValueError(f"methods is empty; choose among {methods_on(geometry)}")

@@ -1,10 +1,10 @@
 """Finds readings that are probably not real measurements, and words the warnings about them.
 
-There are three kinds. Some are ruled out by their file, through a valid range, a nodata value or
-flags: see `Declared`. Some lie outside the user's `limits`. The rest are *sentinels*: numbers such
-as -999 that stand for a missing value without being declared, which `sentinels` finds by their
-distance from the other readings. Operations warn of all three through `notice_suspects`, and
-`screen` removes sentinels.
+Some are ruled out by their file, through a valid range, a nodata value or flags: see `Declared`.
+Some lie outside the user's `limits`, or beyond what their quantity can be. The rest are
+*sentinels*: numbers such as -999 that stand for a missing value without being declared, which
+`sentinels` finds by their distance from the other readings. Operations warn of them all through
+`notice_suspects`, and `screen` removes sentinels.
 """
 
 from typing import NamedTuple
@@ -33,10 +33,16 @@ class Declared(NamedTuple):
     low: float = -np.inf
     high: float = np.inf
     marks: tuple[float, ...] = ()
+    #: The range beyond which no reading of this quantity can be right, by its standard name.
+    credible: Limits = NO_LIMITS
 
     def outside(self, values: Array) -> Bools:
         """Return whether each value is finite and lies outside the valid range."""
         return np.asarray(((values < self.low) | (values > self.high)) & np.isfinite(values))
+
+    def excludes_a_few(self, y: Floats, ends: Floats) -> bool:
+        """Return whether the range rules out some readings `y`, with these `ends`, but not most."""
+        return bool(self.outside(ends).any() and self.outside(y).sum() <= np.isfinite(y).sum() / 2)
 
     def marked(self, values: Array) -> Bools:
         """Return whether each value is one of the `marks`, or netCDF's default fill value."""
@@ -52,8 +58,8 @@ def suspects(
 ) -> dict[str, str]:
     """Return warnings about the readings ``y[row, position]``, by their kind.
 
-    The kinds are "declared", "sentinel" and "limits". ``ends[2, row]`` are each row's least and
-    greatest reading, if known already. `turn` is the period of values on a circle.
+    The kinds are "declared", "sentinel", "incredible" and "limits". ``ends[2, row]`` are each row's
+    least and greatest reading, if known already. `turn` is the period of values on a circle.
 
     A pass over all the values would double the time of the fastest fits. So sentinels are sought
     only in rows whose least or greatest reading looks like one.
@@ -63,9 +69,7 @@ def suspects(
     marks = np.array([*declared.marks, UNWRITTEN])[:, None]
     marked = ((ends[0] <= marks) & (marks <= ends[1])).any(axis=0)
     # A range that rules out most readings is more likely to be stale than they are to be bad.
-    if (
-        declared.outside(ends).any() and declared.outside(y).sum() <= np.isfinite(y).sum() / 2
-    ) or declared.marked(y[marked]).any():
+    if declared.excludes_a_few(y, ends) or declared.marked(y[marked]).any():
         notices["declared"] = _DECLARED
     else:
         candidates = y[looks_like_mark(ends).any(axis=0)]
@@ -76,9 +80,18 @@ def suspects(
                 "seem to stand for missing values; remove them first with "
                 ".lipfit.screen(spikes=True)"
             )
+    # If most readings are incredible, only their units are wrongly named, which harms no fill.
+    if not notices and Declared(*declared.credible).excludes_a_few(y, ends):
+        notices |= incredible(y, declared)
     if Declared(*limits).outside(ends).any():
         notices["limits"] = _OUTSIDE.format(f"limits={limits}")
     return notices
+
+
+def incredible(y: Floats, declared: Declared) -> dict[str, str]:
+    """Return any warning about readings that their quantity cannot have, as `suspects` does."""
+    beyond = y[Declared(*declared.credible).outside(y)]
+    return {"incredible": _INCREDIBLE.format(beyond[0], *declared.credible)} if beyond.size else {}
 
 
 def notice_suspects(block: Block, declared: Declared, limits: Limits, turn: float | None) -> None:
@@ -98,6 +111,11 @@ def notice_suspects(block: Block, declared: Declared, limits: Limits, turn: floa
 _OUTSIDE = (
     "some readings lie outside {}. They are kept and inform the fill; if they are wrong, remove "
     "them first with .where() or .clip()"
+)
+_INCREDIBLE = (
+    "some readings, such as {0:g}, lie outside {1:g} to {2:g}, which their standard_name and units "
+    "do not allow, so they may be codes or be in other units. They are kept; correct them, or "
+    "remove them with `data.where((data >= {1:g}) & (data <= {2:g}))`"
 )
 _DECLARED = (
     "some readings are marked as bad by the file's valid range, nodata value, default fill value "

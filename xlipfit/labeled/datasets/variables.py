@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from contextlib import nullcontext
-from typing import ParamSpec, TypeVar, cast
+from typing import TypeVar, cast
 
 import numpy as np
 import xarray as xr
@@ -12,6 +12,7 @@ from xlipfit._warn import warn
 from xlipfit.core._progress import watched
 from xlipfit.labeled.arguments import Data, Given, Names, Placement
 from xlipfit.labeled.datasets.keywords import split_given
+from xlipfit.labeled.inputs.attributes import with_plain_attrs
 from xlipfit.labeled.inputs.dimensions import Labeled, as_names, choose_dims, depths_among_variables
 from xlipfit.labeled.inputs.predictors import entries, held_by, is_height, names_of
 from xlipfit.labeled.inputs.roles import Role, measurements, roles, with_positions
@@ -30,8 +31,7 @@ from xlipfit.labeled.results.stored import PER
 Result = TypeVar("Result", bound=xr.DataArray | xr.Dataset)
 Method = Callable[[xr.DataArray, Placement, Given, Options], Result]
 Dims = tuple[Hashable, ...]
-Arguments = ParamSpec("Arguments")
-Found = TypeVar("Found")
+Call = TypeVar("Call", bound=Callable[..., object])
 
 
 class NothingToFill(ValueError):
@@ -144,15 +144,15 @@ def _history(data: xr.Dataset, method: str, names: Iterable[Hashable], dims: Dim
     return f"{data.attrs.get('history', '')}\n{step}".strip()
 
 
-def _as_one_call(call: Callable[Arguments, Found]) -> Callable[Arguments, Found]:
+def _as_one_call(call: Call) -> Call:
     """It has one progress bar, and its arithmetic broadcasts whatever the user allows in theirs."""
 
-    def allowed(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Found:
+    def allowed(data: Data, where: Placement, given: Given, options: Options) -> object:
         usual = xr.get_options()["arithmetic_broadcast"]
         with nullcontext() if usual else xr.set_options(arithmetic_broadcast=True), watched():
-            return call(*arguments, **keywords)
+            return call(with_plain_attrs(data), where, given, options)
 
-    return allowed
+    return cast(Call, allowed)
 
 
 def _say_guesses(dataset: xr.Dataset, dims: Dims, matters: bool) -> None:
@@ -168,8 +168,8 @@ def _say_guesses(dataset: xr.Dataset, dims: Dims, matters: bool) -> None:
     ]
     if names:
         warn(
-            f"{names} are left alone, as their names or their lack of units suggest codes or "
-            "quality information; to have one filled, give it a standard_name, or select it"
+            f"{names} are left alone, as their names or their lack of units suggest codes, times "
+            "or quality information; to have one filled, give it a standard_name, or select it"
         )
 
 

@@ -9,6 +9,8 @@ from xlipfit.labeled.inputs.dimensions import is_time_dim
 
 #: One entry: some names with their colons, and then the method with any words or comment after it.
 ENTRY = re.compile(r"((?:\w+: *)+)((?:\([^)]*\)|(?!\w+:)[^(\s]+|\s)*)")
+#: The methods, and the modifier of a standard name, that make a spread of a quantity.
+_SPREADS = {"standard_deviation", "variance", "range", "standard_error"}
 
 
 def methods_along(data: xr.DataArray, dim: Hashable) -> list[str]:
@@ -39,3 +41,15 @@ def for_finer_steps(data: xr.DataArray, dim: Hashable) -> str:
     """Return the attribute for the data on finer steps, without the intervals of the old ones."""
     text = re.sub(r" *\(interval:[^)]*\)", "", str(data.attrs.get("cell_methods", "")))
     return text if last_method(data, dim) else f"{text} {dim}: mean".strip()
+
+
+def statistics_of(data: xr.DataArray) -> set[str]:
+    """Return the word for each statistic that was taken of the values, along any dimension."""
+    entries = ENTRY.findall(str(data.attrs.get("cell_methods", "")))
+    return {word for _, text in entries for word in re.findall(r"^\w+", text.strip())}
+
+
+def is_spread(data: xr.DataArray) -> bool:
+    """Return whether the values say how much their quantity varies, and not how large it is."""
+    modifier = str(data.attrs.get("standard_name", "")).split()[1:]
+    return bool(_SPREADS & {*statistics_of(data), *modifier})

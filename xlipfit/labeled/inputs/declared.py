@@ -1,5 +1,6 @@
 """What a variable's own attributes rule out: a valid range, and marked values."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,14 +11,20 @@ from xlipfit._warn import warn_once
 from xlipfit.core.screening.suspects import UNWRITTEN, Declared, suspects
 from xlipfit.labeled.inputs.arrays import is_lazy
 from xlipfit.labeled.inputs.cf import VALID
+from xlipfit.labeled.inputs.limits import credible_range
 from xlipfit.labeled.inputs.packing import Packing, stored_dtype
 
+#: Returns the warnings about some readings, by their kind.
+Finder = Callable[[Floats, Declared], dict[str, str]]
 #: netCDF's default fill values for integers. Bytes have none.
 _UNWRITTEN = {"int16": -32767, "uint16": 65535, "int32": -2147483647, "uint32": 4294967295}
 
 
-def read_declared(data: xr.DataArray) -> Declared:
-    """In the units of the decoded values. A range that is in doubt rules out nothing."""
+def read_declared(data: xr.DataArray, limits: object = None) -> Declared:
+    """In the units of the decoded values. A range that is in doubt rules out nothing.
+
+    The ends that the user's `limits` state take the place of those of the standard name.
+    """
     (ends, known), packing = valid_range(data), Packing.of(data)
     stored, encoding = stored_dtype(data), data.encoding
     marks = [data.attrs.get("nodata", data.attrs.get("nodatavals"))]
@@ -31,7 +38,8 @@ def read_declared(data: xr.DataArray) -> Declared:
     known_marks = [mark[0] for each in marks if (mark := numbers(each, 1)) is not None]
     with np.errstate(over="ignore"):
         unpacked = packing.as_decoded(np.array(known_marks), data.dtype)
-    return Declared(*(ends if known else NO_LIMITS), tuple(unpacked.tolist()))
+    ends = ends if known else NO_LIMITS
+    return Declared(*ends, tuple(unpacked.tolist()), credible_range(data, limits))
 
 
 def valid_range(data: xr.DataArray) -> tuple[Limits, bool]:
@@ -65,9 +73,9 @@ def numbers(value: object, count: int) -> Floats | None:
     return array.astype(float) if array.dtype.kind in "fiu" and array.size == count else None
 
 
-def warning_of_bad_values(name: str, other: xr.DataArray) -> xr.DataArray:
-    """A reference, monitors or a predictor, which warn of bad values when they are read."""
-    look = _Lookout(name, read_declared(other))
+def warning_of_bad_values(name: str, other: xr.DataArray, find: Finder = suspects) -> xr.DataArray:
+    """Return an array that warns of its bad values when they are read, such as a reference."""
+    look = _Lookout(name, read_declared(other), find)
     if not is_lazy(other):
         look(other.values)
         return other
@@ -78,6 +86,7 @@ def warning_of_bad_values(name: str, other: xr.DataArray) -> xr.DataArray:
 class _Lookout:
     name: str
     declared: Declared
+    find: Finder
     warned: set[str] = field(default_factory=set)
 
     def __call__(self, values: Array) -> Array:
@@ -86,6 +95,6 @@ class _Lookout:
             casting="unsafe", buffersize=2**17,
         )  # fmt: skip
         for part in parts:
-            notices = suspects(np.array(part, ndmin=2), self.declared)
+            notices = self.find(np.array(part, ndmin=2), self.declared)
             warn_once({k: f"in {self.name}, {text}" for k, text in notices.items()}, self.warned)
         return values

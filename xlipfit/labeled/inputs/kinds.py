@@ -9,6 +9,7 @@ import xarray as xr
 from xlipfit._types import NO_LIMITS
 from xlipfit._warn import warn
 from xlipfit.core.screening.suspects import Declared
+from xlipfit.labeled.inputs.cell_methods import is_spread
 from xlipfit.labeled.inputs.cf import geographic_role, names_direction
 from xlipfit.labeled.inputs.declared import valid_range
 from xlipfit.labeled.inputs.limits import physical_range, read_limits
@@ -31,6 +32,8 @@ def _turn(data: xr.DataArray) -> float | None:
 def declared_turn(data: xr.DataArray, announce: bool = True) -> float | None:
     """The period of a direction or a longitude. A guess from its name is announced."""
     turn, standard = _turn(data), str(data.attrs.get("standard_name", "")).strip()
+    if is_spread(data):
+        return None
     named = names_direction(data.name, data.attrs)
     if (standard and named) or standard.removeprefix("grid_") == "longitude":
         if turn is None and "units" in data.attrs and announce and "derivative" not in standard:

@@ -29,6 +29,19 @@ _PLAIN_NAMES = {"crs", "spatial_ref", "time"}
 _CODE_WORDS = {"id", "mask", "quality", "status"}
 _DATE_PARTS = {"date", "datesec", "year", "month", "day", "doy", "hour", "minute", "second"}
 _CODE_LIKE = {"category", "class", "code", "kind", "landuse", "mode", "state", "type", "weather"}
+#: Units that only say that the values have none.
+_NO_UNITS = re.compile(
+    r"(?i)binary|bool(ean)?|flags?|categor\w*|class|index|number|numeric|none|unitless|n/?a|[-~]"
+    r"|dimensionless|(.*\W)?code(\W.*)?"
+)
+#: A description that calls its values codes.
+_CODE_TITLE = re.compile(r"(?i)\b(codes?|flags?|category|identifier|wmo table)\b|\b(type|class)$")
+#: A name that is made of these words, with one of the first kind, is that of a time as a number.
+_TIME_WORDS = {"time", "date", "datetime", "timestamp", "year", "day", "doy", "jd", "yyyymmdd"}
+_OF_TIME = {
+    "decimal", "dec", "frac", "fractional", "julian", "of", "utc", "local", "unix", "start", "end",
+    "mid", "midpoint", "components",
+}  # fmt: skip
 _DOUBTFUL = re.compile(
     r"(^|_)(qc|qa|quality_level|number_of_observations|n_?obs|standard_error|stderr)($|_)"
 )
@@ -129,7 +142,14 @@ def _role(name: Hashable, variable: xr.Variable, unitful: bool = False) -> Role:
         return Role.POSITION
     if title in _PLAIN_NAMES or (whole and title in _DATE_PARTS) or {"bnds", "bounds"} & set(words):
         return Role.OTHER
-    doubtful = _DOUBTFUL.search(title)
+    doubtful, unnamed = _DOUBTFUL.search(title), _NO_UNITS.fullmatch(units.strip())
+    if _TIME_WORDS & set(words) and set(words) <= _TIME_WORDS | _OF_TIME:
+        return Role.GUESSED
+    if unnamed and ("code" in units.lower() or any(map(_PLAIN_WORD.fullmatch, words))):
+        return Role.GUESSED
+    titled = _CODE_TITLE.search(str(attrs.get("long_name", "")))
+    if titled and unnamed:
+        return Role.GUESSED
     if units not in ("", "1"):
         return (
             Role.GUESSED
@@ -146,7 +166,7 @@ def _role(name: Hashable, variable: xr.Variable, unitful: bool = False) -> Role:
     if plain or (names_stations(name) and not units):
         return Role.OTHER
     coded = whole and not units and (unitful or _CODE_LIKE & set(words))
-    return Role.GUESSED if coded else Role.MEASURED
+    return Role.GUESSED if coded or titled else Role.MEASURED
 
 
 def _named(variable: xr.Variable) -> xr.DataArray:

@@ -19,6 +19,7 @@ from xlipfit.labeled.domains.cells import find_cells
 from xlipfit.labeled.inputs.dimensions import as_names
 from xlipfit.labeled.inputs.kinds import check_not_codes, declared_turn
 from xlipfit.labeled.inputs.predictors import names_of
+from xlipfit.labeled.methods.gaps import watch_for_absent_rows
 from xlipfit.labeled.methods.problem import Problem
 from xlipfit.labeled.methods.refining import refining, steps_of_mean
 from xlipfit.labeled.methods.reusing import Purpose, add_model, taking_model
@@ -44,6 +45,7 @@ def fit(data: xr.DataArray, where: Placement, given: Given, options: Options) ->
         Fit(problem, options) if steps is None else FitOverCells(problem, options, steps.axis)
     )
     operation.check_pairs_count(operation.method, shows_band=False)
+    watch_for_absent_rows(problem, operation)
     result = problem.at_queries(operation)["fit"]
     if steps is None:
         return like_data(result, data, _stays_in_range(problem))
@@ -65,7 +67,7 @@ def smooth(data: xr.DataArray, where: Placement, given: Given, options: Options)
 
 
 def _stays_in_range(problem: Problem) -> bool:
-    low, high, _ = problem.assumption.declared
+    low, high = problem.assumption.declared[:2]
     # The middle of a whole curve's band, and a reference, can lead beyond the readings.
     strays = problem.is_difference or problem.assumption.count > 1
     limits = problem.assumption.limits
@@ -89,6 +91,7 @@ def band(data: xr.DataArray, where: Placement, given: Given, options: Options) -
         Band(problem, options) if steps is None else BandOverCells(problem, options, steps.axis)
     )
     operation.check_pairs_count(operation.method, shows_band=True)
+    watch_for_absent_rows(problem, operation)
     record = _record(problem, where, given, operation)
     record["dim"] = " ".join(map(str, problem.queries))
     if operation.max_gap is not None:

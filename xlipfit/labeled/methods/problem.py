@@ -204,7 +204,7 @@ class Problem:
             result_dtype(data.dtype),
             limits=limits,
             signed=stated_ends(given.limits)[0] or is_temperature(data),
-            declared=read_declared(data),
+            declared=read_declared(data, given.limits),
             physical=physical_range(data, given.limits),
         )
         assumption = of_kind(plain, self.geometry, self._turn, given.monotone)
@@ -374,8 +374,9 @@ class Problem:
             rest = [dim for dim in order[first:] if dim not in domain.dims]
             if set(domain.sizes) != set(domain.dims):
                 order = [*order[:first], *domain.sizes, *rest]
+        results = self.run(operation).items()
         return assemble(
-            frame, {k: v.transpose(*order, ...) for k, v in self.run(operation).items()}
+            frame, {k: v.transpose(*order, ..., missing_dims="ignore") for k, v in results}
         )
 
     def per_location(self, operation: Operation[Geometry]) -> xr.Dataset:

@@ -11,6 +11,7 @@ from xlipfit.labeled.arguments import Given, Placement
 from xlipfit.labeled.datasets.variables import fills_each
 from xlipfit.labeled.domains.cell_edges import with_plain_labels
 from xlipfit.labeled.inputs.identity import identity
+from xlipfit.labeled.methods.gaps import watch_for_absent_rows
 from xlipfit.labeled.methods.matching import matching_members
 from xlipfit.labeled.methods.problem import Problem
 from xlipfit.labeled.methods.refining import refining
@@ -32,6 +33,7 @@ def sample(data: xr.DataArray, where: Placement, given: Given, options: Options)
         Sample(problem, options) if steps is None else SampleOverCells(problem, options, steps.axis)
     )
     operation.check_pairs_count(operation.method, shows_band=problem.assumption.basis == "given")
+    watch_for_absent_rows(problem, operation)
     problem.operands = replace(
         problem.operands, identity=identity(problem.data, problem.domain.dims)
     )

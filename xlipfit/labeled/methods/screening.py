@@ -11,11 +11,11 @@ from xlipfit._types import NO_LIMITS, Array, Bools
 from xlipfit._warn import warn
 from xlipfit.core import _checks as checks
 from xlipfit.core.operations.screen import Screen
-from xlipfit.core.screening.suspects import Declared
+from xlipfit.core.screening.suspects import Declared, incredible
 from xlipfit.labeled.arguments import Data, Given, Placement
 from xlipfit.labeled.datasets.variables import fills_each
 from xlipfit.labeled.inputs.arrays import check_values
-from xlipfit.labeled.inputs.declared import read_declared, valid_range
+from xlipfit.labeled.inputs.declared import read_declared, valid_range, warning_of_bad_values
 from xlipfit.labeled.inputs.dimensions import choose_dims
 from xlipfit.labeled.inputs.flags import Verdict, absent_flags, conditions, flagged_bad
 from xlipfit.labeled.inputs.kinds import holds_codes
@@ -54,7 +54,9 @@ def _screen(data: xr.DataArray, where: Placement, given: Given, options: Options
         refuse_conflicts(codes=holds_codes(data), spikes_or_stuck=True)
         problem = Problem(data, where, Given(circular=given.circular))
         data = _without(data, problem.at_queries(Screen(problem, options))["bad"].variable)
-    return data
+    if read_declared(data).credible == NO_LIMITS:
+        return data
+    return warning_of_bad_values(title, data, incredible)
 
 
 def _without(data: xr.DataArray, bad: xr.Variable) -> xr.DataArray:

@@ -109,7 +109,7 @@ def label_mean(
     if span is not None:
         options = options | {"span": " to ".join(map(str, span))}
     label_band(mean, data, f"the mean of {subject(data)}", options)
-    methods = [data.attrs.get("cell_methods", ""), _averaged(data, dims)]
+    methods = [str(data.attrs.get("cell_methods", "")), _averaged(data, dims)]
     mean.variables["fit"].attrs["cell_methods"] = " ".join(methods).strip()
     return mean
 

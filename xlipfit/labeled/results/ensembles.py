@@ -15,6 +15,9 @@ from xlipfit.labeled.inputs.arrays import is_lazy
 from xlipfit.labeled.results.attributes import like_data
 
 Drawn = TypeVar("Drawn", bound=Drawing)
+#: The most chunks along the members, each of which takes some milliseconds to plan; and the most
+#: members, whose labels are held in memory.
+_MOST_SETS, _MOST_MEMBERS = 2000, 10**7
 
 
 def check_no_members(data: xr.DataArray) -> None:
@@ -35,6 +38,11 @@ def in_sets(operation: Drawn, operands: LabeledOperands, together: int) -> list[
     room = dask.utils.parse_bytes(dask.config.get("array.chunk-size"))
     each = together * bytes_each(operation.outputs) / len(members := operation.members)
     step = SET * max(math.floor(room / max(SET * each, 1)), 1)
+    if len(members) > min(_MOST_SETS * step, _MOST_MEMBERS):
+        raise ValueError(
+            f"n={len(members):,} is too many members for one dask graph; draw at most "
+            f"{min(_MOST_SETS * step, _MOST_MEMBERS):,} at a time, each time with another seed"
+        )
     return [operation.of_members(members[k : k + step]) for k in members[::step]]
 
 

@@ -8,8 +8,12 @@ from xlipfit.labeled.inputs.arrays import is_lazy
 
 
 def assemble(frame: xr.Dataset, variables: Mapping[str, xr.Variable]) -> xr.Dataset:
-    """A coordinate that bears a result's name gives way to it, and lazy ones take its chunks."""
-    clashes = [name for name in variables if name in frame.coords]
+    """Return the variables with the frame's coordinates, whose lazy ones take their chunks.
+
+    A coordinate gives way to a result, or to a new dimension, that has its name.
+    """
+    new = {dim for variable in variables.values() for dim in variable.dims} - set(frame.dims)
+    clashes = [name for name in frame.coords if name in variables or name in new]
     result = (frame.drop_vars(clashes) if clashes else frame).assign(variables)
     chunks = {d: c for v in variables.values() if is_lazy(v) for d, c in v.chunksizes.items()}
     lazy = {k: v for k, v in result.coords.variables.items() if chunks and is_lazy(v)}
