@@ -34,8 +34,8 @@ def limits_at(geometry: Geometry, block: Block, assumption: Assumption) -> Ends:
     if crossed.any():
         ends = (np.broadcast_to(end, crossed.shape)[crossed][0] for end in (low, high))
         raise ValueError(
-            "limits must have low <= high and leave room for a value, but in places they are {:g} "
-            "and {:g}; mend them there, or set one to NaN for no limit".format(*ends)
+            "limits must have low <= high, but in places they are {:g} and {:g}, which leaves no "
+            "room for a value; mend them there, or set one to NaN for no limit".format(*ends)
         )
     return low, high
 

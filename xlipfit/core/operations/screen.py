@@ -5,14 +5,15 @@ from functools import partial
 import numpy as np
 
 from xlipfit._keywords import Options
+from xlipfit._types import Floats, Ints
 from xlipfit.core._block import Block
 from xlipfit.core._tiles import Output, Results, Task
 from xlipfit.core.geometry.circle import unrolled
 from xlipfit.core.geometry.interface import Geometry
-from xlipfit.core.geometry.line import Line
+from xlipfit.core.geometry.line import Line, taken
 from xlipfit.core.operations.operation import Operation, Setting
-from xlipfit.core.screening.spikes import spikes
-from xlipfit.core.screening.stuck import stuck
+from xlipfit.core.screening.spikes import dropouts, spikes
+from xlipfit.core.screening.stuck import straight, stuck
 from xlipfit.core.screening.suspects import sentinels
 
 
@@ -40,10 +41,27 @@ class Screen(Operation[Geometry]):
         if self._spikes and line.size:
             bad = sentinels(block.y, turn)
             y = np.where(bad, np.nan, block.y)
-            bad |= spikes(line, y if turn is None else unrolled(line, y, turn))
+            x, y, columns = _packed(line, y if turn is None else unrolled(line, y, turn))
+            found = spikes(x, y, amounts=turn is None)
+            for row, count in enumerate(np.isfinite(y).sum(axis=1)):
+                found[row, :count] |= dropouts(y[row, :count])
+            bad |= taken(found, np.argsort(columns))
         if self._stuck:
-            orders = np.broadcast_to(line.unfolded.axis[1], bad.shape)
-            for y, order, row_bad in zip(block.y, orders, bad, strict=True):
-                order = order[np.isfinite(y[order]) & ~row_bad[order]]
-                row_bad[order] = stuck(y[order])
+            x, y, columns = _packed(line, np.where(bad, np.nan, block.y))
+            for row, count in enumerate(np.isfinite(y).sum(axis=1)):
+                own = x[row, :count], y[row, :count]
+                bad[row, columns[row, :count]] = stuck(own[1]) | straight(*own)
         return {"bad": bad}
+
+
+def _packed(line: Line, y: Floats) -> tuple[Floats, Floats, Ints]:
+    """Return the positions, values and columns of each row's readings, in order and NaN last."""
+    x, order = (np.broadcast_to(each, y.shape) for each in line.unfolded.axis[:2])
+    missing = ~np.isfinite(taken(y, order))
+    ranks = np.argsort(missing, axis=1, kind="stable")
+    columns, padding = taken(order, ranks), taken(missing, ranks)
+    return (
+        np.where(padding, np.nan, taken(x, ranks)),
+        np.where(padding, np.nan, taken(y, columns)),
+        columns,
+    )
