@@ -153,6 +153,10 @@ _CONFLICTS = {
         "where the values are; leave out reference"
     ),
     "codes spikes_or_stuck": "codes have no spikes, and may last for any time; leave those out",
+    "screen other_variables": (
+        "screen compares readings of one quantity, so leave 'variable' out of across; join like "
+        "sensors with to_dataarray() to check them against each other"
+    ),
     "cells no_shared_axis": (
         "cells are stretches of one axis whose labels all locations share; pass a single dim that "
         "has such labels, or leave cells out"
@@ -241,8 +245,8 @@ _IGNORED = {
         "fills; add it to methods"
     ),
     "only_declared placing": (
-        "{placing} only says how to find spikes or stuck values, so it has no effect here; pass "
-        "spikes=True or stuck=True too"
+        "{placing} only says how to find undeclared faults, so it has no effect here; pass "
+        "spikes=True, stuck=True or across too"
     ),
 }
 

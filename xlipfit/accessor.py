@@ -952,6 +952,7 @@ class _Accessor(Generic[Data]):
         declared: bool = True,
         spikes: bool = False,
         stuck: bool = False,
+        across: Names | None = None,
         circular: Circular | None = None,
         coords: Names | None = None,
     ) -> Data:
@@ -966,11 +967,18 @@ class _Accessor(Generic[Data]):
             whose linked flags say so. A range or flag whose meaning is in doubt removes nothing,
             and gives a warning.
         spikes : bool, default False
-            Whether to remove sentinels such as -9999, and single readings that both neighbours
-            contradict far more than is usual in the series. Steps, floods and showers stay.
+            Whether to remove sentinels such as -9999, and up to three readings in a row that lie
+            much further from those before and after than is usual in the series. Steps, floods,
+            showers and smoke stay.
         stuck : bool, default False
             Whether to remove runs of one value that are far longer than the series makes
-            plausible. Dry spells, nights and saturation stay.
+            plausible, and straight lines that were drawn across gaps. Dry spells, nights and
+            saturation stay.
+        across : str or sequence of str, optional
+            The dimensions of locations to check against each other, such as ``"station"``. Each
+            reading is compared with its estimate from the other locations. This removes lasting
+            offsets, wild readings, and the zeros of a gauge that stays dry through its neighbours'
+            rain. An event that neighbours share stays, even if ``spikes`` would remove it.
         {circular}
         coords : str, optional
             The coordinate that gives position along ``dim``.

@@ -33,7 +33,7 @@ class Runs(NamedTuple):
         return np.repeat(marks, self.lengths)
 
 
-def longest_run(repeats: Floats | float, trials: Floats | float, count: int) -> Floats:
+def longest_run(repeats: Array | float, trials: Array | float, count: int) -> Floats:
     """Return the expected length of the longest run in a series of `count` readings.
 
     If a reading repeats the last with the chance p, that is about ``1 + log(count) / -log(p)``

@@ -15,7 +15,7 @@ from xlipfit.kernels.basics import TOLERANCE, row_mean, summarize
 #: The most readings in one spike.
 _WIDEST = 3
 #: A series with fewer residuals than this has no spikes, because its usual residuals are unknown.
-_FEWEST = 30
+FEWEST_RESIDUALS = 30
 #: The tail of the residuals is extrapolated from these two quantiles of them.
 _USUAL, _RARE = 0.7, 0.93
 #: A reading may stick out by the rare quantile, times this power of the two quantiles' ratio. So
@@ -50,7 +50,7 @@ def spikes(x: Floats, y: Floats, amounts: bool = True) -> Bools:
     `amounts` is False if the size of the values means nothing, as on a circle.
     """
     bad = np.zeros(y.shape, bool)
-    if y.shape[1] < _FEWEST:
+    if y.shape[1] < FEWEST_RESIDUALS:
         return bad
     least, high = quantiles(y, _NEGATIVE, _HIGH)
     high = np.where((least >= 0) & (high > 0) & amounts, high, np.inf)
@@ -134,16 +134,22 @@ def _departures(x: Floats, y: Floats, width: int) -> tuple[Floats, Floats]:
     return residuals, beyond
 
 
+def tail_room(sizes: Floats) -> tuple[Floats, Floats]:
+    """Return two columns: a size far beyond the tail of each row's `sizes`, and their usual one."""
+    count = np.isfinite(sizes).sum(axis=1, keepdims=True)
+    usual, rare = quantiles(sizes, _USUAL, _RARE)
+    trust = count / (count + _PRIOR)
+    ratio = (rare / usual) ** trust * _GAUSSIAN ** (1 - trust)
+    return rare * np.maximum(ratio**_POWER, _LEAST), usual
+
+
 def _room(y: Floats, residuals: Floats, beyond: Floats) -> tuple[Floats, Floats]:
     """Return two columns: each series' room, and its usual residual, or NaN if that is zero."""
     count = np.isfinite(residuals).sum(axis=1, keepdims=True)
-    usual, rare = quantiles(residuals, _USUAL, _RARE)
-    trust = count / (count + _PRIOR)
-    ratio = (rare / usual) ** trust * _GAUSSIAN ** (1 - trust)
-    room = rare * np.maximum(ratio**_POWER, _LEAST)
+    room, usual = tail_room(residuals)
     rounded = (usual <= TOLERANCE * row_mean(np.abs(y))[:, None])[:, 0]
     room[rounded, 0], usual[rounded] = _room_if_rounded(y[rounded], beyond[rounded]), np.nan
-    return np.where(count >= _FEWEST, room, np.inf), usual
+    return np.where(count >= FEWEST_RESIDUALS, room, np.inf), usual
 
 
 def _room_if_rounded(y: Floats, beyond: Floats) -> Floats:

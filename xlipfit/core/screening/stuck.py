@@ -12,7 +12,7 @@ from xlipfit.core.screening.runs import MARGIN, Runs, longest_like, longest_run
 #: compared with this many on each side in time.
 _NEAR, _BESIDE = 50, 10
 #: A series with fewer runs than this says too little of their lengths to be judged.
-_FEWEST = 20
+FEWEST_RUNS = 20
 #: A series rests at a value that it comes back to this often, for this share of its readings.
 _RETURNS, _SHARE = 5, 0.02
 #: A step is gentle if it is at most this many times the usual one at its level.
@@ -33,7 +33,7 @@ def stuck(y: Floats) -> Bools:
     runs = Runs.of(y)
     _, lengths, values = runs
     changes = np.diff(values)
-    if values.size < _FEWEST or abs(np.sign(changes).sum()) == changes.size:
+    if values.size < FEWEST_RUNS or abs(np.sign(changes).sum()) == changes.size:
         return np.zeros(y.size, bool)
     # The step into each run, and the step out of it.
     edges = np.abs([np.append(changes[0], changes), np.append(changes, changes[-1])])
@@ -53,7 +53,7 @@ def stuck(y: Floats) -> Bools:
             saturated = value == ranked[-1] and value in _CEILINGS
             if saturated or (gentle.any() and _rests(lengths[same], y.size)):
                 continue
-            allowed[same[gentle]], fewest = np.nan, _FEWEST
+            allowed[same[gentle]], fewest = np.nan, FEWEST_RUNS
         peers = [near, same] if same.size > fewest else [near]
         allowed[same] = np.minimum(
             allowed[same], max(longest_like(lengths[each], y.size) for each in peers)
@@ -65,7 +65,7 @@ def stuck(y: Floats) -> Bools:
     total, count = _beside(lengths), _beside(np.ones(values.size, np.int64))
     allowed = np.maximum(allowed, coarse * longest_run(total - count, total, y.size))
     too_long = lengths > MARGIN * allowed * np.where(calm, MARGIN, 1)
-    return runs.spread(too_long & (~bounds | (lengths >= _FEWEST)))
+    return runs.spread(too_long & (~bounds | (lengths >= FEWEST_RUNS)))
 
 
 def _rests(lengths: Ints, count: int) -> bool:
@@ -87,7 +87,7 @@ def straight(x: Floats, y: Floats) -> Bools:
     its smoother side are as straight. Its two ends stay, since they are what it was drawn between.
     """
     bad = np.zeros(y.size, bool)
-    if y.size < _FEWEST or not (np.diff(y) < 0).any() or not (np.diff(y) > 0).any():
+    if y.size < FEWEST_RUNS or not (np.diff(y) < 0).any() or not (np.diff(y) > 0).any():
         return bad
     share = np.where(x[2:] > x[:-2], (x[1:-1] - x[:-2]) / (x[2:] - x[:-2]), 0.5)
     bends = np.abs(y[1:-1] - y[:-2] - share * (y[2:] - y[:-2]))

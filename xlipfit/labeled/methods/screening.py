@@ -16,7 +16,7 @@ from xlipfit.labeled.arguments import Data, Given, Placement
 from xlipfit.labeled.datasets.variables import fills_each
 from xlipfit.labeled.inputs.arrays import check_values
 from xlipfit.labeled.inputs.declared import read_declared, valid_range, warning_of_bad_values
-from xlipfit.labeled.inputs.dimensions import choose_dims
+from xlipfit.labeled.inputs.dimensions import as_names, choose_dims
 from xlipfit.labeled.inputs.flags import Verdict, absent_flags, conditions, flagged_bad
 from xlipfit.labeled.inputs.kinds import holds_codes
 from xlipfit.labeled.inputs.packing import stored_dtype
@@ -29,6 +29,10 @@ from xlipfit.labeled.results.storage import stored_like
 def screen(data: Data, where: Placement, given: Given, options: Options) -> Data:
     """What a file declares needs no dimension, so a Dataset is then screened whole."""
     along = checks.switch("spikes", options.spikes) | checks.switch("stuck", options.stuck)
+    along |= where.across is not None
+    refuse_conflicts(
+        screen=True, other_variables="variable" in set(as_names(where.across)) - set(data.dims)
+    )
     placing = [name for name in changed(where, given) if name != "dim"]
     warn_of_ignored(only_declared=not along, placing=" or ".join(placing))
     if isinstance(data, xr.DataArray):
@@ -50,8 +54,12 @@ def _screen(data: xr.DataArray, where: Placement, given: Given, options: Options
     data = check_values(title, data)
     if checks.switch("declared", options.declared):
         data = _without(data, _declared_bad(data, title, given.parent))
-    if options.spikes or options.stuck:
-        refuse_conflicts(codes=holds_codes(data), spikes_or_stuck=True)
+    if options.spikes or options.stuck or where.across is not None:
+        refuse_conflicts(
+            codes=holds_codes(data),
+            spikes_or_stuck=options.spikes or options.stuck,
+            across=where.across is not None,
+        )
         problem = Problem(data, where, Given(circular=given.circular))
         data = _without(data, problem.at_queries(Screen(problem, options))["bad"].variable)
     if read_declared(data).credible == NO_LIMITS:

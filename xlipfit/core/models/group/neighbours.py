@@ -53,8 +53,12 @@ class Neighbours(Coupling):
     worth: Floats
 
     @classmethod
-    def learn(cls, observations: Observations[Any]) -> "Neighbours":
-        """Choose each location's neighbours, and learn the joint model that fills their gaps."""
+    def learn(cls, observations: Observations[Any], for_gaps: bool = True) -> "Neighbours":
+        """Choose each location's neighbours, and learn the joint model that fills their gaps.
+
+        Neighbours are preferred if they were read in a location's gaps or, unless they are chosen
+        `for_gaps`, at its readings.
+        """
         geometry, count = observations.geometry, len(observations.values)
         calendar, others = Calendar.learn(geometry), observations.with_others()[count:]
         steps, useful = calendar.steps(geometry), can_inform(others)
@@ -68,8 +72,9 @@ class Neighbours(Coupling):
         similarity = Similarity.of(steps, steps.anomalies(z))
         joint = JointModel.learn(steps, z, similarity, observations.threads)
         chosen, worth = np.zeros((count, CHOSEN), int), np.zeros((count, CHOSEN))
+        present = similarity.cover if for_gaps else similarity.company
         for location, row in enumerate(np.argsort(order)[:count]):
-            rows, priors = similarity.best(row, CHOSEN, np.sqrt(similarity.cover[row]))
+            rows, priors = similarity.best(row, CHOSEN, np.sqrt(present[row]))
             chosen[location, : rows.size], worth[location, : rows.size] = rows, priors
         return cls(calendar, useful, scale, order, interleaved, joint, chosen, worth)
 
@@ -165,9 +170,9 @@ class NeighbourRegression(Model[Any]):
     explained: Floats
 
     @classmethod
-    def learn(cls, observations: Observations[Any]) -> Posterior[Any]:
-        """Choose the neighbours, and estimate the regressions on them."""
-        return cls._estimate(Neighbours.learn(observations), observations)
+    def learn(cls, observations: Observations[Any], for_gaps: bool = True) -> Posterior[Any]:
+        """Choose the neighbours, as `Neighbours.learn` does, and estimate the regressions."""
+        return cls._estimate(Neighbours.learn(observations, for_gaps), observations)
 
     def refit(self, observations: Observations[Any]) -> Posterior[Any]:
         """Keep the neighbours, and estimate the regressions on them again."""

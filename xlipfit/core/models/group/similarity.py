@@ -18,13 +18,14 @@ _LEAST = 0.05
 class Similarity(NamedTuple):
     """How well some candidates could predict each series. Each array is ``[series, candidate]``.
 
-    `candidates` are their rows, `strength` is ``r² / (1 - r²)``, and `cover` is the share of the
-    series' gaps at which the candidate has a reading.
+    `candidates` are their rows, and `strength` is ``r² / (1 - r²)``. `cover` is the share of the
+    series' gaps at which the candidate has a reading, and `company` is that share of its readings.
     """
 
     candidates: Ints
     strength: Floats
     cover: Floats
+    company: Floats
 
     @classmethod
     def of(cls, steps: Steps, anomalies: Floats) -> "Similarity":
@@ -38,7 +39,7 @@ class Similarity(NamedTuple):
         values = np.where(known, anomalies, 0.0).astype(np.float32)
         present, counts = known.astype(np.float32), known.sum(axis=1)
         candidates = _candidates(values)
-        strength, cover = np.empty((2, *candidates.shape))
+        strength, cover, company = np.empty((3, *candidates.shape))
         for row, rows in enumerate(candidates):
             others, their_readings, series = values[rows], present[rows], values[row]
             overlap, products = their_readings @ present[row], others @ series
@@ -53,7 +54,8 @@ class Similarity(NamedTuple):
             strength[row] = np.maximum(1 / left - 1, 0.0) * (rows != row)
             gaps = anomalies.shape[1] - counts[row]
             cover[row] = (counts[rows] - overlap) / gaps if gaps else 1.0
-        return cls(candidates, strength, cover)
+            company[row] = overlap / max(counts[row], 1)
+        return cls(candidates, strength, cover, company)
 
     def best(self, row: int, count: int, factor: Array) -> tuple[Ints, Floats]:
         """Return up to `count` of one row's candidates, best first, and the worth of each.
