@@ -354,10 +354,61 @@ class TestCurves:
         assert a.axes is not b.axes
 
 
+class TestRecords:
+    def test_lines_break_at_gaps_and_absent_rows(self):
+        data = series([1, 2, NAN, 4, 6, 7], [0, 1, 2, 3, 5, 6], units="K")
+        (line,) = data.chunk().lipfit.plot()
+        close(line.get_xydata().T, [range(7), [1, 2, NAN, 4, NAN, 6, 7]])
+        assert np.flatnonzero(line.get_markevery()).tolist() == [3]
+        assert line.axes.get_ylabel() == "v [K]"
+
+    def test_a_few_stations_are_lines_and_many_are_an_image(self, rng):
+        data = stations(rng, 12)
+        close([line.get_ydata() for line in data[:3].lipfit.plot()], data[:3])
+        (image,) = data.T.lipfit.plot(ax=plt.subplots()[1], vmax=50)
+        close(image.get_array().filled(NAN), data)
+        assert [tick.get_text() for tick in image.axes.get_yticklabels()] == [*data.station.values]
+        assert image.norm.vmax == 50
+
+    def test_a_map_and_its_facets(self, rng):
+        grid = {"time": [0, 1], "lat": [1.0, 2, 3], "lon": [5.0, 6]}
+        field = xr.DataArray(rng.normal(size=(2, 3, 2)), grid)
+        close(field[0].lipfit.plot()[0].get_array(), field[0])
+        panels = [ax.collections[0] for ax in field.lipfit.plot(col="time").axs.flat]
+        close([panel.get_array() for panel in panels], field)
+        assert panels[0].norm.vmax == panels[1].norm.vmax == field.max()
+        with pytest.raises(ValueError, match="col='time'"):
+            field.lipfit.plot()
+
+    def test_the_pattern_of_gaps(self, rng):
+        data = stations(rng, 12)
+        (image,) = data.drop_isel(time=5).chunk(time=9).lipfit.gaps().lipfit.plot()
+        close(image.get_array(), data.isnull() | (data.time == data.time[5]))
+
+    def test_no_gap_of_a_long_series_drops_out_of_sight(self):
+        data = series(np.ones(50_000))
+        data[31_415] = NAN
+        (image,) = data.lipfit.gaps().lipfit.plot()
+        assert image.get_array().shape[1] < image.axes.bbox.width
+        assert np.count_nonzero(image.get_array()[0]) == 1
+        assert np.ptp(image.get_coordinates()[..., 1]) == 1
+
+    def test_a_dataset_has_a_row_for_each_measurement(self, sparse):
+        data = xr.Dataset({"a": sparse, "b": sparse + 1, "elevation": sparse.lat * 0})
+        assert len({artist.axes for artist in data.lipfit.gaps().lipfit.plot()}) == 2
+        close(data.lipfit.plot(variable="b", figsize=(4, 3))[0].get_ydata(), data.b[0])
+
+    def test_keywords_that_do_not_apply(self, dense):
+        with pytest.raises(ValueError, match="truth applies to a band"):
+            dense.lipfit.plot(truth=dense)
+        with pytest.raises(ValueError, match="no hue"):
+            dense.lipfit.gaps().lipfit.plot(hue="station")
+
+
 class TestRefusals:
     def test_anything_else(self, dense):
-        for other in (dense, dense.to_dataset(), dense.lipfit.tune(), dense.lipfit.lbbd(lb=1)):
-            with pytest.raises(ValueError, match=r"draws a band .* or curves"):
+        for other in (dense.astype(str), dense.coords.to_dataset(), dense * 1j):
+            with pytest.raises(ValueError, match="draws measurements"):
                 other.lipfit.plot()
 
     @pytest.mark.parametrize(

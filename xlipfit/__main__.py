@@ -42,7 +42,7 @@ def _exercise() -> None:
     means.lipfit.band(at=line, cells="start", lb=1, bd=1, method="learned")
     codes = {"flag_values": [0, 1], "flag_meanings": "dry wet"}
     xr.DataArray(np.sign(y[0, 0]).clip(0), attrs=codes).lipfit.sample(n=2)
-    monitors.lipfit.screen(spikes=True)
+    monitors.lipfit.screen(spikes=True, across="site")
     (1000 + monitors).lipfit.fit(lb=1)  # Large enough to be searched for sentinels.
     own = monitors.rename(time="level").assign_coords(z=(("site", "level"), rng.random((8, 40))))
     own.drop_vars(coords).lipfit.fit("level", coords="z", at=[0.5])

@@ -1015,8 +1015,11 @@ class _Accessor(Generic[Data]):
         figsize: tuple[float, float] | None = None,
         **style: object,
     ) -> "list[Artist] | FacetGrid[xr.Dataset]":
-        """Draw a band, members, curves, scores or a model. It needs matplotlib, and computes data.
+        """Draw readings, or any of xlipfit's results. It needs matplotlib, and computes data.
 
+        - Readings: lines that break at gaps, or a map. More than 10 series become the rows of an
+          image, in which grey is missing.
+        - Gaps, from `gaps`: a row for each location, which is dark where readings are missing.
         - A band along one axis, from `band`, `borrow` or `mean`: the fit, shaded bounds and the
           readings that it holds. A trend's band holds none, and nor do labels that ``at`` skipped.
         - A band in space: maps of the fit and its error. Grey is empty, and a ring marks a station

@@ -1,4 +1,4 @@
-"""Planted spikes that `screen` finds, and real readings that it removes."""
+"""Planted faults that `screen` finds, and real readings that it removes."""
 
 import numpy as np
 
@@ -13,11 +13,19 @@ RECORDS = {
     "River flow": lambda: data.rivers().flow,
     "Rain": lambda: data.rivers().precip,
 }
+NETWORKS = {
+    "California ozone": data.california,
+    "Midwest ozone": data.midwest,
+    "Colorado's monthly maxima": data.colorado_tmax,
+    "Colorado's monthly rain": lambda: data.colorado().precip,
+    "River flow": lambda: data.rivers().flow,
+    "Rain": lambda: data.rivers().precip,
+}
 
 
-def removed(da):
+def removed(da, across=None):
     """The share of the real readings, and of their total."""
-    gone = da.where(da.lipfit.screen(spikes=True, stuck=True).isnull())
+    gone = da.where(da.lipfit.screen(spikes=True, stuck=True, across=across).isnull())
     return float(gone.count() / da.count()), float(gone.sum() / da.sum())
 
 
@@ -41,3 +49,31 @@ def found_stuck(da):
             runs.append((row, start))
     screened = da.copy(data=values).lipfit.screen(stuck=True).values
     return np.mean([np.isnan(screened[run]) for run in runs])
+
+
+def residual_deviations(da):
+    """Each station's RMS error, where a tenth of the readings are hidden and filled by `across`."""
+    hidden = np.random.default_rng(0).random(da.shape) < 0.1
+    errors = (da.where(~hidden).lipfit.fit(across="station") - da).where(hidden)
+    return np.sqrt((errors**2).mean("time")).values
+
+
+def found_offsets(da, count=60):
+    """The share of offsets of four residual deviations, 20 labels long, that are mostly removed.
+
+    There is at most one in each station and in 800 values. It never makes an amount negative.
+    """
+    rng, sizes, found = np.random.default_rng(0), 4 * residual_deviations(da), []
+    whole = np.lib.stride_tricks.sliding_window_view(da.notnull().values, 20, axis=1).all(axis=2)
+    rows = np.flatnonzero(whole.any(axis=1) & np.isfinite(sizes))
+    at_once = int(np.clip(len(da) * da.time.size // 800, 1, min(rows.size, count)))
+    while len(found) < count:
+        values, planted = da.values.copy(), []
+        for row in rng.choice(rows, at_once, replace=False):
+            start = rng.choice(np.flatnonzero(whole[row]))
+            planted.append((row, slice(start, start + 20)))
+            only_up = da.min() >= 0 and values[planted[-1]].min() < sizes[row]
+            values[planted[-1]] += sizes[row] * (1 if only_up else rng.choice([-1, 1]))
+        screened = da.copy(data=values).lipfit.screen(across="station").values
+        found += [np.isnan(screened[each]).mean() > 0.75 for each in planted]
+    return np.mean(found)

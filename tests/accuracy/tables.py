@@ -266,6 +266,11 @@ def _spike_rows(name, load):
     ]
 
 
+def _offset_rows(name, load):
+    count, total = spikes.removed(load(), across="station")
+    yield [name, _share(spikes.found_offsets(load())), f"{count:.3%}", f"{total:.3%}"]
+
+
 def _direction_rows():
     for name in contests.WINDS:
         for length in (1, 6):
@@ -388,6 +393,11 @@ TABLES = {
             "Their share of the total",
         ],
         [partial(_spike_rows, *case) for case in spikes.RECORDS.items()],
+    ),
+    "offsets": Table(
+        "Faults that neighbours show",
+        ["Data", "Planted offsets found", "Real readings removed", "Their share of the total"],
+        [partial(_offset_rows, *case) for case in spikes.NETWORKS.items()],
     ),
     "exposure": Table(
         "The annual mean",

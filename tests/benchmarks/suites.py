@@ -3,6 +3,7 @@
 from tests.benchmarks import (
     archive,
     cells,
+    first_look,
     inexact,
     kept,
     learned,
@@ -34,6 +35,7 @@ SUITES = {
     "network": network.borrowing,
     "cells": cells.months_to_days,
     "inexact": inexact.beside_plain,
+    "screen": first_look.scaling,
     "model": kept.bands,
     "daily": kept.new_day,
     "across": together.scaling,

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pytest
 import xarray as xr
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
@@ -12,6 +13,9 @@ from hypothesis.extra.numpy import arrays
 from tests import oracle
 from tests.calls import CALLS, as_dataset, run
 from tests.helpers import NAN, as_curve, computes_at_most
+
+# Drawn labels often lie on a regular axis by chance.
+pytestmark = pytest.mark.filterwarnings("ignore:nothing was filled")
 
 seeded = settings(
     derandomize=True,

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy.signal import lfilter
 
 from tests.helpers import VERSION, close, computes_at_most, network, series
 
@@ -242,3 +243,63 @@ def test_dry_spells_nights_saturation_and_pauses_are_not_stuck(rng):
     slow = np.round(10 * np.sin(hours / 100) + 0.05 * noise)
     for values in rain, light, humidity, rain.cumsum(), slow:
         assert removed(series(values), stuck=True) == []
+
+
+def wandering(rng, size, rho):
+    """A Gaussian AR(1) with unit variance."""
+    return lfilter([np.sqrt(1 - rho**2)], [1, -rho], rng.normal(size=size + 200))[200:]
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("ramp", [1, 4, 12])
+def test_two_smoky_days_stay(seed, ramp):
+    rng, hours = np.random.default_rng(seed), np.arange(4000)
+    smoke = np.interp(hours, [2000 - ramp, 2000, 2048, 2048 + ramp], [0, np.log(16), np.log(16), 0])
+    logs = 0.5 * wandering(rng, 4000, 0.9) + 0.15 * rng.normal(size=4000) + smoke
+    assert not {*removed(series(10 * np.exp(logs)), spikes=True)} & {*range(1980, 2070)}
+
+
+@pytest.mark.parametrize("wild", [[73_021, 51_682], [9000, 12_000, 7000], [-3000, -2500]])
+def test_wild_readings_in_a_row(held, rng, wild):
+    pco2 = series(400 + 30 * wandering(rng, 2000, 0.98))
+    pco2[700 : 700 + len(wild)] = wild
+    assert removed(held(pco2), spikes=True) == [*range(700, 700 + len(wild))]
+
+
+@pytest.mark.parametrize("width", [2, 3])
+@pytest.mark.parametrize(("level", "jump"), [(5, 20), (5, -20), (20, 20), (285, 20)])
+def test_adjacent_spikes(rng, width, level, jump):
+    day = 4 * np.sin(np.arange(2000) * np.pi / 12)
+    air = series(level + day + 3 * wandering(rng, 2000, 0.98) + 0.2 * rng.normal(size=2000))
+    air[900 : 900 + width] += jump
+    assert removed(air, spikes=True) == [*range(900, 900 + width)]
+
+
+def test_sunlight_that_drops_to_zero_at_noon(rng):
+    sun = np.sin(np.arange(48 * 60) * np.pi / 24).clip(0).round(6)
+    light = series(1400 * sun * (0.6 + 0.3 * wandering(rng, sun.size, 0.7)).clip(0.1, 1))
+    light[491:495] = [1199, 0, 0, 1378]
+    assert removed(light, spikes=True) == [492, 493]
+
+
+@pytest.mark.parametrize("dead", [0, -1, 20])
+def test_a_dead_hygrometer_goes_and_saturation_stays(rng, dead):
+    humidity = series((80 + 13 * wandering(rng, 3000, 0.95)).clip(41, 100).round())
+    humidity[1000:1072] = dead
+    assert (humidity == 100).sum() > 100
+    assert removed(humidity, stuck=True) == [*range(1000, 1072)]
+
+
+@pytest.mark.parametrize("value", [40, 3])
+def test_a_sensor_stuck_at_an_extreme(rng, value):
+    air = series((20 + 3 * wandering(rng, 3000, 0.95)).clip(11, 29).round(1))
+    air[1000:1200] = value
+    assert removed(air, stuck=True) == [*range(1000, 1200)]
+
+
+@pytest.mark.parametrize("decimals", [2, 15])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_a_line_that_a_provider_drew_across_a_gap(rng, decimals, dtype):
+    values = 15 + 4 * wandering(rng, 3000, 0.95)
+    values[1000:1121] = np.linspace(values[1000], values[1120], 121)
+    assert removed(series(values.round(decimals).astype(dtype)), stuck=True) == [*range(1001, 1120)]

@@ -13,13 +13,14 @@ from xlipfit.core.operations.sample import REALIZATION
 from xlipfit.labeled.arguments import Names
 from xlipfit.labeled.inputs.dimensions import as_names
 from xlipfit.labeled.reuse.record import is_model
-from xlipfit.plot._contents import curve_dim, find_results, is_scores
+from xlipfit.plot._contents import curve_dim, find_records, find_results, is_scores
 from xlipfit.plot._ensembles import SHOWN
 from xlipfit.plot._maps import Maps
 from xlipfit.plot._models import draw_models
 from xlipfit.plot._overlays import line_up, read_pair, read_truth
 from xlipfit.plot._panels import Drawing, Layout, find_axes
 from xlipfit.plot._placing import place
+from xlipfit.plot._records import drawing_of
 from xlipfit.plot._scores import draw_scores
 from xlipfit.plot._series import Series, with_outer, with_truth
 from xlipfit.plot._tradeoffs import Curves, with_pair
@@ -52,6 +53,8 @@ def plot(
         )
         return draw_scores(data, variable, layout, style)
     results = find_results(data, variable, REALIZATION in layout.taken)
+    records, pattern = ({}, False) if results else find_records(data, variable)
+    results |= records
     if len(results) > 1 and (layout.facets or isinstance(truth, xr.DataArray)):
         raise ValueError(
             f"col, row and a DataArray as truth are for one variable, but there are "
@@ -59,7 +62,13 @@ def plot(
         )
     drawings = []
     for name, result in results.items():
-        if isinstance(result, xr.Dataset):
+        if name in records:
+            _refuse("a band or curves", "readings or gaps", truth=truth, pair=pair, within=within)
+            taken = _taken_dims(records[name]["fit"], layout)
+            record = _squeezed(records[name], [*taken, *as_names(dim)])
+            names = place(record, taken, dim, coords)
+            drawings.append(drawing_of(_by_label(record, layout), names, layout, style, pattern))
+        elif isinstance(result, xr.Dataset):
             _refuse("curves", "a band", pair=pair)
             result = result if within is None else with_outer(result, _outer(within, name))
             drawings.append(_band(result, name, dim, coords, truth, layout, style))

@@ -1,14 +1,18 @@
-"""Find the bands, members or curves that an object holds."""
+"""Find the bands, members, curves, gaps or readings that an object holds."""
 
 from collections.abc import Hashable
+from typing import TypeVar
 
 import xarray as xr
 
+from xlipfit._types import Attrs
 from xlipfit.core.lipschitz.band import FLAGS
 from xlipfit.core.operations.sample import REALIZATION
 from xlipfit.labeled.inputs.assumed import is_named
+from xlipfit.labeled.inputs.roles import measurements
 from xlipfit.plot._ensembles import as_band
 
+Found = TypeVar("Found")
 _NEEDED = ("fit", "lower", "upper")
 
 
@@ -23,18 +27,53 @@ def find_results(
     if not found:
         arrays = {"": data} if isinstance(data, xr.DataArray) else data.data_vars
         found = {str(k): as_band(v, apart) for k, v in arrays.items() if REALIZATION in v.dims}
+    return _chosen(found, variable)
+
+
+def find_records(
+    data: xr.DataArray | xr.Dataset, variable: Hashable | None
+) -> tuple[dict[str, xr.Dataset], bool]:
+    """Return each variable's values under the name ``fit``, and whether they are from `gaps`.
+
+    Those from `gaps` are 1 where a value is missing, and 0 where it was read.
+    """
+    arrays = {"": data} if isinstance(data, xr.DataArray) else {str(k): data[k] for k in data}
+    prefixes = [k.removesuffix("gap_length") for k in arrays if is_named(k, "gap_length")]
+    if prefixes:
+        title = {"long_name": "share missing"}
+        arrays = {
+            k[:-1]: (1.0 * (arrays[k + "gap_length"] > 0))
+            .drop_attrs(deep=False)
+            .assign_attrs(title)
+            for k in prefixes
+        }
+    elif isinstance(data, xr.Dataset) and variable is None:
+        arrays = {str(name): data[name] for name in measurements(data)}
+    attrs = data.attrs if prefixes else {}
+    found = {k: _record(v, attrs) for k, v in arrays.items() if v.dtype.kind in "fiub"}
     if not found:
         raise ValueError(
-            "plot() draws a band (a Dataset with fit, lower and upper, from band(), borrow() or "
-            "mean()), members (from sample()) or curves (from lbbd(), over a dimension lb or bd), "
-            f"but this is {_summary(data)}; for anything else, use xarray's own .plot()"
+            f"plot() draws measurements or xlipfit's results, but this is {_summary(data)}; select "
+            "a variable of real numbers"
         )
-    if variable is None:
+    return _chosen(found, variable), bool(prefixes)
+
+
+def _record(values: xr.DataArray, attrs: Attrs) -> xr.Dataset:
+    """Return a Dataset with these `attrs`, in which the values are ``fit`` but keep their title."""
+    named = values.name is None or {"long_name", "standard_name"} & values.attrs.keys()
+    values = values if named else values.assign_attrs(long_name=str(values.name))
+    return xr.Dataset({"fit": values}, attrs=attrs)
+
+
+def _chosen(found: dict[str, Found], variable: Hashable | None) -> dict[str, Found]:
+    """Return all that was `found`, or only the one `variable`."""
+    if variable is None or not found:
         return found
     if str(variable) not in found:
         names = [name for name in found if name]
         advice = f"choose among {names}" if names else "there is only one, so leave it out"
-        raise ValueError(f"there is no band or curve for variable={variable!r}; {advice}")
+        raise ValueError(f"there is nothing to draw for variable={variable!r}; {advice}")
     return {str(variable): found[str(variable)]}
 
 

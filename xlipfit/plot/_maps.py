@@ -36,7 +36,7 @@ class Maps(Drawing):
     ) -> None:
         super().__init__(band.isel({SHOWN: 0}, missing_dims="ignore"), layout, style)
         self.names = names
-        _check_nothing_left(band, spanned(band, names), layout)
+        check_nothing_left(band, spanned(band, names), layout)
         self.quantities = [name for name in ("fit", "member", "truth", "error") if name in band]
         self.panels = len(self.quantities)
 
@@ -119,13 +119,14 @@ def _styles(band: xr.Dataset, style: Attrs) -> dict[str, Attrs]:
     return {"fit": values, "member": values, "truth": values, "error": error}
 
 
-def _check_nothing_left(band: xr.Dataset, dims: list[Hashable], layout: Layout) -> None:
+def check_nothing_left(band: xr.Dataset, dims: list[Hashable], layout: Layout) -> None:
+    """Raise ValueError if some dimension is neither one of a map's `dims` nor a facet."""
     if layout.hue is not None:
         raise ValueError(f"a map has no hue; pass col={layout.hue!r} or row={layout.hue!r}")
     left = {d: n for d, n in band["fit"].sizes.items() if d not in (*dims, *layout.facets)}
     if left:
         first = next(iter(left))
         raise ValueError(
-            f"a map shows {dims}, but the band also has {left}; select with sel() or "
+            f"a map shows {dims}, but there is also {left}; select with sel() or "
             f"isel({first}=0), or pass col={first!r} or row={first!r}"
         )

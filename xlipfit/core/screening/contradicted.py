@@ -21,6 +21,8 @@ from xlipfit.kernels.basics import row_mean
 _FAULT = 9.0, 2.8
 #: The same for a first suspect, which may have hidden itself by spoiling its regression.
 _SUSPECT = 2.5, 1.5
+#: A gross fault is this many median absolute deviations large.
+_GROSS = 8.0
 #: The network is compared again at most this often, and so many times for first suspects.
 _ROUNDS, _FIRST = 4, 2
 #: An event is shared if two neighbours show it, or one that has this much of the weight.
@@ -40,9 +42,10 @@ def contradicted(
 
     `compare` takes the readings to hide. The `spikes` are bad unless neighbours share them.
     """
-    comparison = compare(spikes)
+    hidden = spikes | _gross(y)
+    comparison = compare(hidden)
     zeros = false_zeros(y, comparison)
-    hidden, known = spikes, spikes | zeros
+    known = spikes | zeros
     for step in range(_ROUNDS + 1):
         first = step < _FIRST
         residuals = Residuals.of(comparison, hidden | known, robust=first)
@@ -62,6 +65,18 @@ def contradicted(
         for steps in map(slice, starts[marked], (starts + lengths)[marked]):
             bad[row, steps] |= not _peak_is_shared(comparison, row, steps)
     return bad, np.asarray(residuals.seen.any(axis=1))
+
+
+def _gross(y: Floats) -> Bools:
+    """Return the readings that lie very far from the network's median, in their own robust units.
+
+    A gross fault leaves its location correlated with no other, so it is hidden from the start.
+    """
+    low, middle, high = quantiles(y, 0.25, 0.5, 0.75)
+    scores = (y - middle) / np.where(high > low, high - low, np.nan)
+    scores -= quantiles(scores.T, 0.5)[0].T
+    sizes = np.abs(scores - quantiles(scores, 0.5)[0])
+    return np.asarray(sizes > _GROSS * quantiles(sizes, 0.5)[0])
 
 
 def _marks(stretches: Iterable[Stretch], shape: tuple[int, ...]) -> Bools:

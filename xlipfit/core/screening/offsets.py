@@ -76,6 +76,7 @@ class Residuals(NamedTuple):
         for row in np.flatnonzero(self.seen.any(axis=1)).tolist():
             steps = np.flatnonzero(np.isfinite(self.values[row]))
             values, scales, seen = (a[row, steps] for a in (self.values, self.scales, self.seen))
+            values = values.clip(_LEVELS[0], _LEVELS[-1])
             kept, scales, freedom = _autoregression(self.ticks[steps], values, scales, seen)
             path = likeliest_offsets(values, scales, kept, _LEVELS, freedom, penalty)
             values /= np.hypot(1, self.lost[row, steps])
