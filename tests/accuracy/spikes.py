@@ -52,9 +52,10 @@ def found_stuck(da):
 
 
 def residual_deviations(da):
-    """Each station's RMS error, where a tenth of the readings are hidden and filled by `across`."""
-    hidden = np.random.default_rng(0).random(da.shape) < 0.1
-    errors = (da.where(~hidden).lipfit.fit(across="station") - da).where(hidden)
+    """Each station's RMS error, where `across` fills stretches of 20 labels, each in its turn."""
+    folds = (np.arange(da.time.size) // 20 + np.arange(len(da))[:, None]) % 8
+    fills = [da.where(folds != fold).lipfit.fit(across="station").values for fold in range(8)]
+    errors = np.choose(folds, fills) - da
     return np.sqrt((errors**2).mean("time")).values
 
 

@@ -165,3 +165,23 @@ def test_running_totals_of_rain():
     assert least == 0
     assert ours.inside == 1
     assert ours.half_width < plain.half_width / 3
+
+
+@pytest.mark.parametrize("name", ["California ozone", "Rain"])
+def test_screen_across_finds_offsets_and_keeps_real_readings(name):
+    da = or_skip(spikes.NETWORKS[name])[:, :1500]
+    assert spikes.removed(da, across="station")[0] < 0.002
+    assert spikes.found_offsets(da, count=20) >= 0.9
+
+
+def test_screen_across_finds_the_false_zeros_of_private_gauges():
+    """A dry spell is surely false if most of the network was wet at 30 of its steps."""
+    rain = or_skip(lambda: data.station_file("subhourly_rain.nc")).rain.T[:40, -9000:]
+    gone, wet = rain.lipfit.screen(across="station").isnull(), rain.median("station") > 0
+    missed = (rain == 0) & wet
+    spells = (rain > 0).cumsum("time").values
+    misses = [np.bincount(s, m)[s] for s, m in zip(spells, missed.values, strict=True)]
+    false = missed & (np.array(misses) >= 30)
+    assert false.sum() > 500
+    assert gone.where(false).mean() > 0.8
+    assert gone.where(rain > 0).mean() < 0.02

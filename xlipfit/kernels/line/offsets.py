@@ -19,7 +19,7 @@ def likeliest_offsets(
     `penalty` in log-likelihood, and may move to the next level for a quarter of that, or to any
     other of the same sign for half.
     """
-    sources = np.empty((values.size, levels.size), np.int8)
+    sources = np.zeros((values.size, levels.size), np.int8)
     costs, path = np.empty((2, levels.size)), np.empty(values.size, np.int64)
     _viterbi(values, scales, kept, levels, freedom, penalty, costs, sources, path)
     return np.asarray(levels[path])
@@ -51,22 +51,21 @@ def _viterbi(
         new, old = costs[t % 2], costs[1 - t % 2]
         innovation = values[t] - kept[t] * values[max(t - 1, 0)]
         for k in range(count):
-            best, source = np.inf, zero
-            for j in range(count):
-                jump = (j == zero) != (k == zero)
-                # Most paths are not worth following: those that lag by more than two jumps, and
-                # those that jump to a level far beyond the value.
-                if old[j] > old[zero] + 2 * penalty or (j - zero) * (k - zero) < 0:
-                    continue
+            new[k] = np.inf
+        # Two kinds of path are not worth following: one that lags by more than two jumps, and one
+        # that moves to a level far beyond the value.
+        for j in range(count):
+            if old[j] > old[zero] + 2 * penalty:
+                continue
+            for k in range(zero if j > zero else 0, zero + 1 if j < zero else count):
                 if k != zero and k != j and 2 * values[t] / levels[k] < 1:
                     continue
+                jump = (j == zero) != (k == zero)
                 cost = old[j] + (penalty if jump else min(abs(j - k), 2) * penalty / 4)
-                cost += _surprise(
-                    (innovation - levels[k] + kept[t] * levels[j]) / scales[t], freedom
-                )
-                if cost < best:
-                    best, source = cost, j
-            new[k], sources[t, k] = best, source
+                error = innovation - levels[k] + kept[t] * levels[j]
+                cost += _surprise(error / scales[t], freedom)
+                if cost < new[k]:
+                    new[k], sources[t, k] = cost, j
     last, state = costs[(values.size - 1) % 2], zero
     for k in range(count):
         if last[k] < last[state]:
