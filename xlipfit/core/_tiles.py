@@ -27,6 +27,8 @@ _TILE_VALUES = 2**17
 #: A stored model is mostly padding, and takes no working memory. So this many of its values count
 #: as one.
 _IDLE = 16
+#: Steps on fewer values spend their time in Python, where threads only queue for each other.
+_THREADED = 10_000
 
 
 Item = TypeVar("Item")
@@ -84,6 +86,11 @@ def bytes_each(outputs: Mapping[str, Output]) -> int:
 def location_shape(operands: Operands[Operand[Array]]) -> tuple[int, ...]:
     """Return the operands' broadcast shape without their core dimensions: that of the locations."""
     return np.broadcast_shapes(*(a.shape[: a.ndim - len(c)] for _, (a, c, _) in operands.items()))
+
+
+def worth_threads(threads: int, values: int) -> int:
+    """Return how many of the `threads` should share out some steps that each take so many values."""
+    return threads if values >= _THREADED else 1
 
 
 def in_threads(work: Callable[[Item], Result], items: list[Item], threads: int) -> list[Result]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from xlipfit._types import Bools, Floats
 from xlipfit.core._ties import find_atoms
+from xlipfit.core._tiles import in_threads, worth_threads
 from xlipfit.core.calibration.gaps import GapCalibration, HeldOut, Predictive, Widths, narrowed
 from xlipfit.core.calibration.open_ends import OpenEnds, has_open_ends
 from xlipfit.core.estimators.learned import Learned
@@ -65,12 +66,20 @@ def cross_validated(
     The `patterns` are the readings to hide, by default in gaps like the real ones.
     """
 
-    def folds() -> Iterator[HeldOut]:
-        for given, truth in constraints.folds(patterns or _patterns(constraints), only_hidden=True):
-            mean, sd = predicted(given, estimator, learned)
-            yield HeldOut(given, mean, sd, constraints.assumption.kind.difference(truth, mean))
+    def held_out(fold: tuple[Constraints, Floats]) -> HeldOut:
+        given, truth = fold
+        mean, sd = predicted(given, estimator, learned)
+        return HeldOut(given, mean, sd, constraints.assumption.kind.difference(truth, mean))
 
-    exact = constraints.block.uncertainty is None
+    def folds() -> Iterator[HeldOut]:
+        each = constraints.folds(patterns or _patterns(constraints), only_hidden=True)
+        # One long series cannot share out its own work, so its folds run side by side.
+        lone = len(block.values) == 1 and constraints.geometry.ordered
+        threads = worth_threads(block.threads, block.values.size * lone)
+        yield from in_threads(held_out, list(each), threads) if threads > 1 else map(held_out, each)
+
+    block = constraints.block
+    exact = block.uncertainty is None
     return folds() if exact else _without_stated_errors(constraints, folds())
 
 

@@ -103,10 +103,11 @@ class Packed(NamedTuple):
         """Return other values at the same positions."""
         return self._replace(y=y)
 
-    def in_pieces(self) -> tuple["Packed", Ints]:
+    def in_pieces(self, most: Ints | int) -> tuple["Packed", Ints]:
         """Return the series with long ones cut into pieces, and the series that each piece is of.
 
-        The kernels take eight rows at a time, so even a single series should fill eight.
+        The kernels take eight rows at a time, so even a single series should fill eight. A piece
+        with over `most` readings keeps only that many from its middle, which are ample to learn from.
         """
         pieces = (self.size // _PIECE).clip(1, LANES)
         owner = np.repeat(np.arange(len(pieces)), pieces)
@@ -114,6 +115,8 @@ class Packed(NamedTuple):
             return self, owner
         rank, count = np.arange(len(owner)) - owner.searchsorted(owner), self.size[owner]
         start, stop = (k * count // pieces[owner] for k in (rank, rank + 1))
+        spare = np.maximum(stop - start - np.broadcast_to(most, len(pieces))[owner], 0) // 2
+        start, stop = start + spare, stop - spare
         columns = start[:, None] + np.arange(((stop - start).max() // LANES + 1) * LANES)
         cells = owner[:, None], np.where(columns < stop[:, None], columns, -1)
         variances = None if self.variances is None else self.variances[cells]

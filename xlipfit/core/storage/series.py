@@ -15,7 +15,7 @@ from xlipfit.core.models.series.steady import Steady, is_steady
 from xlipfit.core.models.series.straight_line import StraightLine
 from xlipfit.core.storage.sheet import Sheet, packed, shifted, zeroed
 from xlipfit.core.storage.source import Source
-from xlipfit.kernels.line.smoother import FREQUENCY, RATE, SINE, WEIGHT
+from xlipfit.kernels.line.terms import FREQUENCY, RATE, SINE, WEIGHT
 
 _DECAYING = {"variance": WEIGHT, "rate": RATE, "frequency": FREQUENCY, "sine": SINE}
 

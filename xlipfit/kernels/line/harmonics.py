@@ -16,11 +16,8 @@ from xlipfit.kernels.lanes import (
     cosine,
     fused,
     greater,
-    in_lanes,
     lesser,
     load,
-    pick,
-    put,
     sine,
     store,
     total,
@@ -45,25 +42,21 @@ def remove_cycles(x: Floats, y: Floats, counts: Ints, cycles: Floats, fixed: int
 
 def sum_of_cycles(x: Floats, cycles: Floats) -> Floats:
     """Return the sum of ``cycles[series, cycle, 3]`` at the positions ``x[series, node]``."""
-    out, turning = np.zeros(x.shape), cycles * [_PER_TURN, 1, 1]
-    _add(np.ascontiguousarray(x), turning.reshape(len(x), -1), in_lanes(len(x)), out)
-    return out
+    padded = np.pad(x, [(0, 0), (0, -x.shape[1] % LANES)])
+    out = np.zeros(padded.shape)
+    _add(padded, cycles * [_PER_TURN, 1, 1], out)
+    return out[:, : x.shape[1]]
 
 
 @in_place
-def _add(x: Floats, cycles: Floats, groups: Ints, out: Floats) -> None:
-    """Add the cycles to `out`, with the series ``groups[group, lane]`` side by side.
-
-    Each row of `cycles` holds one series' cycles in turn, with their frequencies in turns.
-    """
-    for group in range(len(groups)):
-        rows = groups[group]
-        for k in range(0, cycles.shape[1], 3):
-            rate, a, b = pick(cycles, rows, k), pick(cycles, rows, k + 1), pick(cycles, rows, k + 2)
-            for t in range(x.shape[1]):
-                turns = pick(x, rows, t) * rate
-                wave = fused(a, cosine(turns), b * sine(turns))
-                put(out, rows, t, pick(out, rows, t) + wave)
+def _add(x: Floats, cycles: Floats, out: Floats) -> None:
+    """Add the `cycles`, whose frequencies are in turns, to `out`. The rows fill whole lanes."""
+    for r in range(len(x)):
+        for k in range(cycles.shape[1]):
+            rate, a, b = cycles[r, k, 0], cycles[r, k, 1], cycles[r, k, 2]
+            for t in range(0, x.shape[1] if a or b else 0, LANES):
+                turns = load(x, r, t) * rate
+                store(out, r, t, load(out, r, t) + fused(a, cosine(turns), b * sine(turns)))
 
 
 @in_place

@@ -9,13 +9,25 @@ import math
 import numpy as np
 
 from xlipfit._types import Floats
-from xlipfit.kernels.jit import helper, in_place
-from xlipfit.kernels.lanes import greater
-from xlipfit.kernels.line.smoother import FREQUENCY, JITTER, RATE, SINE, WEIGHT
+from xlipfit.kernels.jit import in_place
+from xlipfit.kernels.lanes import LANES, broadcast, fused, greater, load, store, total
+from xlipfit.kernels.line.terms import FREQUENCY, WEIGHT
+from xlipfit.kernels.line.wide_smoother import (
+    DECAY,
+    LEFT,
+    PRODUCT,
+    READ,
+    RIGHT,
+    TIE,
+    VECTOR,
+    advance,
+    table_of_states,
+    update,
+)
 
-#: A node's rows: each state's decay since the last node, what reads it off, its covariance with the
-#: signal, and its gains if every node were read and if only the readings are.
-_DECAY, _READ, _TIE, _DRAWN, _GAIN = range(5)
+#: A node's rows: each state's decay since the last node, what reads it off, and its gains if every
+#: node were read and if only the readings are.
+_DECAY, _READ, _DRAWN, _GAIN = range(4)
 
 
 def simulate(
@@ -34,33 +46,17 @@ def simulate(
     """
     own_variances, own_errors = stated or (np.zeros(x.size), np.empty((0, 0)))
     terms = terms[terms[:, WEIGHT] != 0]
-    states = len(terms) + np.count_nonzero(terms[:, FREQUENCY])
-    nodes, variances = np.empty((x.size, 5, states)), np.empty((x.size, 2))
-    _filter(x, y, own_variances, terms, nodes, variances, np.zeros((2, states, states)))
+    table, matrix, jitter = table_of_states(terms)
+    states, width = len(terms) + np.count_nonzero(terms[:, FREQUENCY]), table.shape[1]
+    nodes, variances = np.empty((x.size, 4, width)), np.empty((x.size, 2))
+    for which, read in enumerate([np.zeros(x.size), np.ascontiguousarray(y)]):
+        parts = table.copy(), matrix.copy(), nodes.reshape(x.size, -1), variances
+        with np.errstate(all="ignore"):
+            _filter(np.ascontiguousarray(x), read, which * own_variances, jitter, which, *parts)
     out = np.array(noise, order="C")
     work = np.zeros((2, states + 1, out.shape[1]))
     _simulate(y, own_variances, np.ascontiguousarray(own_errors), nodes, variances, work, out)
     return out
-
-
-@helper
-def _turn(x: Floats, t: int, terms: Floats, nodes: Floats) -> None:
-    """Write the first three rows of ``nodes[t]``: each state's decay, its reading, and its
-    covariance.
-    """
-    step, i = x[t] - x[max(t - 1, 0)], 0
-    same = t > 1 and step == x[t - 1] - x[t - 2]
-    for k in range(len(terms)):
-        weight, sine, angle = terms[k, WEIGHT], terms[k, SINE], terms[k, FREQUENCY] * x[t]
-        decay = nodes[t - 1, _DECAY, i] if same else math.exp(-min(terms[k, RATE] * step, 100.0))
-        nodes[t, _DECAY, i], nodes[t, _READ, i], nodes[t, _TIE, i] = decay, 1.0, weight
-        if terms[k, FREQUENCY]:
-            c, s = math.cos(angle), math.sin(angle)
-            nodes[t, _READ, i], nodes[t, _TIE, i] = c + sine * s, weight * c
-            i += 1
-            nodes[t, _DECAY, i], nodes[t, _READ, i] = decay, s - sine * c
-            nodes[t, _TIE, i] = weight * s
-        i += 1
 
 
 @in_place
@@ -68,39 +64,36 @@ def _filter(
     x: Floats,
     y: Floats,
     stated: Floats,
-    terms: Floats,
+    jitter: float,
+    which: int,
+    work: Floats,
+    matrix: Floats,
     nodes: Floats,
     variances: Floats,
-    known: Floats,
 ) -> None:
-    """Write the gains of both Kalman filters into `nodes`, and ``variances[node, filter]``.
+    """Write one Kalman filter's rows of `nodes`, side by side, and ``variances[node, which]``.
 
     The first filter takes every node as read, and the second only the readings, whose errors have
-    the variances ``stated[node]``. ``known[filter, state, state]`` starts as zeros, and holds what
-    each has taken off the prior.
+    the variances ``stated[node]``. `work` and `matrix` are those of `table_of_states`.
     """
-    states, noise = nodes.shape[2], 0.0
-    for k in range(len(terms)):
-        noise += JITTER * terms[k, WEIGHT]
+    width, last = work.shape[1], -1.0
     for t in range(x.size):
-        _turn(x, t, terms, nodes)
-        for which in range(2):
-            row, last, variance = _DRAWN + which, max(t - 1, 0), noise
-            counts = t > 0 and (which == 0 or y[last] == y[last])
-            for i in range(states):
-                nodes[t, row, i] = nodes[t, _TIE, i]
-            for i in range(states):
-                pull = nodes[last, row, i] / variances[last, which] if counts else 0.0
-                decay, read, product = nodes[t, _DECAY, i], nodes[t, _READ, i], 0.0
-                for j in range(i + 1):
-                    value = known[which, i, j] + pull * nodes[last, row, j]
-                    value = known[which, i, j] = value * decay * nodes[t, _DECAY, j]
-                    nodes[t, row, j] -= value * read
-                    product += value * nodes[t, _READ, j] * (j < i)
-                nodes[t, row, i] -= product
-            for i in range(states):
-                variance += nodes[t, _READ, i] * nodes[t, row, i]
-            variances[t, which] = greater(variance, noise) + which * stated[t]
+        step = x[t] - x[max(t - 1, 0)]
+        advance(work, step, last, 1.0)
+        last, known = step, broadcast(0.0)
+        for b in range(0, width, LANES):
+            store(work, VECTOR, b, load(work, READ, b))
+            store(nodes, t, _READ * width + b, load(work, READ, b))
+            store(nodes, t, _DECAY * width + b, load(work, DECAY, b))
+        update(work, matrix, False)
+        for b in range(0, width, LANES):
+            store(work, LEFT, b, load(work, TIE, b) - load(work, PRODUCT, b))
+            store(nodes, t, (_DRAWN + which) * width + b, load(work, LEFT, b))
+            known = fused(load(work, READ, b), load(work, LEFT, b), known)
+        variances[t, which] = greater(total(known) + jitter, jitter) + stated[t]
+        inverse = 1.0 / variances[t, which] if y[t] == y[t] else 0.0
+        for b in range(0, width, LANES):
+            store(work, RIGHT, b, load(work, LEFT, b) * inverse)
 
 
 @in_place
@@ -119,7 +112,7 @@ def _simulate(
     member]`` is scratch space that starts as zeros. `errors` are the readings' own, with the
     variances `stated`. That array is empty if the readings are exact.
     """
-    states, members = nodes.shape[2], out.shape[1]
+    states, members = work.shape[1] - 1, out.shape[1]
     drawn, estimated, white = work[0], work[1], work[0, states]
     for t in range(y.size):
         value, size = out[t], math.sqrt(variances[t, 0])

@@ -1,11 +1,11 @@
 """The Gaussian estimate of a series at every node, in one pass each way.
 
-The covariance at lag t is a sum of terms, each a row of `terms`:
-``weight·exp(-rate·t)·(cos(omega·t) + sine·sin(omega·t))``. A term is one state, or two if it
-oscillates. States are held in a frame that turns with them, so a step only scales each: this is the
-Kalman filter of celerite (Foreman-Mackey and others, 2017), with de Jong's (1989) smoother.
+Each of the covariance's `terms` is one state, or two if it oscillates. States are held in a frame
+that turns with them, so a step only scales each: this is the Kalman filter of celerite
+(Foreman-Mackey and others, 2017), with de Jong's (1989) smoother.
 
 Each lane is a series. The states and nodes that it lacks are zeros, so it rounds as it would alone.
+Long series go to `wide_smoother` instead.
 """
 
 import math
@@ -34,10 +34,11 @@ from xlipfit.kernels.lanes import (
     store,
     where,
 )
+from xlipfit.kernels.line.terms import FREQUENCY, JITTER, RATE, SINE, WEIGHT
+from xlipfit.kernels.line.wide_smoother import smooth_one
 
-WEIGHT, RATE, FREQUENCY, SINE = range(4)
-#: Noise on every reading, as a share of the total weight. It keeps the pivots clear of rounding.
-JITTER = 1e-11
+#: A tile holds too few series of this many nodes to fill the lanes.
+_LONG = 8192
 #: The columns of a state's row. It is read off by `_READ`, and `_TIE` is its covariance with the
 #: signal. The matrix takes two products of `_LEFT` and `_RIGHT`, and `_VECTOR` gives `_PRODUCT`.
 _RATE, _FREQUENCY, _READ, _TIE, _DECAY, _COS, _SIN = range(0, 7 * LANES, LANES)
@@ -77,9 +78,30 @@ def smooth(
     `errors` says, for all the series or for each, whether variances and scores are wanted.
     ``stated[series, node]`` are the variances of the readings' own errors, and zero at other nodes.
     """
+    errors, long = np.broadcast_to(errors, counts.shape), counts >= _LONG
+    if not long.any():
+        return _side_by_side(x, y, counts, terms, errors, stated)
+    if long.all():
+        found = Smoothed(*np.full((2, *y.shape), np.nan), *np.zeros((2, *terms.shape[:2])))
+    else:
+        found = _side_by_side(x, y, counts * ~long, terms * ~long[:, None, None], errors, stated)
+    for row in np.flatnonzero(long):
+        placed, used = np.isfinite(x[row, : counts[row]]), terms[row, :, WEIGHT] != 0
+        nodes = slice(counts[row]) if placed.all() else np.flatnonzero(placed)
+        own = np.empty(0) if stated is None else stated[row, nodes]
+        out, scores = smooth_one(x[row, nodes], y[row, nodes], own, terms[row, used], errors[row])
+        found.mean[row, nodes], found.variance[row, nodes] = out
+        found.explained[row, used], found.expected[row, used] = scores
+    return found
+
+
+def _side_by_side(
+    x: Floats, y: Floats, counts: Ints, terms: Floats, errors: Bools, stated: Floats | None
+) -> Smoothed:
+    """Do `smooth` with a series in each lane."""
     stated = np.empty((0, 0)) if stated is None else stated
     used: Bools = terms[:, :, WEIGHT] != 0
-    paired, errors = used & (terms[:, :, FREQUENCY] > 0), np.broadcast_to(errors, counts.shape)
+    paired = used & (terms[:, :, FREQUENCY] > 0)
     sizes = np.stack([counts, paired.sum(axis=1), used.sum(axis=1), errors], axis=1)
     # The terms that oscillate come first, and those of no weight last.
     ranked = np.argsort(-1 * used - paired, axis=1, kind="stable")[:, : sizes[:, 2].max()]

@@ -19,7 +19,8 @@ from xlipfit.core.models.series.terms import reweigh
 from xlipfit.core.statistics.observations import Observations
 from xlipfit.core.statistics.packed import Readings
 from xlipfit.core.statistics.truncated import Truncated
-from xlipfit.kernels.line.smoother import WEIGHT, smooth
+from xlipfit.kernels.line.smoother import smooth
+from xlipfit.kernels.line.terms import WEIGHT
 
 #: All the sites move at once, so each takes only this share of its step.
 _DAMPING = 0.7

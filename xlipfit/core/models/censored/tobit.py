@@ -22,7 +22,7 @@ from xlipfit.core.statistics.observations import Observations, Prediction, Use
 from xlipfit.core.statistics.packed import Packed, Readings
 from xlipfit.core.statistics.truncated import Truncated
 from xlipfit.kernels.basics import summarize
-from xlipfit.kernels.line.smoother import RATE, WEIGHT
+from xlipfit.kernels.line.terms import RATE, WEIGHT
 
 #: The reference is estimated this many times. This many passes come first, and after each.
 _ROUNDS, _PASSES = 3, 4

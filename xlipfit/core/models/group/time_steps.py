@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from xlipfit._types import Array, Floats, Ints
+from xlipfit.core._tiles import worth_threads
 from xlipfit.core.geometry.folding import sort_positions
 from xlipfit.core.geometry.interface import Geometry
 from xlipfit.core.geometry.line import Line
@@ -20,8 +21,6 @@ _HARMONICS, _PERIODS, _LABELS_EACH = 3, 1.5, 12
 _ALIASED = 0.01
 #: Labels follow each other if they lie under this many steps apart.
 _NEXT = 1.5
-#: Regressions on fewer steps spend their time in Python, where threads only queue for each other.
-_THREADED = 10_000
 #: A correlation of 1 from one label to the next could not be whitened.
 MOST_CORRELATED = 0.995
 
@@ -111,7 +110,7 @@ class Steps(NamedTuple):
 
     def threads(self, available: int) -> int:
         """Return how many of the `available` threads should share out one regression per series."""
-        return available if self.ticks.size >= _THREADED else 1
+        return worth_threads(available, self.ticks.size)
 
     def seasons(self, z: Floats) -> Seasons:
         """Return each row's harmonic regression, with a ridge of two readings' worth."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xlipfit._types import Bools, Floats, Ints
+from xlipfit.core._tiles import in_threads, worth_threads
 from xlipfit.core.geometry.line import Cycle, Line
 from xlipfit.core.models.model import Model, Posterior, Wrapper
 from xlipfit.core.models.scale import Scale
@@ -25,6 +26,10 @@ _RATIO = 4
 _EVERY = 4
 #: From this many readings, the two shortest classes share one fold, which saves a pass.
 _AMPLE = 500
+#: Each piece of a long series lends a fold this many readings, or enough to hide so many blocks.
+_PIECE, _BLOCKS = 1500, 4
+#: Skewed amounts lend more, since their errors lie in a few storms or plumes.
+_SKEWED_PIECE = 4000
 #: Errors within a gap are alike, so a hidden block of n readings counts as n to this power.
 _EFFECTIVE = 0.25
 
@@ -80,12 +85,16 @@ class GapBlend(Model[Line]):
             lines = model.lines(series.readings, use.targets)
             needed[:] = False
             needed.put(lines.cells, not use.targets.signal)
-        for size in range(1, weights.shape[1]):
-            rows = np.flatnonzero(needed[:, size] & np.isnan(weights[:, size]))
-            if rows.size:
-                parts = series.rows(rows), scale.of_rows(rows), process.model.of_rows(rows)
-                for k, (tried, learned) in _weights(*parts, size).items():
-                    weights[rows[tried], k] = learned[tried]
+        needed[:, 2:3] &= ~(needed[:, 1] & (series.size >= _AMPLE))[:, None]
+
+        def weigh(size: int) -> None:
+            rows = np.flatnonzero(needed[:, size])
+            parts = series.rows(rows), scale.of_rows(rows), process.model.of_rows(rows)
+            for k, (tried, learned) in _weights(*parts, size).items():
+                weights[rows[tried], k] = learned[tried]
+
+        sizes = 1 + np.flatnonzero(needed[:, 1:].any(axis=0))
+        in_threads(weigh, sizes.tolist(), worth_threads(observations.threads, series.x.size))
         if scaled.variances is not None:
             weights[:, 1:] = 1 - (1 - weights[:, 1:]) * _trust_in_line(scaled, every)
         if use.kept:
@@ -167,7 +176,8 @@ def _weights(
     The result has an entry for each class that the fold tried: a mask of the series that tried it,
     and every series' weight. The first and the last reading of a series are never hidden.
     """
-    series, owner = whole.in_pieces()
+    ample = np.where(scale.skewed[:, 0], _SKEWED_PIECE, _PIECE)
+    series, owner = whole.in_pieces(np.maximum(ample, _BLOCKS * _EVERY * _RATIO ** (size - 1)))
     shared = (whole.size >= _AMPLE) & (size <= 2)
     ranks, turn = np.arange(series.x.shape[1]), np.arange(2 * series.x.shape[1])
     mixed = 1 + turn // (_EVERY * _RATIO) % 2

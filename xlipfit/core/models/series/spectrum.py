@@ -7,7 +7,7 @@ import numpy as np
 from xlipfit._types import Bools, Floats
 from xlipfit.core.models.series.state_space import StateSpace
 from xlipfit.core.models.series.steady import is_steady
-from xlipfit.kernels.line.smoother import FREQUENCY, SINE, WEIGHT
+from xlipfit.kernels.line.terms import FREQUENCY, SINE, WEIGHT
 
 #: A smooth signal is continued too far, so at least this share of the noise term counts.
 _LEAST = 0.5

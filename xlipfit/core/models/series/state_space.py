@@ -10,6 +10,7 @@ from xlipfit._types import Bools, Floats, Ints
 from xlipfit.core.geometry.line import Cycle, Line, spacing_of
 from xlipfit.core.models.model import Model, Posterior
 from xlipfit.core.models.series.cycles import find_cycles
+from xlipfit.core.models.series.known import Known, slowest_known
 from xlipfit.core.models.series.steady import Steady, is_steady, without_steady
 from xlipfit.core.models.series.terms import learn_terms
 from xlipfit.core.statistics.noise import Noise
@@ -19,7 +20,8 @@ from xlipfit.core.statistics.stationarity import drifts, wanders
 from xlipfit.kernels.basics import choose, row_mean
 from xlipfit.kernels.line.flanks import interleave
 from xlipfit.kernels.line.simulation import simulate
-from xlipfit.kernels.line.smoother import FREQUENCY, RATE, WEIGHT, smooth
+from xlipfit.kernels.line.smoother import smooth
+from xlipfit.kernels.line.terms import FREQUENCY, RATE, WEIGHT
 from xlipfit.kernels.line.variogram import local_mean
 
 #: The variance follows the residuals within about this many spacings, so calm spells get less.
@@ -70,6 +72,8 @@ class StateSpace(Model[Line]):
     drifting: Bools
     #: The level and cycles that a kept model takes as known. Otherwise the readings give them.
     steady: Steady | None = None
+    #: The quick cycles of long series, which are known even if the model is not kept.
+    quick: Known | None = None
 
     @classmethod
     def learn(
@@ -82,14 +86,24 @@ class StateSpace(Model[Line]):
         wandering = wanders(series)
         rest, amplitudes = find_cycles(series, cycles, wandering)
         drifting = drifts(series.holding(rest))
-        noise, signal = learn_terms(series, every, rest, amplitudes, wandering, drifting)
-        model = cls(noise, signal, series.spacing, period, wandering, drifting)
+        slowest = slowest_known(every.size * (period == np.inf), series.spacing)
+        kinds = wandering, drifting
+        noise, signal, quick = learn_terms(series, every, rest, amplitudes, *kinds, slowest)
+        model = cls(noise, signal, series.spacing, period, *kinds, quick=quick)
         return StateSpacePosterior(model, every.readings)
 
     @property
     def terms(self) -> Floats:
         """``[series, term, 4]``: the noise and then the signal, which together make a reading."""
         return np.concatenate([self.noise[:, None], self.signal], axis=1)
+
+    @property
+    def known(self) -> Known | None:
+        """The `quick` cycles, which a kept model has among its steady ones."""
+        if self.steady is None:
+            return self.quick
+        slowest = slowest_known(self.steady.readings, self.spacing)
+        return Known.among(self.steady.cycles, slowest) if (slowest < np.inf).any() else None
 
     def terms_for(self, sizes: Ints) -> Floats:
         """Return the `terms` that give the variances of series with so many readings.
@@ -98,19 +112,20 @@ class StateSpace(Model[Line]):
         one that was learned from, the doubt is slight. But the beats of quick cycles, such as
         tides, are never all resolved, so those may differ a little in a shorter record.
         """
+        known = self.known
+        unknown = self.terms if known is None else known.without(self.terms)
         if self.steady is None:
-            return self.terms
+            return unknown
         terms, shorter = self.terms, (sizes < self.steady.readings)[:, None]
         quick = terms[:, :, FREQUENCY] * self.spacing[:, None] * _QUICK > 2 * np.pi
         terms[:, :, WEIGHT] *= np.where(is_steady(terms) & shorter, _BEATS * quick, 1.0)
-        return terms
+        return np.where(shorter[:, :, None], terms, unknown)
 
     def of_rows(self, rows: Ints) -> "StateSpace":
         """Return the covariance of these series, which may be repeated."""
         kinds = self.wandering[rows], self.drifting[rows]
-        return StateSpace(
-            self.noise[rows], self.signal[rows], self.spacing[rows], self.period, *kinds
-        )
+        parts = self.noise[rows], self.signal[rows], self.spacing[rows], self.period
+        return StateSpace(*parts, *kinds, quick=self.quick and self.quick.of_rows(rows))
 
     def condition(self, observations: Observations[Line]) -> "StateSpacePosterior":
         """Return the posterior for these readings."""
@@ -133,7 +148,7 @@ class StateSpacePosterior(Posterior[Line]):
         if model.period < np.inf:
             return model
         settled = ~(model.wandering | model.drifting)
-        return replace(model, steady=Steady.of(model.terms, self.readings, settled))
+        return replace(model, steady=Steady.of(model.terms, self.readings, settled, model.quick))
 
     def misfit(self) -> Floats | float:
         """Return how far each series is from behaving as it did when its model was kept."""
@@ -162,23 +177,26 @@ class StateSpacePosterior(Posterior[Line]):
 
         The last two hold only for the series that `wants_sd` marks.
         """
-        (x, y, counts, _, stated), terms, steady = nodes, self.model.terms, self.model.steady
-        known, rest, longer = np.zeros(1), y, np.zeros(len(y), bool)
+        (x, y, counts, _, stated), steady, quick = nodes, self.model.steady, self.model.known
+        terms = doubtful = self.model.terms_for(self.readings.size)
+        known = None if (fixed := steady or quick) is None else fixed.at(x)
+        rest, longer = y if known is None else y - known, np.zeros(len(y), bool)
         if steady is not None:
-            known, longer = steady.at(x), wants_sd & (self.readings.size >= steady.readings)
-            rest, enough = y - known, (self.readings.size >= steady.readings)[:, None, None]
-            terms = np.where(
-                enough, without_steady(terms), self.model.terms_for(self.readings.size)
+            enough = self.readings.size >= steady.readings
+            terms, longer = (
+                np.where(enough[:, None, None], without_steady(terms), terms),
+                wants_sd & enough,
             )
         mean, variance, _, _ = smooth(x, rest, counts, terms, wants_sd & ~longer, stated)
         estimate = mean if stated is None else _without_errors(rest, mean, variance, stated)
         residuals = rest - mean if wants_sd.any() else rest
         if longer.any():  # See `terms_for`.
             rows = slice(None) if longer.all() else longer
-            parts = x[rows], y[rows], counts[rows], self.model.terms[rows]
+            y = y if quick is None else y - quick.at(x)
+            parts = x[rows], y[rows], counts[rows], doubtful[rows]
             whole = smooth(*parts, True, None if stated is None else stated[rows])
             residuals[rows], variance[rows] = y[rows] - whole.mean, whole.variance
-        return estimate if steady is None else estimate + known, residuals, variance
+        return estimate if known is None else estimate + known, residuals, variance
 
     def _signal(self, targets: Targets[Line]) -> Prediction:
         """Return the mean of the signal, and the deviation of a new reading from that mean.
@@ -191,6 +209,8 @@ class StateSpacePosterior(Posterior[Line]):
         known = np.zeros((1, 1))
         if self.model.steady is not None:
             known, terms = self.model.steady.at(x), without_steady(terms)
+        elif self.model.quick is not None:
+            known, terms = self.model.quick.at(x), self.model.quick.without(terms)
         fast = np.maximum(terms[:, :, WEIGHT], 0.0) * (terms[:, :, RATE] * step > 1)
         terms[:, :, WEIGHT] -= fast
         noise = self.model.noise[:, :1] + fast.sum(axis=1, keepdims=True)

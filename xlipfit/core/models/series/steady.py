@@ -11,11 +11,13 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from xlipfit._types import Bools, Floats
+from xlipfit.core.models.series.known import Known
 from xlipfit.core.statistics.control import control_limits, out_of_control
 from xlipfit.core.statistics.packed import Readings
 from xlipfit.kernels.basics import row_mean
 from xlipfit.kernels.line.harmonics import sum_of_cycles
-from xlipfit.kernels.line.smoother import FREQUENCY, RATE, WEIGHT, smooth
+from xlipfit.kernels.line.smoother import smooth
+from xlipfit.kernels.line.terms import FREQUENCY, RATE, WEIGHT
 
 
 def is_steady(terms: Floats) -> Bools:
@@ -42,16 +44,18 @@ class Steady(NamedTuple):
     limits: Floats
 
     @classmethod
-    def of(cls, terms: Floats, readings: Readings, settled: Bools) -> Self:
+    def of(cls, terms: Floats, readings: Readings, settled: Bools, known: Known | None) -> Self:
         """Return the posterior means, given the `readings` and the covariance's `terms`.
 
         A steady term of variance w has the coefficients ``w·Σ p·cos ωx`` and ``w·Σ p·sin ωx``, with
-        ``p = K⁻¹y``. A series that is not `settled` is free to leave its level.
+        ``p = K⁻¹y``. A series that is not `settled` is free to leave its level. The `known` cycles
+        stay as they are.
         """
         x, y, sizes, stated = readings
         stated = None if stated is None else np.nan_to_num(stated)
-        mean, variance, _, _ = smooth(x, y, sizes, terms, True, stated)
-        pulls, at = np.nan_to_num((y - mean) / variance), np.nan_to_num(x)
+        rest, unknown = (y, terms) if known is None else (y - known.at(x), known.without(terms))
+        mean, variance, _, _ = smooth(x, rest, sizes, unknown, True, stated)
+        pulls, at = np.nan_to_num((rest - mean) / variance), np.nan_to_num(x)
         weights = terms[:, :, WEIGHT] * is_steady(terms)
         cyclic = (weights != 0) & (terms[:, :, FREQUENCY] > 0)
         cycles, ranks = np.zeros((len(x), cyclic.sum(axis=1).max(), 3)), cyclic.cumsum(axis=1) - 1
@@ -61,9 +65,15 @@ class Steady(NamedTuple):
             waves = np.exp(1j * frequencies[:, None] * at[rows])
             sums = weights[rows, columns] * (pulls[rows] * waves).sum(axis=1)
             cycles[rows, k] = np.column_stack([frequencies, sums.real, sums.imag])
+        if known is not None:
+            quick = known.cycles[:, :, None, 0] >= known.slowest[:, None, None]
+            rows, theirs, ours = np.nonzero(
+                quick & (known.cycles[:, :, :1] == cycles[:, None, :, 0])
+            )
+            cycles[rows, ours] = known.cycles[rows, theirs]
         level = (weights * ~cyclic).sum(axis=1) * pulls.sum(axis=1)
         steady = cls(
-            level, cycles, sizes.astype(float), row_mean((y - mean) ** 2 / variance), np.empty(0)
+            level, cycles, sizes.astype(float), row_mean((rest - mean) ** 2 / variance), np.empty(0)
         )
         limits = control_limits(y - steady.at(x), sizes)
         limits[~settled, 0] = np.inf

@@ -21,10 +21,12 @@ import numpy as np
 from xlipfit._types import Bools, Floats, Ints
 from xlipfit.core.geometry.line import Cycle
 from xlipfit.core.models.series.cycles import MOST_FOUND
+from xlipfit.core.models.series.known import Known, whitened_amplitudes
 from xlipfit.core.statistics.packed import Packed, each_at
 from xlipfit.kernels.algebra import nonnegative
 from xlipfit.kernels.basics import row_mean
-from xlipfit.kernels.line.smoother import FREQUENCY, RATE, SINE, WEIGHT, Smoothed, smooth
+from xlipfit.kernels.line.smoother import Smoothed, smooth
+from xlipfit.kernels.line.terms import FREQUENCY, RATE, SINE, WEIGHT
 from xlipfit.kernels.line.variogram import variogram
 
 #: The most scales, and the most damped cycles.
@@ -56,12 +58,21 @@ _COHERENCE = 8.0
 _POWER, _CLEAR = 4.0, 8.0
 #: Under this many readings time is no matter, and the thresholds for terms fall in proportion.
 _LONG = 500
+#: The likelihood takes at most this many readings from each piece of a long series.
+_PIECE = 3000
 
 
 def learn_terms(
-    series: Packed, every: Packed, rest: Floats, cycles: Floats, wandering: Bools, drifting: Bools
-) -> tuple[Floats, Floats]:
-    """Return the noise of each series as ``[series, 4]``, and its signal as ``[series, term, 4]``.
+    series: Packed,
+    every: Packed,
+    rest: Floats,
+    cycles: Floats,
+    wandering: Bools,
+    drifting: Bools,
+    slowest: Floats,
+) -> tuple[Floats, Floats, Known | None]:
+    """Return each series' noise ``[series, 4]``, its signal ``[series, term, 4]``, and any cycles
+    that are known. Those are the ones that are no slower than `slowest`.
 
     The series have unit variance. `rest` and `cycles` are the two results of `find_cycles`. The
     masks say which series do not return to their mean, and which have a trend.
@@ -73,13 +84,22 @@ def learn_terms(
     threshold = np.minimum(series.size / _LONG, 1.0)[:, None]
     _fit_variogram(series.holding(rest), terms, threshold, wandering[:, None], drifting[:, None])
     step, frequencies = series.extent / (series.size - 1), cycles[:, :, 0]
+    quick = frequencies >= slowest[:, None]
+    if quick.any():
+        whitened = whitened_amplitudes(series, rest, cycles * quick[:, :, None])
+        cycles = np.where(quick[:, :, None], whitened, cycles)
     power = 0.5 * (cycles[:, :, 1] ** 2 + cycles[:, :, 2] ** 2)
     density = _spectral_density(terms, frequencies, step) + _mean_stated(series)
     chance = 2 * density / series.size[:, None]
     kept = power > np.where(wandering[:, None], _CLEAR, threshold * _POWER) * chance
     terms[:, _STEADY, WEIGHT], terms[:, _STEADY, FREQUENCY] = power * kept, frequencies * kept
     terms[:, _LEVEL, WEIGHT] = _LEVEL_WEIGHT
-    _update_weights(every, terms, threshold)
+    known = None
+    if (quick & kept).any():
+        # The posterior mean of each amplitude, if its prior variance is what exceeds chance.
+        shrunk = np.where(quick & kept, 1 - chance / power, 0.0)
+        known = Known(slowest, np.dstack([frequencies, cycles[:, :, 1:] * shrunk[:, :, None]]))
+    _update_weights(every, terms, threshold, known)
     # Damping doubles the work, and shows only in a record that is twice as long as it takes.
     periods = frequencies * series.extent[:, None] / (2 * np.pi)
     damped = (terms[:, _STEADY, WEIGHT] > _CLEAR * chance) & (periods > 2 * _COHERENCE)
@@ -87,9 +107,11 @@ def learn_terms(
     if rows.size:
         with_twins = terms[rows]
         _add_damped(with_twins, damped[rows], step[rows])
-        _update_weights(every.rows(rows), with_twins, threshold[rows])
+        _update_weights(
+            every.rows(rows), with_twins, threshold[rows], known and known.of_rows(rows)
+        )
         terms[rows] = with_twins
-    return terms[:, _NOISE], terms[:, _NOISE + 1 :]
+    return terms[:, _NOISE], terms[:, _NOISE + 1 :], known
 
 
 def most_terms(suggested: Sequence[Cycle]) -> tuple[int, int]:
@@ -191,16 +213,22 @@ def _spectral_density(terms: Floats, frequencies: Floats, step: Floats) -> Float
     return np.where(frequencies > 0, sums, np.nan)
 
 
-def _update_weights(series: Packed, terms: Floats, least: Floats) -> None:
+def _update_weights(series: Packed, terms: Floats, least: Floats, known: Known | None) -> None:
     """Move the weights in `terms` one fixed-point step towards the greatest likelihood (MacKay,
     1992).
 
     A term with covariance C is multiplied by ``y'K⁻¹CK⁻¹y / tr(K⁻¹C)``. It is dropped if that
-    shrinks it to under `least` degrees of freedom. The noise is never dropped.
+    shrinks it to under `least` degrees of freedom. The noise is never dropped, and the `known`
+    cycles stay as they are.
     """
-    parts, owner = series.in_pieces()
+    (parts, owner), unknown = series.in_pieces(_PIECE), terms
+    if known is not None:
+        parts, unknown = (
+            parts.holding(parts.y - known.of_rows(owner).at(parts.x)),
+            known.without(terms),
+        )
     stated = None if parts.variances is None else np.fmax(parts.variances, 0.0)
-    smoothed = smooth(parts.x, parts.y, parts.size, terms[owner], True, stated)
+    smoothed = smooth(parts.x, parts.y, parts.size, unknown[owner], True, stated)
     reweigh(terms, smoothed, owner, least)
 
 
