@@ -22,6 +22,9 @@ from xlipfit.kernels.lanes import (
     where,
 )
 
+#: With more terms, a regression outgrows the cache in these kernels, and BLAS is faster.
+MANY_TERMS = 64
+
 
 def moments_at(x: Floats, y: Floats) -> Floats:
     """Return ``[5, row, term]``: the count, mean, deviation, least and greatest of each term.
@@ -64,6 +67,11 @@ def fold_grams(x: Floats, y: Floats, folds: Ints, count: int) -> Floats:
     """
     size, points = x.shape[1] + 1, np.empty(y.shape[1] + 1, np.int64)
     out = np.empty((len(y), count, size, size))
+    if size > MANY_TERMS:
+        for row, fold in np.ndindex(*out.shape[:2]):
+            factors = np.vstack([x[row], y[row]]).compress(folds[row] == fold, axis=1)
+            out[row, fold] = factors @ factors.T
+        return out
     work = aligned(size + 3, (y.shape[1] // LANES + 1) * LANES)
     _fold_grams(x, np.ascontiguousarray(y), np.ascontiguousarray(folds), points, work, out)
     return out

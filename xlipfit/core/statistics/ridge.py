@@ -7,7 +7,7 @@ import numpy as np
 from xlipfit._types import Bools, Floats
 from xlipfit.kernels.basics import TOLERANCE, flat
 from xlipfit.kernels.lanes import LANES, aligned
-from xlipfit.kernels.regression import solve_ridges, whitened
+from xlipfit.kernels.regression import MANY_TERMS, solve_ridges, whitened
 
 #: Generalized cross-validation tries these penalties, in sums of squares of the first predictor.
 #: The last stands for no regression at all.
@@ -47,6 +47,8 @@ def ridge(
     penalized = np.ones(terms)
     if intercept is not None:
         penalized[intercept] = 0.0
+    if terms > MANY_TERMS and not freedom:
+        return _one_by_one(gram, moments, padded[..., :count], penalized)
     coefficients = np.empty((*shape, terms, padded.shape[-1]))
     traces = np.full(padded.shape, np.nan)
     solve_ridges(
@@ -60,6 +62,17 @@ def ridge(
         traces.reshape(-1, padded.shape[-1]),
     )
     return Ridge(coefficients[..., :count], traces[..., :count])
+
+
+def _one_by_one(gram: Floats, moments: Floats, penalties: Floats, penalized: Floats) -> Ridge:
+    """Do `ridge` through LAPACK, without the degrees of freedom."""
+    from xlipfit.core.statistics.gaussian import Cholesky
+
+    coefficients = np.empty((*moments.shape, penalties.shape[-1]))
+    for *problem, k in np.ndindex(*penalties.shape):
+        matrix = gram[*problem] + np.diag(penalties[*problem, k] * penalized + TOLERANCE)
+        coefficients[*problem, :, k] = Cholesky.of(matrix).solve(moments[*problem])
+    return Ridge(coefficients, np.full(penalties.shape, np.nan))
 
 
 def ridge_by_gcv(
