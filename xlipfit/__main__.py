@@ -13,6 +13,9 @@ def _exercise() -> None:
     """Small calls that between them reach every kernel."""
     import xarray as xr
 
+    from xlipfit.kernels.patience import Patient
+
+    Patient.enabled = False
     rng = np.random.default_rng(0)
     y = np.sin(np.arange(40) / 3) + rng.normal(size=(8, 8, 40))
     dense, y = y[0].copy(), np.where(rng.random(y.shape) < 0.2, np.nan, y)
@@ -36,6 +39,8 @@ def _exercise() -> None:
     site.lipfit.fit(predictors=monitors[1])
     driver = xr.DataArray(rng.normal(size=2000))  # A long, bent response is fitted by trees.
     abs(driver).where(np.arange(2000) % 8 > 0).lipfit.fit(predictors=driver)
+    long = np.sin(np.arange(9000) / 3) + rng.normal(size=9000)
+    xr.DataArray(np.where(np.arange(9000) % 50, long, np.nan)).lipfit.fit()
     site.lipfit.fit(lb=1)
     site.lipfit.fit(model=site.lipfit.learn())
     means = site.assign_coords(time=line)[1::4]

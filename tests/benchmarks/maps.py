@@ -32,12 +32,12 @@ def mountains(count, times):
     return xr.DataArray(values.astype("f4"), coords, ("station", "time"), "tmax", {"units": "degC"})
 
 
-def _grid(side):
+def grid(side):
     return {"lat": np.linspace(37, 41, side), "lon": np.linspace(-109, -102, side)}
 
 
 def beside_griddata(da, side=100):
-    places, at = np.c_[da.lat, da.lon], _grid(side)
+    places, at = np.c_[da.lat, da.lon], grid(side)
     mesh = tuple(np.meshgrid(*at.values(), indexing="ij"))
 
     def peer():
@@ -58,7 +58,7 @@ def daily_maps(days, side):
     for da in (mountains(30, 9), mountains(300, days)):
         with tempfile.TemporaryDirectory() as folder:
             start = time.perf_counter()
-            maps = da.chunk(time=365).lipfit.fit(at=_grid(side), across="time", **PLACE)
+            maps = da.chunk(time=365).lipfit.fit(at=grid(side), across="time", **PLACE)
             maps.to_zarr(folder, consolidated=False)
             elapsed = time.perf_counter() - start
     return elapsed, 0

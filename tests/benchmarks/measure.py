@@ -12,7 +12,7 @@ from math import nan
 from pathlib import Path
 from typing import NamedTuple
 
-ROOT, RELEASE = Path(__file__).parents[2], "f8b30de"
+ROOT, RELEASE = Path(__file__).parents[2], "057d0b2"
 
 
 class Row(NamedTuple):

@@ -22,8 +22,11 @@ print(*np.diff(times))
 """
 
 
-def _run(cache, *calls):
-    environment, command = os.environ | {"NUMBA_CACHE_DIR": cache}, [sys.executable, "-c", SCRIPT]
+ONE_SERIES = "da = xr.DataArray(da.values[:10].ravel())\nfor call in"
+
+
+def _run(cache, *calls, script=SCRIPT):
+    environment, command = os.environ | {"NUMBA_CACHE_DIR": cache}, [sys.executable, "-c", script]
     output = subprocess.check_output([*command, *calls], env=environment, text=True)
     return [float(word) for word in output.split()]
 
@@ -37,5 +40,12 @@ def first_calls(toy):
     if not toy:
         with tempfile.TemporaryDirectory() as cache:
             _, learned, spatial = _run(cache, "fit('x')", "band(('y', 'x'))")
+        with tempfile.TemporaryDirectory() as cache:
+            calls = "fit()", "band(coverage=0.9)", "sample()"
+            _, *times = _run(cache, *calls, script=SCRIPT.replace("for call in", ONE_SERIES))
+        yield Row(
+            "first `fit`, `band` and `sample` of a series of 1,000, cold cache",
+            duration(sum(times)),
+        )
         yield Row("first `fit()`, cold cache", duration(learned))
         yield Row("then the first `band()` in space, cold cache", duration(spatial))

@@ -16,6 +16,7 @@ from xlipfit.core.models.series.state_space import StateSpace
 from xlipfit.core.statistics.packed import Packed
 from xlipfit.core.statistics.vecchia import InverseCholesky, SparsePrecision, TemporalPrecision
 from xlipfit.kernels.algebra import nonnegative
+from xlipfit.kernels.line import smoother
 from xlipfit.kernels.line.smoother import smooth
 from xlipfit.kernels.tree.kriging import krige
 
@@ -42,7 +43,9 @@ def conditioned(covariance, y, i):
 
 @pytest.mark.plain
 @pytest.mark.parametrize("even", [True, False])
-def test_the_smoother_is_the_gaussian_estimate(rng, even):
+@pytest.mark.parametrize("long", [1, 100])
+def test_the_smoother_is_the_gaussian_estimate(rng, monkeypatch, even, long):
+    monkeypatch.setattr(smoother, "_LONG", long)
     x, y = np.arange(40.0) if even else np.sort(rng.uniform(0, 40, 40)), rng.normal(size=40)
     y[rng.random(40) < 0.4] = y[0] = y[-1] = NAN
     dense = covariances(TERMS, abs(x[:, None] - x)).sum(axis=0)
@@ -50,6 +53,20 @@ def test_the_smoother_is_the_gaussian_estimate(rng, even):
     arguments = x[None], y[None], np.array([40]), TERMS[None]
     close(np.vstack(smooth(*arguments, errors=True)[:2]), expected, atol=1e-7)
     close(smooth(*arguments, errors=False).mean[0, y != y], expected[0, y != y], atol=1e-7)
+
+
+def test_long_series_beside_short_ones_agree_with_the_lanes(rng, monkeypatch):
+    x, y = rng.exponential(size=(2, 9000)).cumsum(axis=1), rng.normal(size=(2, 9000))
+    x[:, 5000:] += 1e4
+    y[rng.random(y.shape) < 0.3] = x[0, 70:75] = y[0, 70:75] = x[1, 50:] = y[1, 50:] = NAN
+    stated = np.where(np.isnan(y), 0.0, rng.random(y.shape))
+    arguments = x, y, np.array([9000, 50]), np.array([TERMS, TERMS]), True, stated
+    found = smooth(*arguments)
+    monkeypatch.setattr(smoother, "_LONG", 10**6)
+    expected = smooth(*arguments)
+    for ours, theirs in zip(found[:2], expected[:2], strict=True):
+        close(ours[x == x], theirs[x == x], atol=1e-7)
+    close(found[2:], expected[2:], atol=1e-4)
 
 
 @pytest.mark.plain

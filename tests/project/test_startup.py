@@ -122,6 +122,34 @@ def test_kernels_that_different_processes_cached_do_not_swap_their_parts(copy):
     assert found == ["5 6 7", "1 2 0", "5 6 7 1 2 0"]
 
 
+#: Prints a digest of some results, and how many of two kernels were compiled for them.
+PATIENCE = """
+import hashlib, warnings
+import numpy as np, xarray as xr, xlipfit
+from xlipfit.kernels import algebra, patience
+from xlipfit.kernels.line import blocks
+patience.Patient.enabled, patience._SECONDS = {}, 1e9
+patience.Patient._is_saved = lambda self: False
+warnings.simplefilter("ignore")
+rng, digest = np.random.default_rng(0), hashlib.sha256()
+for change in (np.asarray, np.exp, np.round, lambda y: y.clip(0), np.cumsum):
+    y = change(rng.normal(size=120) + np.sin(np.arange(120) / 4))
+    y[np.repeat(rng.random(40) < 0.3, 3)] = np.nan
+    data = xr.DataArray(y, dict(x=np.sort(rng.integers(200, size=120))))
+    band, at = data.lipfit.band(coverage=0.9), np.arange(-5, 210)
+    for result in band.lower, band.upper, data.lipfit.fit(at=at), data.lipfit.sample(n=2):
+        digest.update(np.nan_to_num(result.values).tobytes())
+kernels = blocks._deal, algebra._nonnegative
+print(digest.hexdigest(), sum(len(kernel.compiled.signatures) for kernel in kernels))
+"""
+
+
+def test_small_first_calls_compile_less_and_give_exactly_the_same_numbers():
+    (patient, few), (compiled, both) = (run(PATIENCE.format(on)).split() for on in (True, False))
+    assert (few, both) == ("0", "2")
+    assert patient == compiled
+
+
 #: Prints the kernels that calls still have to compile after the command.
 COMPILE = """
 import pkgutil, runpy, sys, importlib
@@ -133,7 +161,7 @@ runpy.run_module("xlipfit", run_name="__main__")
 found = pkgutil.walk_packages(xlipfit.kernels.__path__, "xlipfit.kernels.")
 kernels = {
     f"{f.__module__}.{f.__name__}": f for m in found for f in
-    vars(importlib.import_module(m.name)).values()
+    (getattr(f, "compiled", f) for f in vars(importlib.import_module(m.name)).values())
     if hasattr(f, "targetoptions") and not f.targetoptions.get("no_cpython_wrapper")
 }
 called = {name: len(f.signatures) for name, f in kernels.items()}

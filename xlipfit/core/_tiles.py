@@ -89,7 +89,7 @@ def location_shape(operands: Operands[Operand[Array]]) -> tuple[int, ...]:
 
 
 def worth_threads(threads: int, values: int) -> int:
-    """Return how many of the `threads` should share out some steps that each take so many values."""
+    """Return how many of the `threads` should share out steps of so many `values` each."""
     return threads if values >= _THREADED else 1
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from xlipfit._types import Bools, Floats
-from xlipfit.kernels.jit import in_place
 from xlipfit.kernels.lanes import compact
+from xlipfit.kernels.patience import patient
 
 #: A gain below this share of the sum of squares is rounding.
 _ROUNDING = 1e-13
@@ -24,7 +24,7 @@ def nonnegative(design: Floats, worth: float = 0.0) -> Floats:
     return weights[:, :-1]
 
 
-@in_place
+@patient
 def _nonnegative(design: Floats, worth: float, table: Floats, used: Bools, weights: Floats) -> None:
     """Write the `weights` by Lawson and Hanson's steps, each one sweep of the normal equations.
 

@@ -15,6 +15,7 @@ from xlipfit.kernels.lanes import (
     total,
     where,
 )
+from xlipfit.kernels.patience import patient
 
 #: Positions carry rounding, so two lengths that agree to this relative error count as equal.
 TOLERANCE = 1e-9
@@ -73,7 +74,7 @@ def choose(mask: Bools, a: Floats, b: Floats) -> Floats:
     return out
 
 
-@in_place
+@patient
 def _choose(mask: Bools, a: Floats, b: Floats, out: Floats) -> None:
     """Write `a` where `mask` holds, and `b` elsewhere, to `out`. All four arrays are flat."""
     for i in range(out.size):

@@ -23,6 +23,7 @@ from xlipfit.kernels.lanes import (
     store,
     total,
 )
+from xlipfit.kernels.patience import patient
 
 #: A score that stands for a reading at the floor or the ceiling, whatever the estimate was.
 AT_END = 1e200
@@ -45,7 +46,7 @@ def sorted_rows(rows: Ints, values: Floats, count: int) -> tuple[Floats, Ints]:
     return table, sizes
 
 
-@in_place
+@patient
 def _scatter(rows: Ints, values: Floats, filled: Ints, table: Floats) -> None:
     """Append each value to its row of the `table`, counting each row's entries in `filled`."""
     for i in range(rows.size):
@@ -75,7 +76,7 @@ def shares_under(rows: Ints, values: Floats, count: int) -> Floats:
     return out
 
 
-@in_place
+@patient
 def _rank(
     table: Floats,
     sizes: Ints,
@@ -171,7 +172,7 @@ def _score(value: float, centre: float, scale: float, floor: float, ceiling: flo
     return (-room * math.log1p(-step / room) if abs(room) < np.inf else step) / scale
 
 
-@in_place
+@patient
 def to_scores(values: Floats, places: Floats, out: Floats) -> None:
     """Write the score ``(value - centre) / scale`` of each of the `values` into `out`.
 
@@ -220,7 +221,7 @@ def _value(table: Floats, row: int, size: int, place: float, places: Floats, i: 
     return centre + step
 
 
-@in_place
+@patient
 def quantiles(
     table: Floats, sizes: Ints, rows: Ints, places: Floats, ends: Floats, shares: Floats
 ) -> None:
@@ -259,7 +260,7 @@ def means(
             out[i] = sums / (2 * half)
 
 
-@in_place
+@patient
 def add_partners(scores: Floats, shares: Floats, middles: Ints, out: Floats) -> None:
     """Write ``scores[gap, member]``, each mixed with its partner's, into `out`.
 

@@ -21,6 +21,7 @@ from xlipfit.kernels.lanes import (
     total,
     where,
 )
+from xlipfit.kernels.patience import patient
 
 #: With more terms, a regression outgrows the cache in these kernels, and BLAS is faster.
 MANY_TERMS = 64
@@ -194,7 +195,7 @@ def solve_ridges(
                 store(freedom, r, lane, trace)
 
 
-@in_place
+@patient
 def add_losses(errors: Floats, worth: Floats, edges: Ints, grid: Floats, sums: Floats) -> None:
     """Add up the errors of each weighted mean of models, into ``sums[3, problem, point]``.
 

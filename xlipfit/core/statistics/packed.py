@@ -107,7 +107,7 @@ class Packed(NamedTuple):
         """Return the series with long ones cut into pieces, and the series that each piece is of.
 
         The kernels take eight rows at a time, so even a single series should fill eight. A piece
-        with over `most` readings keeps only that many from its middle, which are ample to learn from.
+        with over `most` readings keeps only that many from its middle.
         """
         pieces = (self.size // _PIECE).clip(1, LANES)
         owner = np.repeat(np.arange(len(pieces)), pieces)

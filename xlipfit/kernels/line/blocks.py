@@ -6,8 +6,9 @@ import numpy as np
 
 from xlipfit._types import Floats, Ints
 from xlipfit.kernels.basics import TOLERANCE, gather
-from xlipfit.kernels.jit import kernel
+from xlipfit.kernels.jit import helper, kernel
 from xlipfit.kernels.lanes import greater, lesser
+from xlipfit.kernels.patience import patient
 
 #: The most blocks that `holdout` hides, and the most readings that it scores in each. More cost
 #: time and hardly move the choice of LB.
@@ -25,6 +26,9 @@ _LONG = 4.5
 _PART = 4.0
 #: Gaps share a phase if the mean resultant length of their phases is above this.
 _ALIGNED = 0.5
+#: The rows of a table over the classes: the length that each is owed and has been dealt, the next
+#: real gap to imitate, its count of long gaps, and the summed cosine and sine of their phases.
+_WANTED, _DEALT, _CURSOR, _COUNT, _COSINE, _SINE = range(6)
 
 
 @kernel
@@ -138,7 +142,6 @@ def holdout(x: Floats, order: Ints, y: Floats, lbs: Floats, gaps: Floats) -> Flo
     return out
 
 
-@kernel
 def deal(
     positions: Floats,
     order: Ints,
@@ -163,85 +166,115 @@ def deal(
     If a class's long gaps mostly start at one phase of ``periods[series]``, such as at midnight,
     then so do its blocks. A period of zero stands for none.
     """
-    out = np.full(y.shape, -1)
-    xs = np.empty(y.shape[1])
-    ys = np.empty(y.shape[1])
-    lengths, classes = np.empty(y.shape[1] + 1), np.empty(y.shape[1] + 1, np.int64)
+    out, work = np.full(y.shape, -1), np.empty((3, y.shape[1] + 1))
+    classes, table = np.empty(y.shape[1] + 1, np.int64), np.empty((6, _CLASSES))
+    _deal(positions, order, y, spacing, periods, folds, phase, even, work, classes, table, out)
+    return out
+
+
+@helper
+def _class_gaps(
+    x: Floats,
+    xs: Floats,
+    step: float,
+    period: float,
+    longest: float,
+    lengths: Floats,
+    classes: Ints,
+    table: Floats,
+) -> int:
+    """Write the length and class of each gap between the readings `xs`, and return their count.
+
+    `x` are all the positions. The gaps are added to the `table`, and count as at most `longest`.
+    """
+    count, n = 0, xs.size
+    for i in range(n + 1 if n and step > 0 else 0):
+        lack = xs[i] - xs[i - 1] - step if 0 < i < n else x[-1] - xs[n - 1] if i else xs[0] - x[0]
+        if lack > 0.5 * step:
+            lengths[count] = lesser(lack / step, longest)
+            k = classes[count] = int(lesser(0.5 * math.log2(lengths[count] + 0.5), _CLASSES - 1.0))
+            table[_WANTED, k] += lack
+            if i and 0 < period <= _PART * lack:
+                angle = 2 * math.pi * (xs[i - 1] + step) / period
+                table[_COUNT, k] += 1
+                table[_COSINE, k] += math.cos(angle)
+                table[_SINE, k] += math.sin(angle)
+            count += 1
+    return count
+
+
+@helper
+def _furthest_behind(table: Floats) -> int:
+    """Return the class that has been dealt the least of its share, or zero if none has a share."""
+    best, least = 0, np.inf
+    for k in range(_CLASSES):
+        if table[_WANTED, k] > 0 and table[_DEALT, k] / table[_WANTED, k] <= least:
+            best, least = k, table[_DEALT, k] / table[_WANTED, k]
+    return best
+
+
+@helper
+def _is_edge(xs: Floats, rank: int, step: float) -> bool:
+    """Return whether the reading of this `rank` lies at an end of `xs`, or beside a long gap."""
+    before = after = rank  # Readings at one position stay or go together.
+    while before > 0 and xs[before] == xs[rank]:
+        before -= 1
+    while after < xs.size - 1 and xs[after] == xs[rank]:
+        after += 1
+    far = greater(xs[after] - xs[rank], xs[rank] - xs[before])
+    return bool((xs[rank] == xs[0]) | (xs[rank] == xs[-1]) | (far > _LONG * step))
+
+
+@patient
+def _deal(
+    positions: Floats,
+    order: Ints,
+    y: Floats,
+    spacing: Floats,
+    periods: Floats,
+    folds: int,
+    phase: float,
+    even: bool,
+    work: Floats,
+    classes: Ints,
+    table: Floats,
+    out: Ints,
+) -> None:
+    """Write the result of `deal` to `out`. The three arrays before it are scratch space."""
     for r in range(y.shape[0]):
         x, columns = positions[r % len(positions)], order[r % len(order)]
-        n = gather(positions, order, y, r, xs, ys)
-        step = spacing[r]
-        gap_count = 0
-        wanted = np.zeros(_CLASSES)
-        dealt = np.zeros(_CLASSES)
-        cursors = np.zeros(_CLASSES, np.int64)
-        period = periods[r]
-        # For each class: its count of long gaps, and the summed cosine and sine of their phases.
-        starts = np.zeros((3, _CLASSES))
-        for i in range(n + 1 if n and step > 0 else 0):
-            if i == 0:
-                lack = xs[0] - x[0]
-            elif i == n:
-                lack = x[-1] - xs[n - 1]
-            else:
-                lack = xs[i] - xs[i - 1] - step
-            if lack > 0.5 * step:
-                lengths[gap_count] = min(lack / step, max(n / (_ROOM * folds), 1.0))
-                classes[gap_count] = min(
-                    int(0.5 * math.log2(lengths[gap_count] + 0.5)), _CLASSES - 1
-                )
-                wanted[classes[gap_count]] += lack
-                if i and 0 < period <= _PART * lack:
-                    angle = 2 * math.pi * (xs[i - 1] + step) / period
-                    starts[0, classes[gap_count]] += 1
-                    starts[1, classes[gap_count]] += math.cos(angle)
-                    starts[2, classes[gap_count]] += math.sin(angle)
-                gap_count += 1
-        total = 0.0
+        n = gather(positions, order, y, r, work[0], work[1])
+        xs, lengths, step, period = work[0, :n], work[2], spacing[r], periods[r]
+        for k in range(table.size):
+            table[k // _CLASSES, k % _CLASSES] = 0.0
+        longest, total = greater(n / (_ROOM * folds), 1.0), 0.0
+        gap_count = _class_gaps(x, xs, step, period, longest, lengths, classes, table)
         for k in range(_CLASSES):
-            total += wanted[k]
+            total += table[_WANTED, k]
         for k in range(_CLASSES):
-            wanted[k] += _FAIR * total * (even and wanted[k] > 0)
-        fold = int(phase * folds)
-        end = -np.inf
-        last = np.nan
-        rank = -1
+            table[_WANTED, k] += _FAIR * total * (even & (table[_WANTED, k] > 0))
+        fold, end, last, rank = int(phase * folds), -np.inf, np.nan, -1
         for i in range(y.shape[1]):
             if not abs(y[r, columns[i]]) < np.inf:
                 continue
             rank += 1
-            before = after = rank  # Readings at one position stay or go together.
-            while before > 0 and xs[before] == x[i]:
-                before -= 1
-            while after < n - 1 and xs[after] == x[i]:
-                after += 1
-            ends = x[i] == xs[0] or x[i] == xs[n - 1]
-            far = greater(xs[after] - x[i], x[i] - xs[before])
-            if not even and n > 4 * folds and (ends or far > _LONG * step):
+            if not even and n > 4 * folds and _is_edge(xs, rank, step):
                 continue
-            if x[i] > end and x[i] != last:
-                best = 0
-                length = 1.0
-                for k in range(_CLASSES if gap_count else 0):
-                    if wanted[k] > 0 and (
-                        wanted[best] == 0 or dealt[k] / wanted[k] <= dealt[best] / wanted[best]
-                    ):
-                        best = k
-                count, cosine, sine = starts[0, best], starts[1, best], starts[2, best]
-                if math.hypot(cosine, sine) > _ALIGNED * count + 1 and x[i] < end + 2 * period:
+            if (x[i] > end) & (x[i] != last):
+                best, length = _furthest_behind(table), 1.0
+                cosine, sine = table[_COSINE, best], table[_SINE, best]
+                aligned = math.hypot(cosine, sine) > _ALIGNED * table[_COUNT, best] + 1
+                if aligned & (x[i] < end + 2 * period):
                     turns = x[i] / period - math.atan2(sine, cosine) / (2 * math.pi) + 0.5
                     if abs(turns % 1 - 0.5) * period > 0.5 * step:
                         continue
                 if gap_count:
-                    while classes[cursors[best] % gap_count] != best:
-                        cursors[best] += 1
-                    length = lengths[cursors[best] % gap_count]
-                    cursors[best] = cursors[best] + 1
+                    cursor = int(table[_CURSOR, best])
+                    while classes[cursor % gap_count] != best:
+                        cursor += 1
+                    length, table[_CURSOR, best] = lengths[cursor % gap_count], cursor + 1
                 if end == -np.inf:  # The first block is cut short, so that the cuts fall anywhere.
                     length = 1 + (length - 1) * (phase * folds % 1)
-                dealt[best] += length
-                fold = (fold + 1) % folds
-                end = x[i] + (length - 0.5) * step
-            out[r, columns[i]] = fold
-            last = x[i]
-    return out
+                table[_DEALT, best] += length
+                fold, end = (fold + 1) % folds, x[i] + (length - 0.5) * step
+            out[r, columns[i]], last = fold, x[i]

@@ -6,6 +6,7 @@ from xlipfit._types import Bools, Floats, Ints
 from xlipfit.kernels.basics import gather, merge_repeats
 from xlipfit.kernels.jit import in_place
 from xlipfit.kernels.lanes import LANES, compact, greater, lesser
+from xlipfit.kernels.patience import patient
 
 
 def pack(x: Floats, order: Ints, y: Floats) -> tuple[Floats, Floats, Ints]:
@@ -30,7 +31,7 @@ def _pack(x: Floats, order: Ints, y: Floats, xs: Floats, ys: Floats, counts: Int
             xs[r, i] = ys[r, i] = np.nan
 
 
-@in_place
+@patient
 def passed(xs: Floats, xq: Floats, columns: Ints, out: Ints) -> None:
     """Write to ``out[series, query]`` how many packed positions lie strictly before the query.
 
@@ -46,7 +47,7 @@ def passed(xs: Floats, xq: Floats, columns: Ints, out: Ints) -> None:
             i, j = i + np.uint64(before), j + np.uint64(not before)
 
 
-@in_place
+@patient
 def flanks(
     xs: Floats, ys: Floats, counts: Ints, period: float, at: Floats, ranks: Ints, out: Floats
 ) -> None:
@@ -108,7 +109,7 @@ def readings_at(
             out[0, r, columns[query_row, j]], out[1, r, columns[query_row, j]] = least, greatest
 
 
-@in_place
+@patient
 def interleave(
     xs: Floats, ys: Floats, xq: Floats, columns: Ints, wanted: Bools, nodes: Floats, index: Ints
 ) -> None:
@@ -142,7 +143,7 @@ def interleave(
         index[r, -1] = size
 
 
-@in_place
+@patient
 def join(
     xs: Floats,
     ys: Floats,

@@ -22,6 +22,7 @@ from xlipfit.kernels.lanes import (
     store,
     where,
 )
+from xlipfit.kernels.patience import patient
 
 #: The number of classes of lag. Each class is half an octave wide.
 CLASSES = 64
@@ -66,7 +67,7 @@ def _skips_one(step: float, unit: float) -> int:
     return int(abs(step / unit - 2) < _EVEN)
 
 
-@in_place
+@patient
 def _slots(xs: Floats, units: Floats, out: Ints) -> None:
     """Write the result of `slots` to ``out[series, reading]``."""
     for r in range(len(xs)):
@@ -76,7 +77,7 @@ def _slots(xs: Floats, units: Floats, out: Ints) -> None:
             out[r, i] = slot
 
 
-@in_place
+@patient
 def _variogram(
     xs: Floats, ys: Floats, counts: Ints, units: Floats, readings: Ints, table: Floats
 ) -> None:

@@ -25,6 +25,8 @@ from xlipfit.kernels.basics import TOLERANCE, row_mean
 
 #: The covariance is learned from this many times, and at most this many stations.
 _TIMES, _STATIONS = 16, 400
+#: More stations than this are learned from in two blocks, as in a composite likelihood.
+_BLOCK = 250
 #: A time's variance is shrunk towards that of all times, which counts for this many readings.
 _PRIOR = 5.0
 #: Covariances with the targets are made about this many at a time, which bounds the memory.
@@ -225,6 +227,18 @@ def _predictors(observations: Observations[Space], space: Space) -> Floats:
 def _samples(stations: _Stations) -> list[Sample]:
     """Return some times that are well read, whatever their order, to learn the covariance from."""
     chosen = np.sort(np.random.default_rng(0).permutation(len(stations.points))[:_STATIONS])
+    if chosen.size <= _BLOCK:
+        return _samples_of(stations, chosen)
+    # The likelihood costs the cube of its stations, so each half of the region gets its own.
+    points = stations.points[chosen]
+    order = np.argsort(points[:, np.ptp(points, axis=0).argmax()], kind="stable")
+    return [
+        each for half in np.array_split(chosen[order], 2) for each in _samples_of(stations, half)
+    ]
+
+
+def _samples_of(stations: _Stations, chosen: Ints) -> list[Sample]:
+    """Return `_samples` for only the `chosen` stations."""
     points, x, y = stations.points[chosen], stations.terms[:, chosen], stations.y[:, chosen]
     counts = np.isfinite(y).sum(axis=1) * (np.fmax.reduce(y, 1) > np.fmin.reduce(y, 1))
     rows = np.flatnonzero(counts >= max(np.median(counts), 3))

@@ -22,7 +22,7 @@ _EVEN = 0.1
 
 
 def slowest_known(count: Ints | Floats, spacing: Floats) -> Floats:
-    """Return the least frequency of a known cycle, for each series with this `count` of readings."""
+    """Return the least frequency of a known cycle, for series with this `count` of readings."""
     return np.where(count >= _LONG, 2 * np.pi * _PERIODS / (count * spacing), np.inf)
 
 
