@@ -52,6 +52,14 @@ def test_a_reopened_model_of_a_long_series_changes_nothing(rng, tmp_path):
         close(call(model=model), call(), atol=1e-6)
 
 
+def test_a_model_of_a_long_censored_series_changes_nothing(rng):
+    _, data = gauge(rng)
+    under = data < data.quantile(0.1)
+    data, limits = data.where(~under), (None, data.where(under).max().where(under))
+    model = data.lipfit.learn(limits=limits)
+    close(data.lipfit.fit(limits=limits, model=model), data.lipfit.fit(limits=limits), atol=1e-6)
+
+
 def test_neither_threads_nor_other_series_change_a_long_one(rng):
     _, data = gauge(rng, 18_000)
     both = xr.concat([data, data.where(np.arange(data.size) < 3000)], "station")

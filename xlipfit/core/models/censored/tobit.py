@@ -97,7 +97,7 @@ class Tobit:
         plain, low, high = _with_zeros_censored(observations, low, high, self.faint)
         sites = Sites.of(plain, low, high, self.power, self.amounts)
         sizes = plain.geometry.pack(sites.completed().values)[2]
-        terms, known = self.process.terms_for(sizes), np.zeros((1, 1))
+        terms, known = self.process.terms_for(sizes, with_known=True), np.zeros((1, 1))
         if steady is not None:  # Only a shorter record takes the level and the cycles as known.
             labels = np.broadcast_to(plain.geometry.labels, low.shape)
             known = steady.at(labels) * (sizes < steady.readings)[:, None]

@@ -105,15 +105,16 @@ class StateSpace(Model[Line]):
         slowest = slowest_known(self.steady.readings, self.spacing)
         return Known.among(self.steady.cycles, slowest) if (slowest < np.inf).any() else None
 
-    def terms_for(self, sizes: Ints) -> Floats:
+    def terms_for(self, sizes: Ints, with_known: bool = False) -> Floats:
         """Return the `terms` that give the variances of series with so many readings.
 
         The level and the cycles are as doubtful as the longer record leaves them. If that is the
         one that was learned from, the doubt is slight. But the beats of quick cycles, such as
-        tides, are never all resolved, so those may differ a little in a shorter record.
+        tides, are never all resolved, so those may differ a little in a shorter record. In any
+        other record the `known` cycles are left out, unless they are asked for `with_known`.
         """
         known = self.known
-        unknown = self.terms if known is None else known.without(self.terms)
+        unknown = self.terms if known is None or with_known else known.without(self.terms)
         if self.steady is None:
             return unknown
         terms, shorter = self.terms, (sizes < self.steady.readings)[:, None]
