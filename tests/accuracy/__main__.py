@@ -1,4 +1,5 @@
 import argparse
+import re
 import warnings
 from pathlib import Path
 
@@ -6,6 +7,20 @@ import xlipfit  # noqa: F401
 from tests.accuracy import data
 from tests.accuracy.sources import SOURCES, describe
 from tests.accuracy.tables import TABLES, markdown
+
+
+def write(page, name, text):
+    """Replace the table that follows a marker, in this page or the one that sums it up.
+
+    A table that had to leave out some rows is not written.
+    """
+    _, *parts = text.split("\n\n")
+    if len(parts) != 1 or not parts[0].startswith("|"):
+        return
+    marked = re.compile(rf"(<!-- table: {name} -->\n\n)(?:\|.*\n)*")
+    for path in page, page.with_name("accuracy.md"):
+        if path.exists() and marked.search(old := path.read_text("utf-8")):
+            path.write_text(marked.sub(lambda found: f"{found[1]}{parts[0]}\n", old), "utf-8")
 
 
 def main(arguments=None):
@@ -22,6 +37,9 @@ def main(arguments=None):
         metavar="FOLDER",
         help="holds any of the station files below; without it, only the packaged data are used",
     )
+    parser.add_argument(
+        "--page", type=Path, help="a page to write the tables into, each after its own marker"
+    )
     asked = parser.parse_args(arguments)
     if unknown := set(asked.tables) - set(TABLES):
         parser.error(f"no table is called {unknown.pop()}")
@@ -30,7 +48,10 @@ def main(arguments=None):
     data.folder = asked.data
     warnings.filterwarnings("ignore", "some values are guesses")
     for name in asked.tables or TABLES:
-        print(markdown(TABLES[name]), end="\n\n", flush=True)
+        text = markdown(TABLES[name])
+        print(text, end="\n\n", flush=True)
+        if asked.page is not None:
+            write(asked.page, name, text)
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ NETWORKS = {
     "River flow, mm": (lambda: data.rivers().flow, "day", (7, 30)),
     "Rain, mm": (lambda: data.rivers().precip, "day", (1,)),
     "Marylebone, deviations": (data.marylebone, "hour", (6, 24)),
-    "Tharandt (blind), deviations": (data.tharandt, "half hour", (48,)),
+    "Tharandt, deviations": (data.tharandt, "half hour", (48,)),
 }
 GRID = ("latitude", "longitude")
 

@@ -33,12 +33,10 @@ CASES = {
     ("NDVI", "December to March"): lambda: _months(data.ndvi(), 12, 1, 2, 3),
     ("California ozone", "November to February"): lambda: _months(data.california(), 11, 12, 1, 2),
     ("Mauna Loa CO2", "the last three years"): lambda: _from(data.mauna_loa(), 1999),
-    ("Well level (blind)", "from 2013"): lambda: _from(data.well().level, 2013),
-    ("Well level (blind)", "December to March"): lambda: _months(data.well().level, 12, 1, 2, 3),
-    ("Evaporation (blind)", "from 2013"): lambda: _from(data.well().evaporation, 2013),
-    ("Evaporation (blind)", "December to March"): lambda: _months(
-        data.well().evaporation, 12, 1, 2, 3
-    ),
+    ("Well level", "from 2013"): lambda: _from(data.well().level, 2013),
+    ("Well level", "December to March"): lambda: _months(data.well().level, 12, 1, 2, 3),
+    ("Evaporation", "from 2013"): lambda: _from(data.well().evaporation, 2013),
+    ("Evaporation", "December to March"): lambda: _months(data.well().evaporation, 12, 1, 2, 3),
 }
 
 

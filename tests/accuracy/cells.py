@@ -49,7 +49,7 @@ CASES = {
     "French rain, months to days": Case(_recent("precip"), _months, 2),
     "French rain, Saturday to Monday": Case(_recent("precip"), _weekends, 4),
     "French river flow, months to days": Case(_recent("flow"), _months, 2),
-    "Midwest ozone, weeks to days (blind)": Case(_midwest, _runs(7), 12),
+    "Midwest ozone, weeks to days": Case(_midwest, _runs(7), 12),
 }
 
 

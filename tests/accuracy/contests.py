@@ -12,7 +12,7 @@ from tests.accuracy import across, data, gaps, kinds, network, samples, space
 from tests.accuracy.scores import mae
 from tests.benchmarks.series import walks
 
-WINDS = {"First 17,520 hours": slice(17_520), "The rest (blind)": slice(17_520, None)}
+WINDS = {"First 17,520 hours": slice(17_520), "The rest": slice(17_520, None)}
 CLOUD_SHARES = (0.2, 0.5)
 
 

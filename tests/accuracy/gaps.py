@@ -36,7 +36,7 @@ RECORDS = {
     "River flow, mm": Record(lambda: data.rivers().flow, "day", (1, 7, 30), _YEAR),
     "Rain, mm": Record(lambda: data.rivers().precip, "day", (1, 7), _YEAR),
     "Marylebone, deviations": Record(data.marylebone, "hour", (1, 24), _DAY_AND_WEEK),
-    "Tharandt (blind), deviations": Record(data.tharandt, "half hour", (1, 48), (48,)),
+    "Tharandt, deviations": Record(data.tharandt, "half hour", (1, 48), (48,)),
 }
 
 

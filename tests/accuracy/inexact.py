@@ -42,8 +42,8 @@ CENSORED = {
     "… with its neighbours as a predictor": _with_neighbours,
     "… all censored, `across` the stations": lambda: (_ozone(), {"across": "station"}),
     "French river flow": lambda: (data.rivers().flow[::2, :730].astype(float), {}),
-    "Beijing NO2 (blind)": lambda: _beijing("no2"),
-    "Beijing PM2.5 (blind)": lambda: _beijing("pm25"),
+    "Beijing NO2": lambda: _beijing("no2"),
+    "Beijing PM2.5": lambda: _beijing("pm25"),
 }
 
 

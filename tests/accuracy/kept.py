@@ -16,7 +16,7 @@ NETWORKS = {
     "French rain": (lambda: data.rivers().precip[:, -2200:], 91, 1),
     "Beijing NO2, hourly": (lambda: data.station_file("hourly_air.nc").no2, 2184, 4),
     "Australian tides, hourly": (lambda: data.tides()[:, -12_000:], 2184, 4),
-    "Colorado tmax, three years of months (blind)": (
+    "Colorado tmax, three years of months": (
         lambda: data.colorado_tmax().isel(time=slice(-480, None)).dropna("station", thresh=400),
         36,
         1,

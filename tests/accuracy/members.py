@@ -48,8 +48,8 @@ CASES = {
     "Marylebone PM10": Case(partial(data.at_marylebone, "pm10"), 24),
     "Tharandt sunlight": Case(partial(data.at_tharandt, "Rg"), 48),
     "Tharandt NEE": Case(partial(data.at_tharandt, "NEE"), 48),
-    "Dutch rain (blind)": Case(partial(data.at_well, "rain"), 7),
-    "Dutch evaporation (blind)": Case(partial(data.at_well, "evaporation"), 7),
+    "Dutch rain": Case(partial(data.at_well, "rain"), 7),
+    "Dutch evaporation": Case(partial(data.at_well, "evaporation"), 7),
 }
 
 

@@ -19,7 +19,7 @@ NETWORKS = {
     "Colorado tmin, °C": partial(_colorado, "tmin"),
     "Colorado precip, cm": partial(_colorado, "precip"),
     "Midwest ozone, ppb": data.midwest,
-    "Colorado tmax, 1950s (blind)": partial(_colorado, "tmax", slice("1950", "1957")),
+    "Colorado tmax, 1950s": partial(_colorado, "tmax", slice("1950", "1957")),
 }
 
 

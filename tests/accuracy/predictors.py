@@ -50,7 +50,7 @@ CASES = {
     },
     "Marylebone NOx, 7 days": Case(partial(data.roadside, 17_520), "nox", ["ws", "wd"], 168),
     **{f"River {k}, 30 days": Case(partial(_river, k), "flow", ["precip"], 30) for k in (0, 6, 12)},
-    "NO2, 7 days (blind)": Case(data.town, "no2", ["bg.no2", "ws", "wd", "air_temp"], 168),
+    "NO2, 7 days": Case(data.town, "no2", ["bg.no2", "ws", "wd", "air_temp"], 168),
 }
 
 

@@ -121,7 +121,7 @@ FIELDS = {
         GRID,
         range(5),
     ),
-    "Coastal relief (blind), m": (
+    "Coastal relief, m": (
         partial(data.relief, "topobathy.npz", "topo"),
         partial(clouds, size=8, share=1 / 3),
         GRID,

@@ -1,3 +1,6 @@
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -27,6 +30,22 @@ def test_the_command_reads_the_files_that_its_folder_has(monkeypatch, capsys, tm
     text = capsys.readouterr().out
     assert "| Midwest ozone |" in text
     assert "| California ozone |" not in text
+
+
+def test_the_command_writes_only_whole_tables_into_a_page(monkeypatch, tmp_path):
+    monkeypatch.setattr(data, "folder", data.folder)
+    whole = tables.Table("Whole", ["A"], [lambda: [["new"]]])
+    monkeypatch.setitem(tables.TABLES, "gaps", whole)
+    page, rest = tmp_path / "page.md", "\nMore.\n\n<!-- table: offsets -->\n\n| kept |\n"
+    page.write_text("<!-- table: gaps -->\n\n| old |\n" + rest)
+    main(["gaps", "offsets", "--page", str(page)])
+    assert page.read_text() == "<!-- table: gaps -->\n\n| A |\n| --- |\n| new |\n" + rest
+
+
+def test_every_table_has_its_place_in_the_manual():
+    pages = Path(__file__).parents[2].glob("docs/accuracy*.md")
+    text = "".join(page.read_text("utf-8") for page in pages)
+    assert sorted(re.findall(r"<!-- table: (\w+) -->", text)) == sorted(tables.TABLES)
 
 
 def test_the_summary_takes_the_best_peer_of_each_contest(monkeypatch):

@@ -11,22 +11,25 @@ NUMBER = re.compile(r"(?<![\w.])\d+(?:\.\d+)?(?: m?s\b)?")
 #: For each job, its page; and for each of its figures in turn, a row's first cells and a column.
 SOURCES = {
     "Week-long": (
-        "accuracy",
+        "accuracy-tables",
         [
             ("California ozone, ppb | 7 days", column)
             for column in ("`across`", "DINEOF", "`IterativeImputer`")
         ],
     ),
     "Heavy-rain": (
-        "accuracy",
+        "accuracy-tables",
         [("Rain, `across` | Count", column) for column in ("Members", "`IterativeImputer`")],
     ),
     "Sea": (
-        "accuracy",
+        "accuracy-tables",
         [("OSTIA under clouds, K | 50%", column) for column in ("`across`", "DINEOF")],
     ),
-    "Mountain": ("accuracy", [("Colorado tmax, °C", column) for column in ("xlipfit", "PyKrige")]),
-    "A year": ("accuracy", [("2005 | `borrow`, k = 3", "MAE"), ("2005 | Kriging", "MAE")]),
+    "Mountain": (
+        "accuracy-tables",
+        [("Colorado tmax, °C", column) for column in ("xlipfit", "PyKrige")],
+    ),
+    "A year": ("accuracy-tables", [("2005 | `borrow`, k = 3", "MAE"), ("2005 | Kriging", "MAE")]),
     "10,000": (
         "speed",
         [
@@ -64,7 +67,7 @@ def cell(name, start, columns, column):
 )
 def test_each_headline_figure_is_on_its_page(row):
     if row["Job"].startswith("90% bands"):
-        held = [float(cells["All"][:-1]) for _, cells in page("accuracy") if "All" in cells]
+        held = [float(cells["All"][:-1]) for _, cells in page("accuracy-tables") if "All" in cells]
         expected = [str(min(held)), str(max(held))]
     else:
         name, places = next(v for k, v in SOURCES.items() if row["Job"].startswith(k))
