@@ -193,6 +193,7 @@ def test_weekend_totals_are_shared_as_the_other_gauges_say(rng, held):
     alone = mixed[0].lipfit.fit(cells=[end.isel(station=0) for end in cells])
     assert abs(band.fit - truth)[0].mean() < 0.5 * abs(alone - truth[0]).mean()
     assert 0.85 < share_inside(band, truth, shared) < 0.97
+    assert (band.upper - mixed).where(cells[0].notnull()).max() < 1e-9
     wet = [(part > 1).where(shared).mean() for part in (members, truth)]
     assert 0.88 < wet[0] / wet[1] < 1.12
 

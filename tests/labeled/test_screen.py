@@ -297,6 +297,12 @@ def test_a_sensor_stuck_at_an_extreme(rng, value):
     assert removed(air, stuck=True) == [*range(1000, 1200)]
 
 
+def test_a_stuck_run_does_not_hide_a_drawn_line(rng):
+    data = series(20 + 3 * rng.normal(size=200))
+    data[100:125], data[150:170] = 20.5, np.linspace(15, 25, 20)
+    assert removed(data, stuck=True) == [*range(100, 125), *range(151, 169)]
+
+
 @pytest.mark.parametrize("decimals", [2, 15])
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_a_line_that_a_provider_drew_across_a_gap(rng, decimals, dtype):

@@ -46,9 +46,11 @@ _GUESSING = (
     "some values are guesses, as they lie {}. There, band(coverage=...) withholds its bounds and "
     "sets too_few; to leave them out, {}"
 )
-_FAR = _GUESSING.format("far from every reading", "pass extrapolate=False or max_gap")
+_FAR = _GUESSING.format(
+    "far from every reading", "call fit with max_gap, or for open ends with extrapolate=False"
+)
 _UNREAD = _GUESSING.format(
-    "in a part of a cycle that was never read, or not for many cycles", "pass max_gap"
+    "in a part of a cycle that was never read, or not for many cycles", "call fit with max_gap"
 )
 
 

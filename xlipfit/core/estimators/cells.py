@@ -222,6 +222,9 @@ class CoarseLocation:
         if self._distribution is None:
             return np.full((2, self.steps.size), np.nan)
         low, high = (np.broadcast_to(end, self.cells.size)[self.steps] for end in self._ends)
+        if self._amounts:  # No step can hold more than the whole of its cell.
+            totals = self.cells.on_steps(self.cells.means * self.cells.lengths)
+            high = np.fmin(high, totals[self.steps])
         return np.clip(self._distribution.interval(coverage).T, low, high)
 
     def draw(self, white: Floats) -> Floats:

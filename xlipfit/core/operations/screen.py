@@ -92,9 +92,10 @@ def _stuck(line: Line, y: Floats) -> Bools:
     bad, (x, y, columns) = np.zeros(y.shape, bool), _packed(line, y)
     counts = np.isfinite(y).sum(axis=1)
     for row in np.flatnonzero(counts >= FEWEST_RUNS):
-        count = counts[row]
-        own = x[row, :count], y[row, :count]
-        bad[row, columns[row, :count]] = stuck(own[1]) | straight(*own)
+        found = stuck(y[row, : counts[row]])
+        rest = np.flatnonzero(~found)  # A stuck run would make lines seem usual around it.
+        found[rest] = straight(x[row, rest], y[row, rest])
+        bad[row, columns[row, : counts[row]]] = found
     return bad
 
 
