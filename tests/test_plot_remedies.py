@@ -46,7 +46,7 @@ REMEDIES = {
         lambda: one(within=MANY[0]),
         lambda: one(within=MANY[0].lipfit.band(curve=MANY[1].lipfit.lbbd())),
     ),
-    ".plot()": (lambda: MANY[0].lipfit.plot(), lambda: MANY[0].plot()),
+    "real numbers": (lambda: MANY[0].astype(str).lipfit.plot(), lambda: MANY[0].lipfit.plot()),
     "sel()": (
         lambda: MANY.lipfit.validate(**PAIR).lipfit.plot(hue="station"),
         lambda: MANY.lipfit.validate(**PAIR).sel(station="s0").lipfit.plot(),

@@ -71,6 +71,7 @@ def test_elevation_informs_new_places(split, across):
 
 @pytest.mark.parametrize("across", [None, "time"])
 @pytest.mark.parametrize("useless", ["noise", "constant", "duplicate"])
+@pytest.mark.filterwarnings("ignore:the predictor 'more' was left out")
 def test_a_useless_predictor_costs_nothing(rng, across, useless):
     whole = mountains(rng, 120, 16)
     more = {

@@ -35,6 +35,7 @@ def keeps(daily, homes):
 
 
 @pytest.mark.parametrize("keywords", [{}, {"k": 1}, {"period": "1Y"}, {"predictors": "lat"}])
+@pytest.mark.filterwarnings("ignore:the predictor 'lat' was left out")
 def test_the_days_keep_each_sample_and_the_worst_case_holds(study, held, keywords):
     monitors, homes, truth = study
     lazy = homes.copy(data=held(homes).data)

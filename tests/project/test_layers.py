@@ -48,7 +48,7 @@ def test_a_layer_imports_only_from_below(layer):
     assert files
     for path in files:
         for top, *rest in imports(path):
-            if top == "xlipfit":
+            if top == "xlipfit" and rest != ["__version__"]:
                 assert LAYERS.index(rest[0]) >= LAYERS.index(layer), path
             assert layer in USERS.get(top, {layer}), path
 

@@ -35,7 +35,8 @@ def test_real_non_detects_follow_the_flow_and_the_season():
     assert ((shares > 0.1) & (shares < 0.95)).all()
     commonest = river.high == river.high[unseen].median()
     assert fit[unseen & commonest].std() > 0.1 * fit[unseen & commonest].mean()
-    assert fit.mean() < 0.8 * river.low.lipfit.fit(predictors=river.flow).mean()
+    with pytest.warns(UserWarning, match="left out"):  # The detected values alone do not show it.
+        assert fit.mean() < 0.8 * river.low.lipfit.fit(predictors=river.flow).mean()
     assert abs(fit - river.low.lipfit.fit(limits=(0, river.high))).mean() > 0.01 * fit.mean()
 
 

@@ -8,6 +8,7 @@ import xarray as xr
 
 from tests import oracle
 from tests.calls import CALLS, as_dataset, run
+from tests.helpers import VERSION
 
 pytestmark = pytest.mark.slow
 
@@ -75,7 +76,7 @@ def check_against_brute_force(ds, dims, measured, distance, **keywords):
         upper = ds.lipfit.band(lb=lb, bd=bd, **keywords)[f"{key}_upper"]
         filled = ds.lipfit.fit(lb=lb, **keywords)
         assert filled.history.startswith(ds.attrs.get("history", "").strip())
-        expected = ds.drop_vars(measured).assign_attrs(history=filled.history)
+        expected = ds.drop_vars(measured).assign_attrs(VERSION, history=filled.history)
         xr.testing.assert_identical(filled.drop_vars(measured), expected)
         y, fit, upper = (as_rows(array, dims) for array in (ds[key], filled[key], upper))
         for series in zip(y, least.values.ravel(), fit, upper, strict=True):

@@ -22,6 +22,7 @@ from xlipfit.core.lipschitz.censoring import beyond_thresholds, censoring, state
 from xlipfit.core.lipschitz.constraints import Constraints
 from xlipfit.core.lipschitz.estimator import Estimator
 from xlipfit.core.models.censored.unseen import Censoring, Unseen
+from xlipfit.core.models.parts import used_predictors
 from xlipfit.core.statistics.noise import SET, Noise, signatures
 from xlipfit.core.statistics.observations import FEWEST, Observations
 
@@ -63,6 +64,11 @@ class Censored:
         seen, intervals = _of_signal(constraints), np.where(censored, self._limits, np.nan)
         kept = block.kept and block.kept.censoring
         self.model = kept or Censoring.learn(seen.used_for(kept=keeping), *intervals)
+        reference = self.model.tobit.reference
+        if not kept and seen.predictors is not None and reference and reference.responses:
+            # A predictor may inform these readings, though the model of the gaps leaves it out.
+            sizes = self.model.locations.size, seen.predictors.count(seen.geometry)
+            block.findings.used.append(used_predictors(reference.responses, *sizes))
         self.unseen = Unseen.of(self.model, seen, *intervals)
         self._means = self.unseen.mean()
         self.constraints = constraints

@@ -13,6 +13,8 @@ from xlipfit.kernels.lanes import LANES
 
 #: The fewest readings in a piece. Pieces of a long series run side by side, in half the time.
 _PIECE = 1500
+#: Leaving out no more than this share of a piece saves too little time to be worth the loss.
+_SLIGHT = 0.2
 
 
 class Readings(NamedTuple):
@@ -115,7 +117,8 @@ class Packed(NamedTuple):
             return self, owner
         rank, count = np.arange(len(owner)) - owner.searchsorted(owner), self.size[owner]
         start, stop = (k * count // pieces[owner] for k in (rank, rank + 1))
-        spare = np.maximum(stop - start - np.broadcast_to(most, len(pieces))[owner], 0) // 2
+        spare = stop - start - np.broadcast_to(most, len(pieces))[owner]
+        spare = np.where(spare > _SLIGHT * (stop - start), spare // 2, 0)
         start, stop = start + spare, stop - spare
         columns = start[:, None] + np.arange(((stop - start).max() // LANES + 1) * LANES)
         cells = owner[:, None], np.where(columns < stop[:, None], columns, -1)

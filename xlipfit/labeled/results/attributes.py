@@ -6,7 +6,7 @@ from typing import cast
 import numpy as np
 import xarray as xr
 
-import xlipfit
+from xlipfit import __version__
 from xlipfit._types import Attrs, UserLabels
 from xlipfit.core.lipschitz.band import FLAGS, STATUS_DTYPE
 from xlipfit.core.operations.operation import Operation, Over
@@ -40,7 +40,7 @@ _SHARE = (
 
 def stamped(result: Result) -> Result:
     """Return a result that records the version of xlipfit which made it."""
-    return cast(Result, result.assign_attrs(xlipfit_version=xlipfit.__version__))
+    return cast(Result, result.assign_attrs(xlipfit_version=__version__))
 
 
 def subject(data: xr.DataArray) -> str:

@@ -96,7 +96,7 @@ class Response(Model[Line]):
         at, read = observations.geometry.labels.ravel(), np.isfinite(observations.reliable().values)
         pairs = zip(self.bends, read, strict=True)
         bends = tuple(each and each.for_readings(at[own]) for each, own in pairs)
-        return ResponsePosterior(replace(self, bends=bends), self._series(observations), None, None)
+        return ResponsePosterior(self, self._series(observations), None, None, bends)
 
     def refit(self, observations: Observations[Line]) -> Posterior[Line]:
         """Estimate the slopes again, with the same weights on the penalties and sets of terms."""
@@ -135,6 +135,8 @@ class ResponsePosterior(Posterior[Line]):
     series: list[Series]
     labels: Floats | None
     terms: Terms | None
+    #: The model's bends, with their folds placed at other readings than it was learned from.
+    bends: tuple[Bends | None, ...] | None = None
 
     def lighter(self) -> Self:
         """Return the same posterior, without the terms that it keeps to save time."""
@@ -152,7 +154,7 @@ class ResponsePosterior(Posterior[Line]):
         if np.any(targets.sd) or any(model.bends):
             inside = model.design.clipped(terms)
             variance += (DOUBT * (mean - inside.times(model.slopes))) ** 2
-            for row, bends in enumerate(model.bends):
+            for row, bends in enumerate(self.bends or model.bends):
                 if bends is not None:
                     points = np.flatnonzero(targets.wanted[row])
                     mean[row, points] += bends.predict(inside.x[row][:, points], at[points])
