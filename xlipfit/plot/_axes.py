@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib import dates
 from matplotlib.axis import Axis
 
-from xlipfit._types import Array, Attrs, Floats
+from xlipfit._types import Array, Attrs, Bools, Floats
 from xlipfit.labeled.inputs.labels import read_labels
 
 _WIDTH = 30
@@ -30,6 +30,12 @@ def finite(array: xr.DataArray) -> Floats:
     """The values, with NaN for the infinite ones, which cannot be drawn."""
     values = np.asarray(array.values, float)
     return np.where(np.isfinite(values), values, np.nan)
+
+
+def isolated(values: Floats) -> Bools:
+    """Return whether each finite value lies between two gaps, where a line would not show it."""
+    known = np.pad(np.isfinite(values), 1)
+    return np.asarray(known[1:-1] & ~known[:-2] & ~known[2:])
 
 
 def label_axis(axis: Axis, name: Hashable, variable: xr.Variable) -> None:

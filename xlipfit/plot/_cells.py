@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import Collection, PolyCollection
+from matplotlib.colors import Normalize
 
 from xlipfit._types import Array, Attrs, Floats
 from xlipfit.labeled.inputs.cf import geographic_role
@@ -31,6 +32,14 @@ def draw_cells(
     x, y = (variable.set_dims(dict(values.sizes)) for variable in (x, y))
     corners = np.stack([_corners(x.values, wraps), _corners(y.values, False)], axis=-1)
     return _curvilinear(corners.reshape(-1, 4, 2), finite(values).ravel(), ax, style)
+
+
+def shared_norm(style: Attrs, values: Floats) -> object:
+    """Return the colour scale that a `style` asks for, with any open end set by the `values`."""
+    norm = style.get("norm") or Normalize(style.get("vmin"), style.get("vmax"))
+    if isinstance(norm, Normalize) and np.isfinite(values).any():
+        norm.autoscale_None(values[np.isfinite(values)])
+    return norm
 
 
 def _regular(x: Array, y: Array, values: Floats, ax: Axes, style: Attrs) -> Collection:

@@ -14,7 +14,7 @@ from xarray.plot import FacetGrid
 from xlipfit._types import Attrs
 from xlipfit.labeled.inputs.dimensions import coordinate
 from xlipfit.plot._axes import axis_label, finite, label_axis
-from xlipfit.plot._cells import draw_cells
+from xlipfit.plot._cells import draw_cells, shared_norm
 from xlipfit.plot._contents import kind_of, readings, turn_of
 from xlipfit.plot._ensembles import SHOWN
 from xlipfit.plot._panels import Drawing, Layout, add_title, facets, finish_grid, make_grid
@@ -104,13 +104,10 @@ class Maps(Drawing):
 def _styles(band: xr.Dataset, style: Attrs) -> dict[str, Attrs]:
     """The caller's colours apply to the values, and the error keeps its own."""
     rest = {key: value for key, value in style.items() if key not in _COLOUR_KEYWORDS}
-    norm = style.get("norm") or Normalize(style.get("vmin"), style.get("vmax"))
     shown = np.concatenate(
         [finite(band[name]).ravel() for name in ("fit", "member", "truth") if name in band]
     )
-    if isinstance(norm, Normalize) and np.isfinite(shown).any():
-        norm.autoscale_None(shown[np.isfinite(shown)])
-    values = rest | {"cmap": style.get("cmap"), "norm": norm}
+    values = rest | {"cmap": style.get("cmap"), "norm": shared_norm(style, shown)}
     if (turn := turn_of(band)) is not None and not style.keys() & set(_COLOUR_KEYWORDS):
         start = -turn / 2 * (shown < 0).any()
         values |= {"cmap": "twilight", "norm": Normalize(start, start + turn)}

@@ -9,7 +9,6 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cbook import normalize_kwargs
 from matplotlib.collections import Collection
-from matplotlib.colors import Normalize
 from matplotlib.lines import Line2D
 from xarray.plot import FacetGrid
 
@@ -18,8 +17,8 @@ from xlipfit._types import Attrs
 from xlipfit.labeled.arguments import Given, Placement
 from xlipfit.labeled.inputs.dimensions import coordinate
 from xlipfit.labeled.methods.gaps import gaps
-from xlipfit.plot._axes import axis_label, drawable, finite, format_label, label_axis
-from xlipfit.plot._cells import draw_cells
+from xlipfit.plot._axes import axis_label, drawable, finite, format_label, isolated, label_axis
+from xlipfit.plot._cells import draw_cells, shared_norm
 from xlipfit.plot._maps import check_nothing_left
 from xlipfit.plot._panels import MOST_COLOURS, Drawing, Layout
 from xlipfit.plot._placing import spanned
@@ -83,8 +82,7 @@ class _Lines(Drawing):
         order = np.argsort(x, kind="stable") if joined else np.arange(x.size)
         for part, name in self.groups(data):
             y = finite(part["fit"])[order]
-            known = np.pad(np.isfinite(y), 1)
-            alone = known[1:-1] & ~(known[:-2] | known[2:]) if joined else known[1:-1]
+            alone = isolated(y) if joined else np.isfinite(y)
             style: Attrs = {
                 "marker": ".",
                 "markevery": alone,
@@ -108,12 +106,8 @@ class _Coloured(Drawing):
 
     def load(self) -> None:
         super().load()
-        style, values = dict(self.style), finite(self.data["fit"])
-        ends = style.pop("vmin", None), style.pop("vmax", None)
-        norm = style.get("norm") or Normalize(*ends)
-        if isinstance(norm, Normalize) and np.isfinite(values).any():
-            norm.autoscale_None(values[np.isfinite(values)])
-        self.style = style | {"norm": norm}
+        rest = {key: value for key, value in self.style.items() if key not in ("vmin", "vmax")}
+        self.style = rest | {"norm": shared_norm(self.style, finite(self.data["fit"]))}
 
     def colour(self, values: xr.DataArray, names: list[Hashable], ax: Axes) -> list[Artist]:
         """Draw the cells, with a colour bar unless they are one of several facets."""

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from xlipfit._types import Array, Attrs, Floats, UserLabels
 from xlipfit.labeled.inputs.dimensions import coordinate
 from xlipfit.labeled.inputs.labels import read_labels
-from xlipfit.plot._axes import axis_label, drawable, finite, label_axis
+from xlipfit.plot._axes import axis_label, drawable, finite, isolated, label_axis
 from xlipfit.plot._contents import kind_of, readings, turn_of
 from xlipfit.plot._ensembles import SHOWN
 from xlipfit.plot._overlays import line_up
@@ -93,8 +93,7 @@ class Series(Drawing):
         if not self.joined:
             return ax.plot(x, y, "x", **style)
         x, (y,) = _across_seam(x, turn, y)
-        known = np.pad(np.isfinite(y), 1)
-        if (alone := known[1:-1] & ~known[:-2] & ~known[2:]).any():
+        if (alone := isolated(y)).any():
             style |= {"marker": ".", "markersize": 3, "markevery": alone}
         return ax.plot(x, y, linestyle=":", linewidth=1.1, **style)
 

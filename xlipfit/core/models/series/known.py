@@ -12,6 +12,7 @@ import numpy as np
 from xlipfit._types import Bools, Floats, Ints
 from xlipfit.core.statistics.packed import Packed
 from xlipfit.kernels.basics import row_mean
+from xlipfit.kernels.lanes import LANES
 from xlipfit.kernels.line.harmonics import remove_cycles, sum_of_cycles
 from xlipfit.kernels.line.terms import FREQUENCY, RATE
 
@@ -74,7 +75,7 @@ def whitened_amplitudes(series: Packed, rest: Floats, quick: Floats) -> Floats:
             now, before = centred[later], centred[later - 1]
             rho = max(2 * (now @ before) / (now @ now + before @ before + 1e-300), 0.0)
             packed = np.pad(
-                [x[later], now - rho * before], [(0, 0), (0, 8)], constant_values=np.nan
+                [x[later], now - rho * before], [(0, 0), (0, LANES)], constant_values=np.nan
             )
             more = quick[[row]] * [1, 0, 0]
             for _ in range(2):  # A second pass lets neighbouring cycles adjust to each other.
